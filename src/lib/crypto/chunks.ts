@@ -1,0 +1,107 @@
+// Cobblestone-256 (c2sp.org/chunked-encryption) with an empty context.
+import { expand } from '@noble/hashes/hkdf.js';
+import { sha512 } from '@noble/hashes/sha2.js';
+import { concat, equalBytes, randomBytes, utf8 } from './bytes.ts';
+import { Cutter } from './Cutter.ts';
+import { decryptionFailed } from './errors.ts';
+import { IV_BYTES, KEY_BYTES, TAG_BYTES } from './gcm.ts';
+import { decryptGcm, type GcmOptions } from './platform/index.ts';
+
+const LABEL = 'c2sp.org/chunked-encryption@v1+AEAD_AES_256_GCM\0';
+const SALT_BYTES = 24;
+const COMMITMENT_BYTES = 32;
+const PREAMBLE_BYTES = SALT_BYTES + COMMITMENT_BYTES;
+const PIECE_BYTES = 16_384;
+
+interface Schedule {
+  key: Uint8Array;
+  commitment: Uint8Array;
+  nextNonce: () => Uint8Array;
+}
+
+function schedule(streamKey: Uint8Array, salt: Uint8Array): Schedule {
+  const length = KEY_BYTES + IV_BYTES + COMMITMENT_BYTES;
+  const derived = expand(sha512, streamKey, concat(utf8(LABEL), salt), length);
+  let index = 0n;
+  return {
+    key: derived.subarray(0, KEY_BYTES),
+    commitment: derived.subarray(-COMMITMENT_BYTES),
+    nextNonce() {
+      const nonce = derived.slice(KEY_BYTES, KEY_BYTES + IV_BYTES);
+      const view = new DataView(nonce.buffer);
+      view.setBigUint64(4, view.getBigUint64(4) ^ index++);
+      return nonce;
+    },
+  };
+}
+
+type Encrypt<Chunk> = (key: Uint8Array, piece: Uint8Array, options: GcmOptions) => Chunk;
+
+/** Takes `encrypt` so that Node callers get their chunks at once, and browsers as promises. */
+export class ChunkWriter<Chunk> {
+  /** `salt ‖ commitment`: goes out before the first chunk. */
+  readonly preamble: Uint8Array;
+  readonly #cutter = new Cutter(PIECE_BYTES);
+  readonly #seal: (piece: Uint8Array) => Chunk;
+
+  constructor(streamKey: Uint8Array, encrypt: Encrypt<Chunk>) {
+    const salt = randomBytes(SALT_BYTES);
+    const { key, commitment, nextNonce } = schedule(streamKey, salt);
+    this.preamble = concat(salt, commitment);
+    this.#seal = (piece) => encrypt(key, piece, { iv: nextNonce() });
+  }
+
+  write(data: Uint8Array): Chunk[] {
+    return this.#cutter.cut(data).map(this.#seal);
+  }
+
+  end(): Chunk {
+    return this.#seal(this.#cutter.rest());
+  }
+}
+
+/** Releases each piece only once its tag holds. */
+export class ChunkReader {
+  readonly #streamKey: Uint8Array;
+  readonly #cutter = new Cutter(PIECE_BYTES + TAG_BYTES);
+  #preamble = new Uint8Array();
+  #schedule: Schedule | undefined;
+
+  constructor(streamKey: Uint8Array) {
+    if (streamKey.length !== KEY_BYTES) throw decryptionFailed();
+    this.#streamKey = streamKey;
+  }
+
+  async read(data: Uint8Array): Promise<Uint8Array[]> {
+    const chunks = this.#cutter.cut(this.#schedule ? data : this.#readPreamble(data));
+    const pieces: Uint8Array[] = [];
+    for (const chunk of chunks) pieces.push(await this.#open(chunk));
+    return pieces;
+  }
+
+  /** A whole stream ends in a short piece, so one that is cut between chunks fails here too. */
+  async end(): Promise<Uint8Array> {
+    return this.#open(this.#cutter.rest());
+  }
+
+  #readPreamble(data: Uint8Array): Uint8Array {
+    const missing = PREAMBLE_BYTES - this.#preamble.length;
+    this.#preamble = concat(this.#preamble, data.subarray(0, missing));
+    if (this.#preamble.length === PREAMBLE_BYTES) {
+      const expected = schedule(this.#streamKey, this.#preamble.subarray(0, SALT_BYTES));
+      if (!equalBytes(expected.commitment, this.#preamble.subarray(SALT_BYTES)))
+        throw decryptionFailed();
+      this.#schedule = expected;
+    }
+    return data.subarray(missing);
+  }
+
+  #open(chunk: Uint8Array): Uint8Array | Promise<Uint8Array> {
+    if (!this.#schedule || chunk.length < TAG_BYTES) throw decryptionFailed();
+    return decryptGcm(this.#schedule.key, {
+      iv: this.#schedule.nextNonce(),
+      ciphertext: chunk.subarray(0, -TAG_BYTES),
+      tag: chunk.subarray(-TAG_BYTES),
+    });
+  }
+}

@@ -1,0 +1,29 @@
+import * as implementation from '#platform';
+import type { GcmMessage } from '../gcm.ts';
+
+type Awaitable<T> = T | Promise<T>;
+export type Base64 = 'base64' | 'base64url';
+
+/** What `node.ts` and `web.ts` both provide. The `#platform` import in package.json picks one. */
+export interface Platform {
+  /** AES-256-GCM, under a fresh random IV unless one is given. */
+  encryptGcm: (
+    key: Uint8Array,
+    plaintext: Uint8Array,
+    options?: GcmOptions,
+  ) => Awaitable<GcmMessage>;
+  decryptGcm: (key: Uint8Array, message: GcmMessage, aad?: Uint8Array) => Awaitable<Uint8Array>;
+  /** 32 bytes of PBKDF2-HMAC-SHA512, off the main thread. */
+  pbkdf2: (password: Uint8Array, salt: Uint8Array, rounds: number) => Promise<Uint8Array>;
+  encodeBase64: (parts: Uint8Array | Uint8Array[], alphabet: Base64) => string;
+  /** Strict: text that `encodeBase64` would not have written gives `undefined`. */
+  decodeBase64: (text: string, alphabet: Base64) => Uint8Array | undefined;
+}
+
+export interface GcmOptions {
+  iv?: Uint8Array;
+  aad?: Uint8Array;
+}
+
+export const { encryptGcm, decryptGcm, pbkdf2, encodeBase64, decodeBase64 }: Platform =
+  implementation;

@@ -1,0 +1,61 @@
+import * as crypto from 'node:crypto';
+import { promisify } from 'node:util';
+import { decryptionFailed } from '../errors.ts';
+import { IV_BYTES, KEY_BYTES, TAG_BYTES, type GcmMessage } from '../gcm.ts';
+import type { Base64, GcmOptions } from './index.ts';
+
+// Without a fixed length Node accepts tags as short as 4 bytes.
+const FULL_TAG = { authTagLength: TAG_BYTES };
+
+let ivPool = Buffer.alloc(0);
+let ivOffset = 0;
+
+/** Asking for 12 random bytes costs about as much as encrypting a small message, so ask in bulk. */
+function randomIv(): Buffer {
+  if (ivOffset === ivPool.length) {
+    ivPool = crypto.randomBytes(IV_BYTES * 256);
+    ivOffset = 0;
+  }
+  ivOffset += IV_BYTES;
+  return ivPool.subarray(ivOffset - IV_BYTES, ivOffset);
+}
+
+export function encryptGcm(
+  key: Uint8Array,
+  plaintext: Uint8Array | string,
+  { iv = randomIv(), aad }: GcmOptions = {},
+): GcmMessage {
+  const cipher = crypto.createCipheriv('aes-256-gcm', key, iv, FULL_TAG);
+  if (aad) cipher.setAAD(aad);
+  const ciphertext = cipher.update(plaintext);
+  cipher.final();
+  return { iv, ciphertext, tag: cipher.getAuthTag() };
+}
+
+export function decryptGcm(key: Uint8Array, message: GcmMessage, aad?: Uint8Array): Buffer {
+  try {
+    const decipher = crypto.createDecipheriv('aes-256-gcm', key, message.iv, FULL_TAG);
+    decipher.setAuthTag(message.tag);
+    if (aad) decipher.setAAD(aad);
+    const plaintext = decipher.update(message.ciphertext);
+    decipher.final();
+    return plaintext;
+  } catch {
+    throw decryptionFailed();
+  }
+}
+
+export function pbkdf2(password: Uint8Array, salt: Uint8Array, rounds: number): Promise<Buffer> {
+  return promisify(crypto.pbkdf2)(password, salt, rounds, KEY_BYTES, 'sha512');
+}
+
+export function encodeBase64(parts: Uint8Array | Uint8Array[], alphabet: Base64): string {
+  if (Array.isArray(parts)) return Buffer.concat(parts).toString(alphabet);
+  return Buffer.from(parts.buffer, parts.byteOffset, parts.length).toString(alphabet);
+}
+
+export function decodeBase64(text: string, alphabet: Base64): Buffer | undefined {
+  // Node's decoder skips junk; writing the result back shows whether there was any.
+  const bytes = Buffer.from(text, alphabet);
+  return bytes.toString(alphabet) === text ? bytes : undefined;
+}
