@@ -1,0 +1,116 @@
+import { readFileSync } from 'node:fs';
+import { errorCode } from '../lib/error-code.ts';
+import { ConfigError } from './ConfigError.ts';
+import { readEnvFile } from './env-file.ts';
+import { nearMiss } from './near-miss.ts';
+import { SECRET_NAMES, SETTING_NAMES, VARIABLES, type SettingName } from './schema.ts';
+import { decodeText, isGarbled } from './text.ts';
+
+export type Variables = Record<string, string | undefined>;
+
+export interface Sources {
+  /** Default: the process's environment. It wins over the file. */
+  env?: Variables;
+  /** Default: `.env`, if there is one. `false` reads no file. */
+  envFile?: string | false;
+}
+
+export interface Environment {
+  /** The text of each setting that is set and readable. */
+  texts: Partial<Record<SettingName, string>>;
+  /** Settings that are set but unreadable. */
+  unreadable: SettingName[];
+  variables: Variables;
+  problems: string[];
+}
+
+// `docker run --env-file` makes variables of a file's typos. These are the ones that would leave
+// encryption off; the other names are too close to what other programs keep in the environment.
+const SWITCHES = [
+  'APPLY_ENCRYPTION',
+  'REQUIRE_ENCRYPTION',
+  'ENCRYPTION_PRIVATE_KEYS',
+  'ENCRYPTION_PRIVATE_KEYS_FILE',
+];
+
+const isSet = (text: string | undefined): text is string => Boolean(text?.trim());
+
+function readSecretFile(name: string, path: string): string {
+  let text: string;
+  try {
+    text = decodeText(readFileSync(path.trim())).replace(/[\r\n]+$/, '');
+  } catch (error) {
+    throw new Error(`${name}_FILE names a file that cannot be read (${errorCode(error)})`, {
+      cause: error,
+    });
+  }
+  if (!isSet(text)) throw new Error(`${name}_FILE names an empty file`);
+  return text;
+}
+
+function clean(name: SettingName, written: string): string {
+  const text = written.trim();
+  if (isGarbled(text)) throw new Error(`${name} is not valid UTF-8: save its file as UTF-8`);
+  if (/^["'`‘“„]/.test(text)) {
+    throw new Error(
+      `${name} starts with a quote that would become part of the value: remove the quotes ` +
+        '(`docker run --env-file` keeps them; .env takes only a pair of straight ones)',
+    );
+  }
+  // Trimming would give this service another secret than its clients have.
+  if (name === 'SECRET_KEY' && text !== written.replace(/[\r\n]+$/, '')) {
+    throw new Error(`${name} starts or ends with white space: remove it`);
+  }
+  return text;
+}
+
+function settingText(name: SettingName, sources: Variables[]): string | undefined {
+  for (const source of sources) {
+    const text = source[name];
+    const path = SECRET_NAMES.includes(name) ? source[`${name}_FILE`] : undefined;
+    if (isSet(text) && isSet(path))
+      throw new Error(`${name} and ${name}_FILE are both set: keep one`);
+    if (isSet(text)) return clean(name, text);
+    if (isSet(path)) return clean(name, readSecretFile(name, path));
+  }
+  return undefined;
+}
+
+export function readEnvironment(
+  { env = process.env, envFile = '.env' }: Sources,
+  names = SETTING_NAMES,
+): Environment {
+  const { values, problems } =
+    envFile === false ? { values: {}, problems: [] as string[] } : readEnvFile(envFile);
+  problems.push(...Object.keys(env).flatMap((name) => nearMiss(name, SWITCHES) ?? []));
+
+  const environment: Environment = {
+    texts: {},
+    unreadable: [],
+    variables: { ...values, ...env },
+    problems,
+  };
+  for (const name of names) {
+    try {
+      environment.texts[name] = settingText(name, [env, values]);
+    } catch (error) {
+      environment.unreadable.push(name);
+      problems.push((error as Error).message);
+    }
+  }
+
+  // A program's own variables reach process.env, as they would with dotenv.
+  if (env === process.env) {
+    for (const [name, value] of Object.entries<string>(values))
+      if (!VARIABLES.includes(name)) env[name] ??= value;
+  }
+  return environment;
+}
+
+/** One setting alone, for the command line. */
+export function readSetting(name: 'SECRET_KEY'): string | undefined {
+  const { texts, problems } = readEnvironment({}, [name]);
+  const own = problems.filter((problem) => problem.includes(name));
+  if (own.length > 0) throw new ConfigError(own);
+  return texts[name];
+}

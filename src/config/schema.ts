@@ -1,0 +1,122 @@
+import { z } from 'zod';
+import { importPrivateKey } from '../lib/crypto/channel-keys.ts';
+import { EPOCH_DEFAULTS, MIN_SECRET_LENGTH } from '../lib/crypto/KeyEpochs.ts';
+import {
+  byteSize,
+  choice,
+  flag,
+  host,
+  integer,
+  list,
+  milliseconds,
+  origin,
+  parsed,
+  trustedProxies,
+  url,
+} from './values.ts';
+
+const secret = z
+  .string()
+  .min(MIN_SECRET_LENGTH, `must have ${MIN_SECRET_LENGTH} characters or more`);
+
+const privateKey = parsed(
+  'must be a P-256 key from `sealwire keygen --type sealed`',
+  importPrivateKey,
+);
+
+const apiKey = parsed(
+  'must be name:<hex SHA-256 of the key>, as `sealwire keygen --type api-key` prints it',
+  (text) => {
+    const [, name, hash] = /^([\w.-]{1,64}):([\da-f]{64})$/i.exec(text) ?? [];
+    return name && hash ? { name, hash: Buffer.from(hash, 'hex') } : undefined;
+  },
+);
+
+const jwksUrl = url(
+  'must be an https:// URL (http:// only on loopback)',
+  ({ protocol, hostname }) =>
+    protocol === 'https:' ||
+    (protocol === 'http:' && ['localhost', '127.0.0.1', '[::1]'].includes(hostname)),
+);
+
+const redisUrl = url(
+  'must be redis://host:port or rediss://host:port, optionally with /<database number>',
+  ({ protocol, hostname, pathname }) =>
+    /^rediss?:$/.test(protocol) && hostname !== '' && /^\/?\d*$/.test(pathname),
+);
+
+const databaseUrl = z
+  .string()
+  .regex(/^(sqlite:.|postgres(ql)?:\/\/)/, 'must be sqlite:<path> or postgres://…');
+
+/** Defaults that depend on another setting are in `index.ts`. */
+export const settings = z.object({
+  NODE_ENV: choice(['development', 'test', 'staging', 'production'], {
+    prod: 'production',
+  }).default('development'),
+  PORT: integer(0, 65_535).default(8080),
+  HOST: host.optional(),
+  LOG_LEVEL: choice(['error', 'warn', 'info', 'debug'], { warning: 'warn' }).optional(),
+  LOG_DIR: z
+    .string()
+    .transform((text) => text.toLowerCase() !== 'off' && text)
+    .default('logs'),
+
+  APPLY_ENCRYPTION: flag.default(false),
+  SECRET_KEY: secret.optional(),
+  SECRET_KEY_FALLBACKS: list(secret, /\s*[,\n]\s*/).default([]),
+  ENCRYPTION_SALT: z.string().optional(),
+  ENCRYPTION_KEY_TTL_MS: milliseconds().default(EPOCH_DEFAULTS.ttlMs),
+  ENCRYPTION_KEY_MAX_USES: integer(1, 2 ** 32).default(EPOCH_DEFAULTS.maxUses),
+  ENCRYPTION_PRIVATE_KEYS: list(privateKey).default([]),
+  REQUIRE_ENCRYPTION: flag.default(false),
+  ALLOW_MIXED_ENCRYPTION: flag.default(false),
+
+  CORS_ORIGINS: list(origin).default([]),
+  BODY_LIMIT: byteSize.default(1024 ** 2),
+  RATE_LIMIT_WINDOW_MS: milliseconds().default(60_000),
+  RATE_LIMIT_MAX: integer(1, Number.MAX_SAFE_INTEGER).default(120),
+  TRUST_PROXY: trustedProxies.default(0),
+  EXPOSE_SYSTEM_ROUTES: flag.optional(),
+  EXPOSE_SECRETS_ROUTES: flag.optional(),
+
+  KEEP_ALIVE_TIMEOUT_MS: milliseconds().default(65_000),
+  HEADERS_TIMEOUT_MS: milliseconds().optional(),
+  REQUEST_TIMEOUT_MS: milliseconds().default(30_000),
+  SHUTDOWN_DELAY_MS: milliseconds(0).default(0),
+  SHUTDOWN_TIMEOUT_MS: milliseconds().default(10_000),
+  REDIS_URL: redisUrl.optional(),
+  METRICS_PORT: integer(0, 65_535).optional(),
+
+  API_KEYS: list(apiKey).default([]),
+  JWT_JWKS_URL: jwksUrl.optional(),
+  JWT_ISSUER: z.string().optional(),
+  JWT_AUDIENCE: z.string().optional(),
+  INTERNAL_TOKEN: z.string().optional(),
+  DATABASE_URL: databaseUrl.default('sqlite:data/sealwire.db'),
+});
+
+export type Settings = z.output<typeof settings>;
+export type SettingName = keyof Settings;
+
+export const SETTING_NAMES = Object.keys(settings.shape) as SettingName[];
+
+/** Never shown, and also accepted as `NAME_FILE`. */
+export const SECRET_NAMES: readonly SettingName[] = [
+  'SECRET_KEY',
+  'SECRET_KEY_FALLBACKS',
+  'ENCRYPTION_SALT',
+  'ENCRYPTION_PRIVATE_KEYS',
+  'REDIS_URL',
+  'API_KEYS',
+  'INTERNAL_TOKEN',
+  'DATABASE_URL',
+];
+
+/** Every variable that the service reads. */
+export const VARIABLES: readonly string[] = [
+  ...SETTING_NAMES,
+  ...SECRET_NAMES.map((name) => `${name}_FILE`),
+];
+
+export const ENCRYPTION_VARIABLES = VARIABLES.filter((name) => /ENCRYPTION|SECRET_KEY/.test(name));

@@ -1,0 +1,100 @@
+// How the text of a setting becomes a value. No message repeats the text: it may be a secret.
+import { isIP } from 'node:net';
+import { z } from 'zod';
+
+/** A value that `parse` reads, or refuses with `message` by giving `undefined` or throwing. */
+export function parsed<T>(
+  message: string,
+  parse: (text: string) => T | undefined,
+): z.ZodType<T, string> {
+  return z.string().transform((text, context) => {
+    try {
+      const value = parse(text);
+      if (value !== undefined) return value;
+    } catch {
+      // Reported below, without the parser's own message, which could quote the text.
+    }
+    context.addIssue(message);
+    return z.NEVER;
+  });
+}
+
+export function list<T>(item: z.ZodType<T, string>, separator = /[\s,]+/): z.ZodType<T[], string> {
+  return z
+    .string()
+    .transform((text) => text.split(separator).filter(Boolean))
+    .pipe(z.array(item).min(1, 'lists nothing'));
+}
+
+export function choice<const T extends string>(
+  values: T[],
+  aliases: Record<string, NoInfer<T>> = {},
+): z.ZodType<T, string> {
+  const known = new Map([
+    ...values.map((value): [string, T] => [value, value]),
+    ...Object.entries(aliases),
+  ]);
+  return parsed(`must be one of ${values.join(', ')}`, (text) => known.get(text.toLowerCase()));
+}
+
+export function integer(min: number, max: number): z.ZodType<number, string> {
+  return parsed(`must be a whole number from ${min} to ${max}, in digits alone`, (text) =>
+    /^\d+$/.test(text) && Number(text) >= min && Number(text) <= max ? Number(text) : undefined,
+  );
+}
+
+/** Timers overflow, and fire at once, a little above this. */
+export const milliseconds = (min = 1): z.ZodType<number, string> => integer(min, 2_000_000_000);
+
+export const flag = z.stringbool({ error: 'must be true or false' });
+
+export const byteSize = parsed('must be a size from 1b to 256mb, such as 512kb or 1mb', (text) => {
+  const [, amount, unit] =
+    /^(\d+(?:\.\d+)?) ?(?:([km])(?:i?b)?|b)?$/.exec(text.toLowerCase()) ?? [];
+  const bytes = Number(amount) * (unit ? { k: 1024, m: 1024 ** 2 }[unit as 'k' | 'm'] : 1);
+  return bytes >= 1 && bytes <= 256 * 1024 ** 2 && (unit || Number.isInteger(bytes))
+    ? Math.floor(bytes)
+    : undefined;
+});
+
+export const host = parsed('must be an IP address or a host name, without a port', (text) =>
+  isIP(text) || /^[a-z\d][a-z\d.-]*$/i.test(text) ? text : undefined,
+);
+
+export const origin = parsed(
+  'must be * or an origin such as https://app.example.com, without a path',
+  (text) => {
+    if (text === '*') return text;
+    const url = new URL(text);
+    const bare = `${url.protocol}//${url.host}`;
+    return url.host && !url.host.includes('*') && [bare, `${bare}/`].includes(url.href)
+      ? bare
+      : undefined;
+  },
+);
+
+export function url(message: string, accept: (url: URL) => boolean): z.ZodType<string, string> {
+  return parsed(message, (text) => (accept(new URL(text)) ? text : undefined));
+}
+
+function isSubnet(text: string): boolean {
+  const [, address = '', bits = 1] = /^([^/]+)(?:\/(\d+))?$/.exec(text) ?? [];
+  const version = isIP(address);
+  if (!version) return ['loopback', 'linklocal', 'uniquelocal'].includes(text);
+  return Number(bits) >= 1 && Number(bits) <= (version === 4 ? 32 : 128);
+}
+
+/** Never Express's `true`, which believes the whole header and so lets a client pick its address. */
+export const trustedProxies = parsed<number | string[]>(
+  'must be true, false, a number of hops, or a list of addresses and CIDRs',
+  (text) => {
+    if (/^\d{1,2}$/.test(text)) return Number(text);
+    const { data: enabled } = flag.safeParse(text);
+    if (enabled !== undefined) return Number(enabled);
+    const subnets = text
+      .toLowerCase()
+      .split(/[\s,]+/)
+      .filter(Boolean);
+    return subnets.length > 0 && subnets.every(isSubnet) ? subnets : undefined;
+  },
+);
