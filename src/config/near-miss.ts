@@ -5,7 +5,7 @@ function withinEdits(a: string, b: string, edits: number): boolean {
   if (Math.abs(a.length - b.length) > edits) return false;
   if (a === b) return true;
   const [restA, restB] = [a.slice(1), b.slice(1)];
-  if (a.charAt(0) === b.charAt(0)) return withinEdits(restA, restB, edits);
+  if (a.charCodeAt(0) === b.charCodeAt(0)) return withinEdits(restA, restB, edits);
   const swapped = a.startsWith(b.charAt(1) + b.charAt(0));
   return (
     edits > 0 &&

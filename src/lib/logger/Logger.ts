@@ -1,0 +1,119 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Writable } from 'node:stream';
+import winston from 'winston';
+import { withDeadline } from '../deadline.ts';
+import { errorCode } from '../error-code.ts';
+import { BatchedTransport } from './BatchedTransport.ts';
+import { ErrorFileTransport } from './ErrorFileTransport.ts';
+import { jsonLine } from './line.ts';
+import { redact, redactText } from './redact.ts';
+
+type Level = 'error' | 'warn' | 'info' | 'debug';
+type LogFields = Record<string, unknown>;
+
+/** JSON lines. While a request is handled, each carries its id. */
+export type Log = Record<Level, (message: string, fields?: LogFields) => void>;
+
+export interface LogContext {
+  requestId: string;
+  traceId: string | undefined;
+}
+
+export interface Access extends LogContext {
+  method: string;
+  path: string;
+  status: number;
+  durationMs: number;
+  ip: string;
+  userAgent: string | undefined;
+}
+
+interface LoggerOptions {
+  level: Level;
+  /** Where `error.log` goes. */
+  directory: string | false;
+  secrets: readonly string[];
+  output: Writable;
+}
+
+const DROP_REPORT_MS = 5000;
+
+export class Logger implements Log {
+  readonly #winston: winston.Logger;
+  readonly #output: BatchedTransport;
+  readonly #secrets: readonly string[];
+  readonly #context = new AsyncLocalStorage<LogContext>();
+  #dropReport: NodeJS.Timeout | undefined;
+  #dropped = 0;
+
+  constructor({ level, directory, secrets, output }: LoggerOptions) {
+    this.#secrets = secrets;
+    this.#output = new BatchedTransport(output, this.#onDrop);
+    this.#winston = winston.createLogger({ level, format: jsonLine, transports: [this.#output] });
+    try {
+      if (directory) this.#winston.add(new ErrorFileTransport(directory, this.#onDrop));
+    } catch (error) {
+      this.warn('LOG_DIR cannot be written: going on without error.log', {
+        code: errorCode(error),
+      });
+    }
+  }
+
+  get droppedLines(): number {
+    return this.#dropped;
+  }
+
+  readonly error = this.#logAt('error');
+  readonly warn = this.#logAt('warn');
+  readonly info = this.#logAt('info');
+  readonly debug = this.#logAt('debug');
+
+  /** Takes known, flat fields, and so skips the walk through them that other lines get. */
+  access(access: Access): void {
+    this.#winston.log({
+      level: 'info',
+      message: 'request',
+      timestamp: new Date().toISOString(),
+      ...access,
+    });
+  }
+
+  /** Runs `work` so that whatever it logs, now or later, carries `context`. */
+  within(context: LogContext, work: () => void): void {
+    this.#context.run(context, work);
+  }
+
+  /** Waits for the reader of the output, but no longer than `ms`. */
+  async flush(ms: number): Promise<void> {
+    await withDeadline(this.#output.flush(), ms).catch(() => undefined);
+  }
+
+  #logAt(level: Level): Log[Level] {
+    return (text, fields = {}) => {
+      if (!this.#winston.isLevelEnabled(level)) return;
+      const own = {
+        level,
+        message: redactText(text, this.#secrets),
+        timestamp: new Date().toISOString(),
+        ...this.#context.getStore(),
+      };
+      const safe = redact(
+        fields instanceof Error ? { error: fields } : fields,
+        this.#secrets,
+      ) as LogFields;
+      // `own` twice: first for the order of the keys, then so that no field can replace them.
+      // As one object, because winston reads a separate message as a format string.
+      this.#winston.log({ ...own, ...safe, ...own });
+    };
+  }
+
+  readonly #onDrop = (lines: number): void => {
+    this.#dropped += lines;
+    this.#dropReport ??= this.#context.exit(() =>
+      setTimeout(() => {
+        this.#dropReport = undefined;
+        this.warn('Log lines were dropped', { droppedLines: this.#dropped });
+      }, DROP_REPORT_MS).unref(),
+    );
+  };
+}

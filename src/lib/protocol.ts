@@ -1,0 +1,36 @@
+// What the service and its client agree on. Runs in browsers too.
+
+export const REQUEST_ID = 'x-request-id';
+export const X_ENCRYPTED = 'x-encrypted';
+export const SEALED_KEY = 'sealed-key';
+export const SEALED_REQUEST = 'sealed-request';
+export const SEALED_RESPONSE = 'sealed-response';
+export const JOSE = 'application/jose';
+export const JWKS_PATH = '/.well-known/jwks.json';
+
+/** In the sealed exchange these travel inside `Sealed-Request`, and count only from there. */
+export const SEALED_HEADERS: readonly string[] = [
+  'authorization',
+  'x-encryption-key',
+  'range',
+  'if-match',
+  'if-none-match',
+  'if-modified-since',
+  'if-unmodified-since',
+  'if-range',
+];
+
+export const MAX_CLOCK_SKEW_SECONDS = 60;
+
+export function isWrite(method: string): boolean {
+  return method !== 'GET' && method !== 'HEAD' && method !== 'OPTIONS';
+}
+
+/** Whether HTTP lets this response have no body. */
+export function isBodiless(method: string, status: number): boolean {
+  return method === 'HEAD' || status === 204 || status === 205 || status === 304;
+}
+
+export function isJsonType(contentType: string): boolean {
+  return /^application\/(?:[\w.-]+\+)?json\s*(?:;|$)/i.test(contentType);
+}

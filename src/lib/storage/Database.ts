@@ -1,0 +1,16 @@
+export type SqlValue = string | number | Buffer;
+
+/** SQL that SQLite and PostgreSQL both take, with `$1`, `$2`… for the values. */
+export interface Queries {
+  select<Row>(sql: string, values?: SqlValue[]): Promise<Row[]>;
+  /** Resolves, once the change is durable, to the number of rows it touched. */
+  execute(sql: string, values?: SqlValue[]): Promise<number>;
+}
+
+export interface Database extends Queries {
+  /** Column types: text that sorts byte by byte, and bytes. */
+  readonly types: { text: string; bytes: string };
+  /** Runs `work` in a transaction that no other process's `exclusively` overlaps. */
+  exclusively<T>(work: (queries: Queries) => Promise<T>): Promise<T>;
+  close(): Promise<void>;
+}

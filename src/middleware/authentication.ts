@@ -1,0 +1,55 @@
+import type { Request, RequestHandler } from 'express';
+import { StatusCodes } from 'http-status-codes';
+import { ApiError } from '../abstractions/ApiError.ts';
+import type { Caller } from '../abstractions/Caller.ts';
+import type { Authenticator } from '../lib/auth/Authenticator.ts';
+import { locals } from './locals.ts';
+
+export const INTERNAL_HEADER = 'x-internal-authorization';
+
+function unauthorized(name: string, message: string, challenge = 'Bearer'): ApiError {
+  return new ApiError(StatusCodes.UNAUTHORIZED, name, message, {
+    headers: { 'WWW-Authenticate': challenge },
+  });
+}
+
+const bearerMissing = (): ApiError =>
+  unauthorized('ExternalTokenMissing', 'The Authorization header is missing');
+
+function checkInternal(req: Request, authenticator: Authenticator): void {
+  const token = req.get(INTERNAL_HEADER);
+  if (!token)
+    throw unauthorized('InternalTokenMissing', `The ${INTERNAL_HEADER} header is missing`);
+  if (!req.headers.authorization) throw bearerMissing();
+  if (!authenticator.isInternal(token)) {
+    throw unauthorized('InternalTokenInvalid', `The ${INTERNAL_HEADER} header is not accepted`);
+  }
+}
+
+async function identify(
+  { headers: { authorization } }: Request,
+  authenticator: Authenticator,
+): Promise<Caller> {
+  if (authenticator.isOpen) return { kind: 'anonymous', id: 'anonymous' };
+  if (!authorization) throw bearerMissing();
+  const bearer = /^bearer +(\S+)$/i.exec(authorization)?.[1];
+  const caller = bearer && (await authenticator.identify(bearer));
+  if (caller) return caller;
+  // RFC 6750, 3.1.
+  throw unauthorized(
+    'ExternalTokenInvalid',
+    'Authorization must be Bearer and a valid API key or token',
+    'Bearer error="invalid_token"',
+  );
+}
+
+export function authentication(
+  authenticator: Authenticator,
+  auth: 'caller' | 'internal',
+): RequestHandler {
+  return async function authenticate(req, res, next) {
+    if (auth === 'internal') checkInternal(req, authenticator);
+    locals(res).caller = await identify(req, authenticator);
+    next();
+  };
+}

@@ -1,0 +1,52 @@
+import { isUtf8 } from 'node:buffer';
+import type { RequestHandler } from 'express';
+import { StatusCodes } from 'http-status-codes';
+import { ApiError } from '../../abstractions/ApiError.ts';
+import { statusError } from '../../abstractions/errors.ts';
+import { isJsonType } from '../../lib/protocol.ts';
+import { parseForm } from './form.ts';
+import { inflate } from './inflate.ts';
+import { parseJson } from './json.ts';
+import { hasBody, readBody } from './read.ts';
+
+const FORM = /^application\/x-www-form-urlencoded\s*(?:;|$)/i;
+const OTHER_CHARSET = /;\s*charset=(?!"?utf-?8"?\s*(?:;|$))/i;
+
+const unsupported = (message: string): ApiError =>
+  statusError(StatusCodes.UNSUPPORTED_MEDIA_TYPE, message);
+
+function parseFormBody(text: string): unknown {
+  if (/^\s*[{[]/.test(text)) {
+    throw unsupported(
+      'The body looks like JSON but its Content-Type is application/x-www-form-urlencoded: send application/json',
+    );
+  }
+  return parseForm(text);
+}
+
+function parserFor(contentType = ''): (text: string) => unknown {
+  if (OTHER_CHARSET.test(contentType)) throw unsupported('The charset must be UTF-8');
+  if (isJsonType(contentType)) return parseJson;
+  if (FORM.test(contentType)) return parseFormBody;
+  throw unsupported('Content-Type must be application/json or application/x-www-form-urlencoded');
+}
+
+/**
+ * Leaves a JSON or form body in `req.body`. Express's parsers mend invalid UTF-8, decode UTF-7,
+ * quote the body in their errors, and wait for all of an oversized body before refusing it.
+ */
+export function bodyParser(limit: number): RequestHandler {
+  return async function parseBody(req, _res, next) {
+    if (hasBody(req)) {
+      const parse = parserFor(req.headers['content-type']);
+      const encoding = req.headers['content-encoding']?.toLowerCase() ?? 'identity';
+      const received = await readBody(req, limit);
+      const bytes = encoding === 'identity' ? received : await inflate(received, encoding, limit);
+      if (!isUtf8(bytes))
+        throw new ApiError(StatusCodes.BAD_REQUEST, 'InvalidBody', 'The body is not valid UTF-8');
+      // Windows tools write a BOM, which RFC 8259, 8.1 lets a parser ignore.
+      if (bytes.length > 0) req.body = parse(bytes.toString().replace(/^\uFEFF/, ''));
+    }
+    next();
+  };
+}

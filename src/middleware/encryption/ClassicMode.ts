@@ -1,0 +1,92 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Request } from 'express';
+import {
+  deriveClassicKey,
+  formatEnvelope,
+  parseEnvelope,
+  type SaltedKey,
+} from '../../lib/crypto/classic.ts';
+import { CryptoError } from '../../lib/crypto/errors.ts';
+import { KeyEpochs, type EpochOptions } from '../../lib/crypto/KeyEpochs.ts';
+import { KeyRing } from '../../lib/crypto/KeyRing.ts';
+import { encryptGcm } from '../../lib/crypto/platform/node.ts';
+import { isJsonType } from '../../lib/protocol.ts';
+import { clientAddress, clientKey } from '../client-address.ts';
+import { openBody } from './open-body.ts';
+import { refusal } from './refusals.ts';
+import type { Sealer } from './Sealer.ts';
+
+/** Holding a 429 back keeps a flood of new salts from taking the event loop from other callers. */
+const REFUSAL_DELAY_MS = 250;
+
+export interface ClassicOptions extends Omit<EpochOptions, 'derive'> {
+  secret: string;
+  fallbackSecrets: readonly string[];
+  onDerivation?: (purpose: 'epoch' | 'request') => void;
+}
+
+function sealerFor({ salt, key }: SaltedKey): Sealer {
+  return {
+    objection: (contentType) =>
+      isJsonType(contentType) ? undefined : 'Classic encryption carries only JSON',
+    body(res, plaintext) {
+      if (plaintext.length === 0) return '';
+      res.setHeader('Content-Type', 'text/plain; charset=utf-8');
+      res.setHeader('X-Encrypted', 'true');
+      return formatEnvelope(salt, encryptGcm(key, plaintext));
+    },
+    empty: () => undefined,
+  };
+}
+
+/** Encryption under a shared secret. */
+export class ClassicMode {
+  readonly #epochs: KeyEpochs;
+  readonly #ring: KeyRing;
+
+  constructor({ secret, fallbackSecrets, onDerivation, ...epochs }: ClassicOptions) {
+    this.#ring = new KeyRing([secret, ...fallbackSecrets], (candidate, salt) => {
+      onDerivation?.('request');
+      return deriveClassicKey(candidate, salt);
+    });
+    // Apart from the ring's queue, so that strangers' salts never hold up the next epoch.
+    this.#epochs = new KeyEpochs({
+      ...epochs,
+      derive: async (salt) => {
+        onDerivation?.('epoch');
+        const key = await deriveClassicKey(secret, salt);
+        this.#ring.remember(key);
+        return key;
+      },
+    });
+  }
+
+  get ready(): Promise<void> {
+    return this.#epochs.ready;
+  }
+
+  /** Taken before the handler runs, so that no work is done whose answer could not be sent. */
+  sealer(): Sealer | Promise<Sealer> {
+    const key = this.#epochs.take();
+    if (key) return sealerFor(key);
+    return this.#epochs.wait().then((derived) => {
+      if (!derived) throw refusal('EncryptionBusy');
+      return sealerFor(derived);
+    });
+  }
+
+  async decryptBody(req: Request, limit: number): Promise<void> {
+    const sender = clientKey(clientAddress(req));
+    try {
+      await openBody(req, limit, async (text) => ({
+        plaintext: await this.#ring.open(parseEnvelope(text), sender),
+        contentType: 'application/json',
+      }));
+    } catch (error) {
+      if (!(error instanceof CryptoError)) throw error;
+      if (error.code !== 'LimitExceeded') throw refusal('DecryptionFailed');
+      await sleep(REFUSAL_DELAY_MS);
+      throw refusal('TooManyRequests');
+    }
+  }
+}

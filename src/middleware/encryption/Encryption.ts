@@ -1,0 +1,111 @@
+import type { NextFunction, Request, RequestHandler, Response } from 'express';
+import { ApiError } from '../../abstractions/ApiError.ts';
+import { SEALED_KEY, SEALED_REQUEST, X_ENCRYPTED } from '../../lib/protocol.ts';
+import { hasBody } from '../body/read.ts';
+import { prepareError } from '../prepare-error.ts';
+import type { ClassicMode } from './ClassicMode.ts';
+import { refusal } from './refusals.ts';
+import { ResponseSeal, sealOf, type SealOptions } from './ResponseSeal.ts';
+import type { SealedMode } from './SealedMode.ts';
+import type { Sealer } from './Sealer.ts';
+
+export interface EncryptionSetup extends SealOptions {
+  classic: ClassicMode | undefined;
+  sealed: SealedMode | undefined;
+  /** Whether an exchange in which a payload would travel in plaintext is refused. */
+  required: boolean;
+  bodyLimit: number;
+}
+
+/**
+ * Classic seals no headers, so a proxy could add these: to have the plaintext compressed or cut
+ * up before it is encrypted, or to test a guess at it against its ETag.
+ */
+const CLASSIC_DROPS = ['accept-encoding', 'range', 'if-none-match'];
+
+/** The encryption steps of a request, for the service and for `sealwire/express` alike. */
+export class Encryption {
+  readonly #setup: EncryptionSetup;
+  /** An encrypted request gets even its errors encrypted. */
+  readonly #sealAll: SealOptions;
+
+  constructor(setup: EncryptionSetup) {
+    this.#setup = setup;
+    this.#sealAll = { onRefusal: setup.onRefusal };
+  }
+
+  /** Opens an encrypted request, and leaves its seal on the response. */
+  readonly decrypt: RequestHandler = (req, res, next) => {
+    const { headers } = req;
+    if (headers[SEALED_KEY] !== undefined || headers[SEALED_REQUEST] !== undefined) {
+      this.#continueAfter(this.#openSealed(req, res), res, next);
+    } else if (String(headers[X_ENCRYPTED]).toLowerCase() === 'true') {
+      this.#continueAfter(this.#openClassic(req, res), res, next);
+    } else next();
+  };
+
+  /** Refuses a plain request if encryption is required, unless classic has only the answer to protect. */
+  readonly enforce: RequestHandler = (req, res, next) => {
+    const { required, classic } = this.#setup;
+    if (required && !sealOf(res) && (!classic || hasBody(req)))
+      this.#refuse(refusal('EncryptionRequired'), res, next);
+    else next();
+  };
+
+  /** With classic on, has the answer to a plain request encrypted too. */
+  readonly encryptAnswer: RequestHandler = (req, res, next) => {
+    const sealer = sealOf(res) ? undefined : this.#setup.classic?.sealer();
+    if (sealer instanceof Promise) {
+      this.#continueAfter(
+        sealer.then((derived) => sealClassic(req, res, derived, this.#setup)),
+        res,
+        next,
+      );
+      return;
+    }
+    if (sealer) sealClassic(req, res, sealer, this.#setup);
+    next();
+  };
+
+  #openSealed(req: Request, res: Response): Promise<void> {
+    const { sealed, bodyLimit } = this.#setup;
+    return (
+      sealed?.open(req, res, bodyLimit, this.#sealAll) ??
+      Promise.reject(refusal('EncryptionUnavailable'))
+    );
+  }
+
+  async #openClassic(req: Request, res: Response): Promise<void> {
+    const { classic, bodyLimit } = this.#setup;
+    if (!classic) throw refusal('EncryptionUnavailable');
+    if (hasBody(req)) await classic.decryptBody(req, bodyLimit);
+    sealClassic(req, res, await classic.sealer(), this.#sealAll);
+  }
+
+  #continueAfter(step: Promise<void>, res: Response, next: NextFunction): void {
+    step.then(
+      () => next(),
+      (error: unknown) => this.#refuse(error, res, next),
+    );
+  }
+
+  /** Answers here, since clients read the codes and an app's own error handler has another format. */
+  #refuse(error: unknown, res: Response, next: NextFunction): void {
+    if (!(error instanceof ApiError) || res.headersSent) {
+      next(error);
+      return;
+    }
+    this.#setup.onRefusal(error);
+    res.end(prepareError(res, error));
+  }
+}
+
+function sealClassic(
+  { headers }: Request,
+  res: Response,
+  sealer: Sealer,
+  options: SealOptions,
+): void {
+  for (const name of CLASSIC_DROPS) if (headers[name] !== undefined) headers[name] = undefined;
+  new ResponseSeal(res, sealer, options);
+}

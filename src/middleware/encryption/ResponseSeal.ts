@@ -1,0 +1,147 @@
+import type { ServerResponse } from 'node:http';
+import { StatusCodes } from 'http-status-codes';
+import { ApiError } from '../../abstractions/ApiError.ts';
+import { statusError } from '../../abstractions/errors.ts';
+import type { ChunkWriter } from '../../lib/crypto/chunks.ts';
+import type { GcmMessage } from '../../lib/crypto/gcm.ts';
+import { isBodiless } from '../../lib/protocol.ts';
+import { prepareError } from '../prepare-error.ts';
+import { interceptResponse, type Interceptor, type Wire } from './intercept.ts';
+import type { Sealer } from './Sealer.ts';
+
+const SEAL = Symbol('sealwire.seal');
+/** How much of a body that is written in pieces is held for a mode that cannot stream. */
+const MAX_HELD_BYTES = 16 * 1024 ** 2;
+
+type Sealable = ServerResponse & { [SEAL]?: ResponseSeal };
+
+export interface SealOptions {
+  /** Whether the service's errors leave in plaintext, as they do when the request came that way. */
+  plainErrors?: boolean;
+  onRefusal: (error: ApiError) => void;
+}
+
+export function sealOf(res: Sealable): ResponseSeal | undefined {
+  return res[SEAL];
+}
+
+const chunkBytes = (chunks: GcmMessage[]): Buffer =>
+  Buffer.concat(chunks.flatMap(({ ciphertext, tag }) => [ciphertext, tag]));
+
+/** Stands between a response and the wire: however it is written, it leaves encrypted or not at all. */
+export class ResponseSeal implements Interceptor {
+  readonly #res: ServerResponse;
+  readonly #wire: Wire;
+  readonly #sealer: Sealer;
+  readonly #options: SealOptions;
+  #stream: ChunkWriter<GcmMessage> | undefined;
+  #held: Buffer[] = [];
+  #heldBytes = 0;
+  #ended = false;
+
+  constructor(res: Sealable, sealer: Sealer, options: SealOptions) {
+    this.#res = res;
+    this.#sealer = sealer;
+    this.#options = options;
+    this.#wire = interceptResponse(res, this);
+    res[SEAL] = this;
+  }
+
+  /** Called before the service sends an error of its own. */
+  exemptError(): void {
+    if (this.#options.plainErrors) this.#wire.restore();
+  }
+
+  /** The handler has settled its headers: an event stream is refused now, not at its first event. */
+  head(): void {
+    if (!this.#ended && !this.#stream && this.#sealer.stream) this.#refuseIfUnfit();
+  }
+
+  write(data: Buffer, done: (() => void) | undefined): boolean {
+    if (!this.#ended && !this.#stream && !this.#isBodiless() && data.length > 0) this.#begin(data);
+    const chunks = this.#ended ? [] : (this.#stream?.write(data) ?? []);
+    if (chunks.length > 0) return this.#wire.write(chunkBytes(chunks), done);
+    if (done) process.nextTick(done);
+    return true;
+  }
+
+  end(data: Buffer | string): void {
+    if (this.#ended) return;
+    if (this.#stream) {
+      this.#ended = true;
+      this.#wire.end(chunkBytes([...this.#stream.write(Buffer.from(data)), this.#stream.end()]));
+      return;
+    }
+    const body = this.#held.length > 0 ? Buffer.concat([...this.#held, Buffer.from(data)]) : data;
+    if (this.#isBodiless() || body.length === 0 || !this.#refuseIfUnfit()) this.#send(body);
+  }
+
+  #begin(data: Buffer): void {
+    if (this.#refuseIfUnfit()) return;
+    if (this.#sealer.stream) {
+      this.#prepareHeaders();
+      this.#stream = this.#sealer.stream(this.#res);
+      this.#wire.write(this.#stream.preamble);
+      return;
+    }
+    // A copy: the writer may reuse its buffer.
+    this.#held.push(Buffer.from(data));
+    this.#heldBytes += data.length;
+    if (this.#heldBytes > MAX_HELD_BYTES)
+      this.#refuse(`Classic encryption holds at most ${MAX_HELD_BYTES} bytes of a streamed body`);
+  }
+
+  #send(body: Buffer | string): void {
+    this.#ended = true;
+    this.#held = [];
+    this.#prepareHeaders();
+    if (this.#isBodiless()) {
+      this.#sealer.empty(this.#res);
+      this.#wire.end('');
+      return;
+    }
+    const sealed = this.#sealer.body(this.#res, body);
+    this.#res.setHeader('Content-Length', sealed.length);
+    this.#wire.end(sealed);
+  }
+
+  #refuseIfUnfit(): boolean {
+    const encoding = this.#res.getHeader('content-encoding') ?? 'identity';
+    const objection =
+      encoding === 'identity'
+        ? this.#sealer.objection(String(this.#res.getHeader('content-type') ?? ''))
+        : 'A compressed body cannot be encrypted';
+    if (objection) this.#refuse(objection);
+    return objection !== undefined;
+  }
+
+  /** A redirect or an error page keeps its status and loses only its text. */
+  #refuse(objection: string): void {
+    const status = this.#res.statusCode;
+    if (status >= 300 && status < 400) this.#send('');
+    else if (status >= 400) this.#send(prepareError(this.#res, statusError(status)));
+    else {
+      const error = new ApiError(
+        StatusCodes.INTERNAL_SERVER_ERROR,
+        'UnsupportedPayload',
+        objection,
+      );
+      this.#options.onRefusal(error);
+      this.#res.statusMessage = '';
+      this.#send(prepareError(this.#res, error));
+    }
+  }
+
+  /** An ETag is a hash of the plaintext, and the length is about to change. */
+  #prepareHeaders(): void {
+    const res = this.#res;
+    if (res.hasHeader('etag')) res.removeHeader('etag');
+    if (res.hasHeader('content-length')) res.removeHeader('content-length');
+    if (res.hasHeader('content-encoding')) res.removeHeader('content-encoding');
+    res.setHeader('Cache-Control', 'no-store');
+  }
+
+  #isBodiless(): boolean {
+    return isBodiless(this.#res.req.method ?? '', this.#res.statusCode);
+  }
+}

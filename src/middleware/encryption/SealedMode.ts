@@ -1,0 +1,129 @@
+import { randomBytes, type KeyObject } from 'node:crypto';
+import type { ServerResponse } from 'node:http';
+import type { Request, Response } from 'express';
+import type { ReplayStore } from '../../abstractions/ReplayStore.ts';
+import { ChannelKeys, type PublicJwk } from '../../lib/crypto/channel-keys.ts';
+import { ChunkWriter } from '../../lib/crypto/chunks.ts';
+import { openDirect, sealDirect } from '../../lib/crypto/direct-jwe.ts';
+import { KEY_BYTES } from '../../lib/crypto/gcm.ts';
+import { encryptGcm } from '../../lib/crypto/platform/node.ts';
+import {
+  isWrite,
+  JOSE,
+  MAX_CLOCK_SKEW_SECONDS,
+  SEALED_HEADERS,
+  SEALED_KEY,
+  SEALED_REQUEST,
+  SEALED_RESPONSE,
+} from '../../lib/protocol.ts';
+import { refusal } from './refusals.ts';
+import { ResponseSeal, type SealOptions } from './ResponseSeal.ts';
+import { restoreBody, restoreHeaders, restoreTarget } from './restore-request.ts';
+import { parseClaims, type Claims } from './sealed-claims.ts';
+import type { Sealer } from './Sealer.ts';
+
+/** An `iat` is good for 120 s in all; the rest is for replicas whose clocks differ. */
+const REPLAY_WINDOW_MS = 150_000;
+
+export interface SealedOptions {
+  privateKeys: readonly KeyObject[];
+  replayStore: ReplayStore;
+  /** Names that may be sealed beside the standard ones. */
+  sealedHeaders?: readonly string[];
+}
+
+const nowInSeconds = (): number => Math.floor(Date.now() / 1000);
+
+function sealerFor(key: Uint8Array, jti: string): Sealer {
+  const seal = (res: ServerResponse, form: string, plaintext: Uint8Array | string): string => {
+    const cty = res.getHeader('content-type');
+    return sealDirect(
+      key,
+      { typ: 'sealed-response', jti, status: res.statusCode, iat: nowInSeconds(), form, cty },
+      plaintext,
+    );
+  };
+  return {
+    objection: (contentType) =>
+      /^text\/event-stream/i.test(contentType)
+        ? 'text/event-stream cannot be sealed: chunks are sent only when they are full'
+        : undefined,
+    body(res, plaintext) {
+      const jwe = seal(res, 'body', plaintext);
+      res.setHeader('Content-Type', JOSE);
+      return jwe;
+    },
+    empty(res) {
+      res.setHeader(SEALED_RESPONSE, seal(res, 'empty', ''));
+      res.removeHeader('Content-Type');
+    },
+    stream(res) {
+      const streamKey = randomBytes(KEY_BYTES);
+      res.setHeader(SEALED_RESPONSE, seal(res, 'stream', streamKey));
+      res.setHeader('Content-Type', 'application/octet-stream');
+      // Node stops choosing this by itself once a Content-Length has been removed.
+      if (res.req.httpVersion !== '1.0') res.setHeader('Transfer-Encoding', 'chunked');
+      return new ChunkWriter(streamKey, encryptGcm);
+    },
+  };
+}
+
+/** Encryption to the service's public key. */
+export class SealedMode {
+  readonly #channels: ChannelKeys;
+  readonly #replayStore: ReplayStore;
+  readonly #headerNames: ReadonlySet<string>;
+
+  constructor({ privateKeys, replayStore, sealedHeaders = [] }: SealedOptions) {
+    this.#channels = new ChannelKeys(privateKeys);
+    this.#replayStore = replayStore;
+    this.#headerNames = new Set([
+      ...SEALED_HEADERS,
+      ...sealedHeaders.map((name) => name.toLowerCase()),
+    ]);
+  }
+
+  async jwks(): Promise<{ keys: PublicJwk[] }> {
+    return { keys: await this.#channels.published };
+  }
+
+  async open(req: Request, res: Response, limit: number, options: SealOptions): Promise<void> {
+    const wrapped = String(req.headers[SEALED_KEY]);
+    const key = this.#channels.known(wrapped) ?? (await this.#unwrap(wrapped));
+    const claims = openClaims(key, String(req.headers[SEALED_REQUEST]));
+    new ResponseSeal(res, sealerFor(key, claims.jti), options);
+
+    // Recorded before any other check, so that a copy which a proxy spoiled uses up the write.
+    if (isWrite(claims.method)) await this.#record(claims.jti);
+    if (Math.abs(claims.iat - nowInSeconds()) > MAX_CLOCK_SKEW_SECONDS) throw refusal('ClockSkew');
+    restoreTarget(req, claims);
+    restoreHeaders(req, claims, this.#headerNames);
+    return restoreBody(req, claims, key, limit);
+  }
+
+  async #unwrap(wrapped: string): Promise<Uint8Array> {
+    const key = await this.#channels.unwrap(wrapped).catch(() => {
+      throw refusal('DecryptionFailed');
+    });
+    if (!key) throw refusal('UnknownKey');
+    return key;
+  }
+
+  async #record(jti: string): Promise<void> {
+    let isNew: boolean;
+    try {
+      isNew = await this.#replayStore.record(jti, REPLAY_WINDOW_MS);
+    } catch {
+      throw refusal('ReplayCheckUnavailable');
+    }
+    if (!isNew) throw refusal('Replayed');
+  }
+}
+
+function openClaims(key: Uint8Array, jwe: string): Claims {
+  try {
+    return parseClaims(openDirect(key, jwe, 'sealed-request').plaintext);
+  } catch {
+    throw refusal('DecryptionFailed');
+  }
+}

@@ -1,0 +1,106 @@
+import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+
+type Callback = () => void;
+type Chunk = string | Uint8Array;
+type HeadersArgument = OutgoingHttpHeaders | OutgoingHttpHeader[];
+
+/** Receives what a handler writes, with Node's many signatures sorted out. */
+export interface Interceptor {
+  head(): void;
+  write(data: Buffer, done: Callback | undefined): boolean;
+  /** Text is UTF-8. */
+  end(data: Buffer | string): void;
+}
+
+/** The way to the client that the handler no longer has. */
+export interface Wire {
+  write(data: Uint8Array, done?: Callback): boolean;
+  /** Text is ASCII. */
+  end(data: Buffer | string): void;
+  /** Lets the handler's calls through again. */
+  restore(): void;
+}
+
+function toBuffer(chunk: Chunk, encoding: unknown): Buffer {
+  if (typeof chunk !== 'string') return Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
+  return Buffer.from(chunk, typeof encoding === 'string' ? (encoding as BufferEncoding) : 'utf8');
+}
+
+const callbackIn = (...args: unknown[]): Callback | undefined =>
+  args.find((arg): arg is Callback => typeof arg === 'function');
+
+function setHeaders(res: ServerResponse, headers: HeadersArgument = {}): void {
+  if (!Array.isArray(headers)) {
+    for (const [name, value] of Object.entries(headers))
+      if (value !== undefined) res.setHeader(name, value);
+    return;
+  }
+  // Names and values in turn, flat or in pairs; a name may come twice.
+  const list = (Array.isArray(headers[0]) ? headers.flat() : headers) as string[];
+  for (let index = 0; index < list.length; index += 2) res.removeHeader(list[index] ?? '');
+  for (let index = 0; index < list.length; index += 2)
+    res.appendHeader(list[index] ?? '', list[index + 1] ?? '');
+}
+
+/** Every way of answering (`json`, `send`, `sendFile`, `pipe`…) ends in the four methods replaced here. */
+export function interceptResponse(res: ServerResponse, interceptor: Interceptor): Wire {
+  // eslint-disable-next-line @typescript-eslint/unbound-method -- They are only called on `res`.
+  const original = {
+    writeHead: res.writeHead,
+    flushHeaders: res.flushHeaders,
+    write: res.write,
+    end: res.end,
+  };
+  let releasing = false;
+
+  // The headers are held back, but error handlers must know that the answer has begun.
+  const markBegun = (): void => {
+    if (!res.headersSent)
+      Object.defineProperty(res, 'headersSent', { value: true, configurable: true });
+  };
+
+  res.writeHead = (
+    status: number,
+    message?: string | HeadersArgument,
+    headers?: HeadersArgument,
+  ) => {
+    if (releasing) return original.writeHead.call(res, status);
+    res.statusCode = status;
+    if (typeof message === 'string') res.statusMessage = message;
+    setHeaders(res, typeof message === 'object' ? message : headers);
+    markBegun();
+    interceptor.head();
+    return res;
+  };
+  res.flushHeaders = () => {
+    markBegun();
+    interceptor.head();
+  };
+  res.write = (chunk: Chunk, encoding?: unknown, done?: unknown) => {
+    const data = toBuffer(chunk, encoding);
+    markBegun();
+    return interceptor.write(data, callbackIn(encoding, done));
+  };
+  res.end = (chunk?: unknown, encoding?: unknown, done?: unknown) => {
+    const callback = callbackIn(chunk, encoding, done);
+    if (callback) res.once('finish', callback);
+    if (!chunk || chunk === callback) interceptor.end('');
+    else
+      interceptor.end(
+        typeof chunk === 'string' && !encoding ? chunk : toBuffer(chunk as Chunk, encoding),
+      );
+    return res;
+  };
+
+  return {
+    write(data, done) {
+      releasing = true;
+      return original.write.call(res, data, 'latin1', done);
+    },
+    end(data) {
+      releasing = true;
+      original.end.call(res, data, 'latin1');
+    },
+    restore: () => void Object.assign(res, original),
+  };
+}

@@ -1,0 +1,105 @@
+// Steps 3 to 5 of the sealed exchange: the request becomes what its sender sealed, or is refused.
+import type { Request } from 'express';
+import type { ApiError } from '../../abstractions/ApiError.ts';
+import { openDirect } from '../../lib/crypto/direct-jwe.ts';
+import { hasBody } from '../body/read.ts';
+import { openBody } from './open-body.ts';
+import { refusal } from './refusals.ts';
+import type { Claims } from './sealed-claims.ts';
+
+const TARGET = /^\/[!"$-~]*$/;
+const HEADER_VALUE = /^[\t -~\x80-\xff]*$/;
+/** Outer headers with which a proxy could change what the request means or what comes back. */
+const OVERRIDES = new Set([
+  'accept-encoding',
+  'content-encoding',
+  'x-http-method-override',
+  'x-http-method',
+  'x-method-override',
+]);
+
+const invalid = (detail: string): ApiError => refusal('InvalidSealedRequest', detail);
+
+function splitTarget(target: string): [path: string, search: string] {
+  const index = target.indexOf('?');
+  return index === -1 ? [target, ''] : [target.slice(0, index), target.slice(index)];
+}
+
+/** Proxies may change how a path is percent-encoded, but not where its slashes are. */
+function samePath(a: string, b: string): boolean {
+  const decoded = (path: string): string => JSON.stringify(path.split('/').map(decodeURIComponent));
+  try {
+    return a === b || decoded(a) === decoded(b);
+  } catch {
+    return false;
+  }
+}
+
+export function restoreTarget(req: Request, { method, target }: Claims): void {
+  if (method !== req.method) throw invalid('the method');
+  if (target === req.url) return;
+  const [path, search] = splitTarget(target);
+  if (!TARGET.test(target) || !samePath(path, req.path)) throw invalid('the path');
+
+  // The sealed spelling is the one routed: Express tells /items/all from /items/%61ll.
+  req.url = target;
+  req.originalUrl = splitTarget(req.originalUrl)[0] + search;
+  // Express 4 has parsed the outer query already; Express 5 parses `req.url` when asked.
+  if (Object.hasOwn(req, 'query')) {
+    const parse = req.app.get('query parser fn') as (text: string) => unknown;
+    Object.defineProperty(req, 'query', {
+      value: parse(search.slice(1)),
+      writable: true,
+      configurable: true,
+    });
+  }
+}
+
+export function restoreHeaders(
+  req: Request,
+  { headers: sealed = {} }: Claims,
+  names: ReadonlySet<string>,
+): void {
+  if (typeof sealed !== 'object' || sealed === null || Array.isArray(sealed))
+    throw invalid('headers must be an object');
+  const headers: Request['headers'] = {};
+  for (const name in req.headers)
+    if (!names.has(name) && !OVERRIDES.has(name)) headers[name] = req.headers[name];
+  for (const [name, value] of Object.entries(sealed)) {
+    if (!names.has(name)) throw invalid('it seals a header that this service does not take sealed');
+    if (typeof value !== 'string' || !HEADER_VALUE.test(value))
+      throw invalid('a sealed header is not valid');
+    headers[name] = value;
+  }
+  req.headers = headers;
+}
+
+/** Gives a promise only if there is a body to read. */
+export function restoreBody(
+  req: Request,
+  claims: Claims,
+  key: Uint8Array,
+  limit: number,
+): Promise<void> | undefined {
+  if ((claims.body ?? false) !== hasBody(req)) throw invalid('the body is missing or extra');
+  if (!claims.body) return undefined;
+
+  return openBody(req, limit, (text) => {
+    try {
+      const {
+        header: { jti, cty },
+        plaintext,
+      } = openDirect(key, text, 'sealed-body');
+      if (
+        jti === claims.jti &&
+        (cty === undefined || (typeof cty === 'string' && HEADER_VALUE.test(cty)))
+      ) {
+        // RFC 7515, 4.1.10: a `cty` without a slash stands for application/….
+        return { plaintext, contentType: cty && !cty.includes('/') ? `application/${cty}` : cty };
+      }
+    } catch {
+      // Refused below, like a body that opens but belongs to another request.
+    }
+    throw invalid('the body');
+  });
+}

@@ -1,0 +1,22 @@
+import { parseObject } from '../../lib/crypto/direct-jwe.ts';
+import { decryptionFailed } from '../../lib/crypto/errors.ts';
+
+const JTI = /^[\w-]{22}$/;
+
+/** The plaintext of `Sealed-Request`. What is `unknown` here is checked in its own step. */
+export interface Claims {
+  jti: string;
+  iat: number;
+  method: string;
+  target: string;
+  headers?: unknown;
+  body?: unknown;
+}
+
+export function parseClaims(plaintext: Buffer): Claims {
+  const { jti, iat, method, target, headers, body } = parseObject(plaintext);
+  if (typeof jti !== 'string' || !JTI.test(jti)) throw decryptionFailed();
+  if (typeof iat !== 'number' || typeof method !== 'string' || typeof target !== 'string')
+    throw decryptionFailed();
+  return { jti, iat, method, target, headers, body };
+}

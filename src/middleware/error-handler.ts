@@ -1,0 +1,37 @@
+import type { ErrorRequestHandler } from 'express';
+import { StatusCodes } from 'http-status-codes';
+import { ApiError } from '../abstractions/ApiError.ts';
+import { statusError } from '../abstractions/errors.ts';
+import type { Log } from '../lib/logger/Logger.ts';
+import { sealOf } from './encryption/ResponseSeal.ts';
+import { prepareError } from './prepare-error.ts';
+
+/** Errors that the client caused, as Express and its packages report them. Their messages quote input. */
+function clientError(error: unknown): ApiError | undefined {
+  const { status, expose } = Object(error) as { status?: unknown; expose?: unknown };
+  if (error instanceof URIError && status === StatusCodes.BAD_REQUEST) {
+    return statusError(StatusCodes.BAD_REQUEST, 'The path is not percent-encoded UTF-8');
+  }
+  // Only with http-errors' `expose`: an HTTP client's error also has a status, but another server's.
+  return expose !== undefined && typeof status === 'number' && status >= 400 && status < 500
+    ? statusError(status)
+    : undefined;
+}
+
+export function errorHandler(logger: Log, showStack: boolean): ErrorRequestHandler {
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- Express counts the parameters.
+  return function handleError(error: unknown, _req, res, _next) {
+    const expected = error instanceof ApiError ? error : clientError(error);
+    const answer = expected ?? statusError(StatusCodes.INTERNAL_SERVER_ERROR);
+    if (answer.status >= 500) logger.error('Request failed', { error });
+
+    if (res.headersSent) {
+      // Half an answer must not pass for a whole one.
+      if (!res.writableEnded) res.destroy();
+      return;
+    }
+    sealOf(res)?.exemptError();
+    const stack = showStack && !expected && error instanceof Error ? error.stack : undefined;
+    res.end(prepareError(res, answer, stack));
+  };
+}

@@ -1,0 +1,20 @@
+import type { Response } from 'express';
+import type { Caller } from '../abstractions/Caller.ts';
+import type { Context } from '../abstractions/route.ts';
+import type { LogContext } from '../lib/logger/Logger.ts';
+
+/** What the steps of a request leave for the later ones. */
+export interface Locals {
+  logContext: LogContext;
+  ip: string;
+  /** The template of the route that matched. */
+  route?: string;
+  /** The methods that this path does take, when the request's is not among them. */
+  allowed?: string[];
+  caller?: Caller;
+  context: Context;
+}
+
+export function locals(res: Response): Locals {
+  return res.locals as Locals;
+}

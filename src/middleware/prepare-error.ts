@@ -1,0 +1,29 @@
+import { randomUUID } from 'node:crypto';
+import type { ServerResponse } from 'node:http';
+import type { ApiError } from '../abstractions/ApiError.ts';
+import { errorBody } from '../abstractions/errors.ts';
+import { REQUEST_ID } from '../lib/protocol.ts';
+
+/** What a handler may have said about the body that it meant to send. */
+const BODY_HEADERS = [
+  'content-length',
+  'content-encoding',
+  'content-range',
+  'content-disposition',
+  'etag',
+  'last-modified',
+];
+
+/** Sets the status and headers of an error, and gives its body. */
+export function prepareError(res: ServerResponse, error: ApiError, stack?: string): string {
+  if (!res.hasHeader(REQUEST_ID)) res.setHeader(REQUEST_ID, randomUUID());
+  for (const name of BODY_HEADERS) res.removeHeader(name);
+  for (const [name, value] of Object.entries(error.headers ?? {})) res.setHeader(name, value);
+
+  const body = JSON.stringify({ ...errorBody(error, String(res.getHeader(REQUEST_ID))), stack });
+  res.statusCode = error.status;
+  res.setHeader('Content-Type', 'application/json; charset=utf-8');
+  res.setHeader('Content-Length', Buffer.byteLength(body));
+  res.setHeader('Cache-Control', 'no-store');
+  return body;
+}
