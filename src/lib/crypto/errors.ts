@@ -25,3 +25,11 @@ export function decryptionFailed(): CryptoError {
     'Decryption failed: the secret is wrong, or the data is damaged or truncated',
   );
 }
+
+export function invalidSecret(message: string): CryptoError {
+  return new CryptoError('InvalidSecret', message);
+}
+
+export function invalidArgument(message: string): CryptoError {
+  return new CryptoError('InvalidArgument', message);
+}

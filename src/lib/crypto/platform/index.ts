@@ -1,4 +1,5 @@
 import * as implementation from '#platform';
+import type { JWK } from 'jose';
 import type { GcmMessage } from '../gcm.ts';
 
 type Awaitable<T> = T | Promise<T>;
@@ -18,6 +19,8 @@ export interface Platform {
   encodeBase64: (parts: Uint8Array | Uint8Array[], alphabet: Base64) => string;
   /** Strict: text that `encodeBase64` would not have written gives `undefined`. */
   decodeBase64: (text: string, alphabet: Base64) => Uint8Array | undefined;
+  /** Throws whatever the runtime throws at a key that it cannot read. */
+  pemToJwk: (pem: string, passphrase?: string) => Awaitable<JWK>;
 }
 
 export interface GcmOptions {
@@ -25,5 +28,5 @@ export interface GcmOptions {
   aad?: Uint8Array;
 }
 
-export const { encryptGcm, decryptGcm, pbkdf2, encodeBase64, decodeBase64 }: Platform =
+export const { encryptGcm, decryptGcm, pbkdf2, encodeBase64, decodeBase64, pemToJwk }: Platform =
   implementation;

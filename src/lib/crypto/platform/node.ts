@@ -1,5 +1,6 @@
 import * as crypto from 'node:crypto';
 import { promisify } from 'node:util';
+import type { JWK } from 'jose';
 import { decryptionFailed } from '../errors.ts';
 import { IV_BYTES, KEY_BYTES, TAG_BYTES, type GcmMessage } from '../gcm.ts';
 import type { Base64, GcmOptions } from './index.ts';
@@ -58,4 +59,11 @@ export function decodeBase64(text: string, alphabet: Base64): Buffer | undefined
   // Node's decoder skips junk; writing the result back shows whether there was any.
   const bytes = Buffer.from(text, alphabet);
   return bytes.toString(alphabet) === text ? bytes : undefined;
+}
+
+export function pemToJwk(pem: string, passphrase?: string): JWK {
+  const key = pem.includes('PRIVATE KEY-----')
+    ? crypto.createPrivateKey({ key: pem, passphrase })
+    : crypto.createPublicKey(pem);
+  return key.export({ format: 'jwk' });
 }

@@ -1,5 +1,6 @@
+import { exportJWK, importPKCS8, importSPKI, type JWK } from 'jose';
 import { concat, randomBytes } from '../bytes.ts';
-import { decryptionFailed } from '../errors.ts';
+import { CryptoError, decryptionFailed } from '../errors.ts';
 import { IV_BYTES, KEY_BYTES, TAG_BYTES, type GcmMessage } from '../gcm.ts';
 import type { Base64, GcmOptions } from './index.ts';
 
@@ -72,4 +73,15 @@ export function decodeBase64(text: string, alphabet: Base64): Uint8Array | undef
   } catch {
     return undefined;
   }
+}
+
+export async function pemToJwk(pem: string): Promise<JWK> {
+  const label = /^-----BEGIN ([A-Z ]+)-----/.exec(pem)?.[1];
+  if (label && label !== 'PRIVATE KEY' && label !== 'PUBLIC KEY') {
+    throw new CryptoError('Unsupported', 'Browsers read only SPKI and unprotected PKCS#8 PEM');
+  }
+  const read = label === 'PRIVATE KEY' ? importPKCS8 : importSPKI;
+  // WebCrypto has to be told the algorithm, which the label does not name.
+  const attempts = ['ECDH-ES', 'RSA-OAEP-256'].map((alg) => read(pem, alg, { extractable: true }));
+  return exportJWK(await Promise.any(attempts));
 }

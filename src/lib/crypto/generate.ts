@@ -1,0 +1,37 @@
+import { exportPKCS8, exportSPKI, generateKeyPair as generateWithJose } from 'jose';
+import { choose } from './arguments.ts';
+import { randomBytes } from './bytes.ts';
+import { invalidArgument } from './errors.ts';
+
+export const KEY_PAIR_TYPES = {
+  'P-256': { alg: 'ECDH-ES', crv: 'P-256' },
+  'P-384': { alg: 'ECDH-ES', crv: 'P-384' },
+  'P-521': { alg: 'ECDH-ES', crv: 'P-521' },
+  X25519: { alg: 'ECDH-ES', crv: 'X25519' },
+  'RSA-2048': { alg: 'RSA-OAEP-256', modulusLength: 2048 },
+  'RSA-3072': { alg: 'RSA-OAEP-256', modulusLength: 3072 },
+  'RSA-4096': { alg: 'RSA-OAEP-256', modulusLength: 4096 },
+};
+
+export type KeyPairType = keyof typeof KEY_PAIR_TYPES;
+
+/** PEM text: SPKI and PKCS#8. A pair is itself a secret that encrypts and decrypts. */
+export interface KeyPair {
+  publicKey: string;
+  privateKey: string;
+}
+
+/** Random bytes to use as `{ key }`. */
+export function generateKey(bits: 128 | 192 | 256 = 256): Uint8Array {
+  if (![128, 192, 256].includes(bits)) throw invalidArgument('bits must be 128, 192 or 256');
+  return randomBytes(bits / 8);
+}
+
+export async function generateKeyPair(type: KeyPairType = 'P-256'): Promise<KeyPair> {
+  const { alg, ...parameters } = choose(KEY_PAIR_TYPES, type, 'The type of key pair');
+  const pair = await generateWithJose(alg, { ...parameters, extractable: true });
+  return {
+    publicKey: await exportSPKI(pair.publicKey),
+    privateKey: await exportPKCS8(pair.privateKey),
+  };
+}

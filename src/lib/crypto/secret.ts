@@ -1,0 +1,47 @@
+import type { JWK } from 'jose';
+import { requireBytes, toBytes } from './arguments.ts';
+import { invalidSecret } from './errors.ts';
+
+export interface PasswordSecret {
+  password: string | Uint8Array;
+}
+
+/** Keys of a pair are PEM text or JWK objects. A private key can also encrypt. */
+export type KeyPairSecret =
+  | { publicKey: string | JWK }
+  | { privateKey: string | JWK; passphrase?: string; publicKey?: string | JWK };
+
+/** The member's name says what the secret is, so a public key cannot be taken for a password. */
+export type Secret = PasswordSecret | { key: Uint8Array } | KeyPairSecret;
+
+export type CheckedSecret =
+  | { kind: 'password' | 'key'; bytes: Uint8Array }
+  | { kind: 'pair'; publicKey?: string | JWK; privateKey?: string | JWK; passphrase?: string };
+
+const PAIR_SHAPES = /^((passphrase )?privateKey( publicKey)?|publicKey)$/;
+
+/** Copies the bytes, so that a caller may wipe or reuse its own. */
+export function checkSecret(secret: Secret): CheckedSecret {
+  const members: Record<string, unknown> = { ...secret };
+  const shape = Object.keys(members)
+    .filter((name) => members[name] !== undefined)
+    .sort()
+    .join(' ');
+
+  if (shape === 'password') {
+    const bytes = Uint8Array.from(toBytes(members.password, 'The password', invalidSecret));
+    if (bytes.length === 0) throw invalidSecret('The password is empty');
+    return { kind: 'password', bytes };
+  }
+  if (shape === 'key') {
+    const bytes = Uint8Array.from(requireBytes(members.key, 'The key', invalidSecret));
+    if (![16, 24, 32].includes(bytes.length)) {
+      throw invalidSecret(`The key has ${bytes.length} bytes; it needs 16, 24 or 32`);
+    }
+    return { kind: 'key', bytes };
+  }
+  if (PAIR_SHAPES.test(shape)) return { kind: 'pair', ...secret };
+  throw invalidSecret(
+    'Give the secret as { password }, { key }, { publicKey } or { privateKey, passphrase? }',
+  );
+}

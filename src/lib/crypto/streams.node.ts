@@ -1,0 +1,24 @@
+import { Transform, type TransformCallback } from 'node:stream';
+import type { DecryptOptions, StreamOptions } from './options.ts';
+import type { Secret } from './secret.ts';
+import { streamReader, streamWriter, type Transcoder } from './stream-format.ts';
+
+/** `encryptStream` as a Node stream, which costs less in a `pipeline` than a web stream does. */
+export function encryptNodeStream(secret: Secret, options?: StreamOptions): Transform {
+  return toNodeStream(streamWriter(secret, options));
+}
+
+/** `decryptStream` as a Node stream. */
+export function decryptNodeStream(secret: Secret, options?: DecryptOptions): Transform {
+  return toNodeStream(streamReader(secret, options));
+}
+
+function toNodeStream({ write, end }: Transcoder): Transform {
+  const send = (output: Promise<Uint8Array[]>, done: TransformCallback): void => {
+    output.then((parts) => done(null, Buffer.concat(parts))).catch(done);
+  };
+  return new Transform({
+    transform: (data: Buffer, _encoding, done) => send(write(data), done),
+    flush: (done) => send(end(), done),
+  });
+}
