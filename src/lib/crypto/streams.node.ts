@@ -15,7 +15,7 @@ export function decryptNodeStream(secret: Secret, options?: DecryptOptions): Tra
 
 function toNodeStream({ write, end }: Transcoder): Transform {
   const send = (output: Promise<Uint8Array[]>, done: TransformCallback): void => {
-    output.then((parts) => done(null, Buffer.concat(parts))).catch(done);
+    output.then((parts) => done(null, Buffer.concat(parts)), done);
   };
   return new Transform({
     transform: (data: Buffer, _encoding, done) => send(write(data), done),

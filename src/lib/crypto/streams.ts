@@ -1,5 +1,5 @@
 import { requireBytes } from './arguments.ts';
-import { concat } from './bytes.ts';
+import { concatAll } from './bytes.ts';
 import type { DecryptOptions, StreamOptions } from './options.ts';
 
 import type { Secret } from './secret.ts';
@@ -20,7 +20,7 @@ export function decryptStream(secret: Secret, options?: DecryptOptions): ByteTra
 function toWebStream({ write, end }: Transcoder): ByteTransform {
   const send = (parts: Uint8Array[], to: TransformStreamDefaultController<Uint8Array>): void => {
     // Joined, because a web stream spends several promises on every piece that it carries.
-    const bytes = concat(...parts);
+    const bytes = concatAll(parts);
     if (bytes.length > 0) to.enqueue(bytes);
   };
   return new TransformStream({

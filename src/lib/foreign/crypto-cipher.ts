@@ -14,7 +14,7 @@ function aes(mode: string, ivLength?: number): Record<string, number | undefined
 }
 
 const CBC = aes('cbc', 16);
-const CIPHERS = {
+const CIPHERS: Record<string, number | undefined> = {
   ...aes('gcm'),
   ...aes('ccm', 8),
   ...aes('ocb', 8),

@@ -66,6 +66,7 @@ const FORMATS = {
 } satisfies Record<string, Format>;
 
 export type ForeignFormat = keyof typeof FORMATS;
+export const FORMAT_NAMES = Object.keys(FORMATS);
 
 export function codecFor(name: string, options: ForeignOptions): Codec {
   const format = choose<Format>(FORMATS, name, 'The format');

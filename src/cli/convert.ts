@@ -1,0 +1,51 @@
+import { Option, type Command } from 'commander';
+import type { Secret } from '../lib/crypto/secret.ts';
+import { examples, fileCommand, iterationsFlag, type FileFlags } from './support/flags.ts';
+import { protectSecretFiles } from './support/output.ts';
+import { readSecret } from './support/secrets.ts';
+import { transformFile } from './support/transform-file.ts';
+
+interface Flags extends FileFlags {
+  from: string;
+  to: string;
+  newPasswordFile?: string;
+  newKeyFile?: string;
+}
+
+export function convert(program: Command): void {
+  fileCommand(program, 'convert')
+    .description("re-encrypt another package's ciphertext, with no plaintext on disk")
+    .requiredOption('--from <format>', 'the format of the input, such as iocane')
+    .addOption(
+      new Option('--to <format>', 'the format to write')
+        .choices(['stream', 'jwe', 'classic'])
+        .default('stream'),
+    )
+    .option('--new-password-file <file>', 'write under this password (default: the same secret)')
+    .option('--new-key-file <file>', 'write under this key')
+    .addOption(iterationsFlag())
+    .addHelpText(
+      'after',
+      examples(
+        'sealwire convert --from iocane-stream old.enc -o new.sealed',
+        'sealwire convert --from timoa --key-file old.key --new-key-file new.key --to jwe < row.txt',
+      ),
+    )
+    .action(run);
+}
+
+async function run(file: string | undefined, flags: Flags): Promise<void> {
+  const { decrypted, encrypted } = await import('./support/formats.ts');
+  const { option, newKeyFile: keyFile, newPasswordFile: passwordFile, ...writing } = flags;
+  protectSecretFiles(flags.output, keyFile, passwordFile);
+
+  let asked: Promise<Secret> | undefined;
+  const oldSecret = (): Promise<Secret> => (asked ??= readSecret(flags));
+  const newSecret = (): Promise<Secret> =>
+    (keyFile ?? passwordFile) === undefined ? oldSecret() : readSecret({ keyFile, passwordFile });
+
+  await transformFile(file, flags, async (input) => {
+    const plaintext = await decrypted(input, flags.from, oldSecret, { option });
+    return encrypted(plaintext, flags.to, newSecret, writing);
+  });
+}

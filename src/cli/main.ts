@@ -1,0 +1,43 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import { Command } from 'commander';
+import { convert } from './convert.ts';
+import { decrypt } from './decrypt.ts';
+import { digest } from './digest.ts';
+import { encrypt } from './encrypt.ts';
+import { init } from './init.ts';
+import { keygen } from './keygen.ts';
+import { password } from './password.ts';
+import { random } from './random.ts';
+import { serve } from './serve.ts';
+import { report } from './support/failures.ts';
+import { examples } from './support/flags.ts';
+
+const COMMANDS = [serve, init, keygen, encrypt, decrypt, convert, digest, password, random];
+
+const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
+
+const program = new Command('sealwire')
+  .description('Run the Sealwire service, and encrypt or decrypt files and messages.')
+  .version(version)
+  .exitOverride()
+  // Commander would repeat the value of a mistaken `--password=…`.
+  .configureOutput({
+    outputError: (text, write) => write(text.replace(/(unknown option '[^=]*)=.*'/s, "$1'")),
+  })
+  .showHelpAfterError('(add --help for usage and examples)')
+  .addHelpText(
+    'after',
+    examples(
+      'sealwire init && sealwire serve',
+      'curl -s localhost:8080/v1/system/time | sealwire decrypt',
+      'sealwire encrypt backup.tar -o backup.tar.sealed',
+    ),
+  );
+for (const addTo of COMMANDS) addTo(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  process.exitCode = report(error);
+}

@@ -1,0 +1,51 @@
+import { isatty } from 'node:tty';
+import { Option, type Command } from 'commander';
+import { UsageError } from './support/failures.ts';
+import { examples, passwordFileFlag, wholeNumber } from './support/flags.ts';
+import { askHidden } from './support/prompt.ts';
+import { readPasswordFile } from './support/secrets.ts';
+
+interface Flags {
+  passwordFile?: string;
+  cost?: number;
+  check?: string;
+}
+
+export function password(program: Command): void {
+  program
+    .command('password')
+    .description('hash a password with bcrypt, or check one against a hash')
+    .addOption(passwordFileFlag())
+    .option(
+      '--cost <number>',
+      'from 4 to 16; each step doubles the work (default: 12)',
+      wholeNumber,
+    )
+    .addOption(
+      new Option('--check <hash>', 'print nothing, and fail unless the password fits').conflicts(
+        'cost',
+      ),
+    )
+    .addHelpText('after', '\nWithout a file, the password is read from a pipe, or is asked for.')
+    .addHelpText(
+      'after',
+      examples('sealwire password > hash.txt', 'sealwire password --check "$(cat hash.txt)"'),
+    )
+    .action(run);
+}
+
+async function run({ passwordFile, cost, check }: Flags): Promise<void> {
+  const { hashPassword, verifyPassword } = await import('../lib/tools/passwords.ts');
+  // Not SECRET_KEY: the service's secret is nobody's login.
+  const typed =
+    passwordFile === undefined && isatty(0)
+      ? await askHidden('Password', check === undefined)
+      : await readPasswordFile(passwordFile ?? '-');
+  if (typed === undefined) throw new UsageError('No terminal to ask: use --password-file');
+
+  if (check === undefined) {
+    console.log(await hashPassword(typed, { cost }));
+    return;
+  }
+  if (!(await verifyPassword(typed, check.trim()))) throw new Error('The password does not match');
+}

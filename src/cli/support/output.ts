@@ -1,0 +1,82 @@
+import { randomUUID } from 'node:crypto';
+import * as fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { errorCode, fileError, UsageError } from './failures.ts';
+import type { Chunks } from './input.ts';
+
+const OWNER_ONLY = 0o600;
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
+const WRITE_BYTES = 1024 * 1024;
+
+export function isStandardOutput(path?: string): path is undefined | '-' {
+  return path === undefined || path === '-';
+}
+
+export function goesToTerminal(path?: string): boolean {
+  return isStandardOutput(path) && process.stdout.isTTY;
+}
+
+/** Refuses an output that would replace the only means of reading it. */
+export function protectSecretFiles(
+  path: string | undefined,
+  ...secretFiles: (string | undefined)[]
+): void {
+  const real = (file?: string): string | false =>
+    file !== undefined &&
+    fs.existsSync(file) &&
+    fs.statSync(file).isFile() &&
+    fs.realpathSync(file);
+  if (real(path) && secretFiles.map(real).includes(real(path))) {
+    throw new UsageError('The output would replace the file that holds the secret');
+  }
+}
+
+export async function writeOutput(path: string | undefined, chunks: Chunks): Promise<void> {
+  if (isStandardOutput(path)) return pipeline(chunks, process.stdout);
+  try {
+    const existing = fs.statSync(path, { throwIfNoEntry: false });
+    if (!existing) await replaceFile(path, OWNER_ONLY, chunks);
+    else if (existing.isFile())
+      await replaceFile(fs.realpathSync(path), existing.mode & 0o777, chunks);
+    // A device or a pipe, such as /dev/null, must be written to and never replaced.
+    else await pipeline(chunks, fs.createWriteStream(path));
+  } catch (error) {
+    throw error instanceof Error && 'syscall' in error ? fileError('write', path, error) : error;
+  }
+}
+
+/** Writes beside the file and renames at the end, which either happens wholly or not at all. */
+async function replaceFile(path: string, mode: number, chunks: Chunks): Promise<void> {
+  const partial = join(dirname(path), `.sealwire-${randomUUID()}.partial`);
+  const cleanUp = (): void => {
+    fs.rmSync(partial, { force: true });
+    for (const signal of SIGNALS) process.off(signal, interrupt);
+  };
+  const interrupt = (signal: NodeJS.Signals): void => {
+    cleanUp();
+    process.kill(process.pid, signal);
+  };
+  for (const signal of SIGNALS) process.on(signal, interrupt);
+  try {
+    const fd = fs.openSync(partial, 'wx', OWNER_ONLY);
+    await pipeline(
+      chunks,
+      fs.createWriteStream(partial, { fd, flush: true, highWaterMark: WRITE_BYTES }),
+    );
+    fs.chmodSync(partial, mode);
+    fs.renameSync(partial, path);
+  } finally {
+    cleanUp();
+  }
+}
+
+/** For keys, where replacing a file would lose whatever it protects. */
+export function createFile(path: string, text: string, mode = OWNER_ONLY): void {
+  try {
+    fs.writeFileSync(path, text, { flag: 'wx', mode, flush: true });
+  } catch (error) {
+    if (errorCode(error) !== 'EEXIST') throw fileError('write', path, error);
+    throw new Error(`${path} already exists, and was left as it is`, { cause: error });
+  }
+}

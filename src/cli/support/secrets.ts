@@ -1,0 +1,91 @@
+// Where secrets come from. Never from an argument, which other users and the shell's history see.
+import { decodeText, isGarbled } from '../../config/text.ts';
+import type { Secret } from '../../lib/crypto/secret.ts';
+import { UsageError } from './failures.ts';
+import { openInput, readAll } from './input.ts';
+import { askHidden } from './prompt.ts';
+
+const MAX_SECRET_BYTES = 64 * 1024;
+
+export interface SecretFlags {
+  passwordFile?: string;
+  keyFile?: string;
+}
+
+interface Asking {
+  /** Ask twice, as a typo in a new password would lock the data away. */
+  confirm?: boolean;
+}
+
+async function readSecretFile(path: string): Promise<string> {
+  const tooLarge = `${path} is too large to be a password or a key`;
+  const text = decodeText(await readAll(await openInput(path), MAX_SECRET_BYTES, tooLarge));
+  if (isGarbled(text)) throw new Error(`${path} is not UTF-8 or UTF-16 text: save it as UTF-8`);
+  if (text.trim() === '') throw new Error(`${path} is empty`);
+  return text;
+}
+
+export async function readPasswordFile(path: string): Promise<string> {
+  const [password = '', ...more] = (await readSecretFile(path)).split(/[\r\n]/).filter(Boolean);
+  if (more.length > 0 || /^\{.*"kty"/.test(password)) {
+    throw new Error(`${path} must hold one line, the password. For a key, use --key-file`);
+  }
+  // Editors and `echo` add these unseen, and then the password that people know opens nothing.
+  if (password !== password.trim()) {
+    console.error(`warning: the white space around the password in ${path} counts as part of it`);
+  }
+  return password;
+}
+
+/** From `--password-file`, else `SECRET_KEY`, else a hidden prompt. */
+export async function readPassword(
+  { passwordFile }: SecretFlags,
+  { confirm }: Asking = {},
+): Promise<string> {
+  if (passwordFile !== undefined) return readPasswordFile(passwordFile);
+  const { readSetting } = await import('../../config/environment.ts');
+  const password = readSetting('SECRET_KEY') ?? (await askHidden('Password', confirm));
+  if (password !== undefined) return password;
+  throw new UsageError(
+    'No secret, and no terminal to ask: give its file (see --help) or set SECRET_KEY',
+  );
+}
+
+/** From `--key-file`, else as `readPassword`. Beside a protected key, the password unlocks it. */
+export async function readSecret(flags: SecretFlags, asking?: Asking): Promise<Secret> {
+  const { keyFile, passwordFile } = flags;
+  if (keyFile === undefined) return { password: await readPassword(flags, asking) };
+
+  const text = (await readSecretFile(keyFile)).trim();
+  const { isProtectedPem } = await import('../../lib/crypto/jwe-keys.ts');
+  if (isProtectedPem(text)) {
+    const passphrase = await (passwordFile === undefined
+      ? askHidden('Passphrase')
+      : readPasswordFile(passwordFile));
+    return { privateKey: text, passphrase };
+  }
+  if (passwordFile !== undefined) {
+    throw new UsageError(`Give a key file or a password file: ${keyFile} needs no passphrase`);
+  }
+  const secret = parseKey(text);
+  if (secret) return secret;
+  throw new Error(
+    `${keyFile} holds no key: expected 32, 48 or 64 hex digits, 32 bytes in base64, PEM or a JWK`,
+  );
+}
+
+/** No text fits two of these forms, so nothing is guessed. */
+function parseKey(text: string): Secret | undefined {
+  if (text.includes('PRIVATE KEY-----')) return { privateKey: text };
+  if (text.includes('-----BEGIN ')) return { publicKey: text };
+  if (/^([\da-f]{16}){2,4}$/i.test(text)) return { key: Buffer.from(text, 'hex') };
+  if (/^[\w+/-]{43}=?$/.test(text)) return { key: Buffer.from(text, 'base64') };
+  try {
+    const jwk = JSON.parse(text) as { kty?: string; k?: string; d?: string };
+    if (jwk.kty === undefined) return undefined;
+    if (jwk.k !== undefined) return { key: Buffer.from(jwk.k, 'base64url') };
+    return jwk.d === undefined ? { publicKey: jwk } : { privateKey: jwk };
+  } catch {
+    return undefined;
+  }
+}
