@@ -21,7 +21,9 @@ interface Schedule {
 
 function schedule(streamKey: Uint8Array, salt: Uint8Array): Schedule {
   const length = KEY_BYTES + IV_BYTES + COMMITMENT_BYTES;
-  const derived = expand(sha512, streamKey, concat(utf8(LABEL), salt), length);
+  // @noble/hashes wants a key as long as the hash. HMAC pads keys with zeros, so this is the same key.
+  const padded = concat(streamKey, new Uint8Array(sha512.outputLen - KEY_BYTES));
+  const derived = expand(sha512, padded, concat(utf8(LABEL), salt), length);
   let index = 0n;
   return {
     key: derived.subarray(0, KEY_BYTES),
