@@ -1,6 +1,7 @@
 import type { Request, Response } from 'express';
 import type { z } from 'zod';
 import type { Caller } from './Caller.ts';
+import type { Log } from './Log.ts';
 
 type Part = z.ZodObject | undefined;
 type Schema = z.ZodType | undefined;
@@ -35,7 +36,7 @@ export interface Declaration<P = Part, Q = Part, H = Part, B = Schema, R = Schem
   /** Shown in the docs, and sent by the Postman collection. */
   example?: NoInfer<{
     params?: Written<P>;
-    query?: Written<Q>;
+    query?: Partial<Written<Q>>;
     headers?: Written<H>;
     body?: Written<B>;
     response?: Parsed<R>;
@@ -49,6 +50,7 @@ export interface Context<P = Part, Q = Part, H = Part, B = Schema, A = Auth> {
   headers: Parsed<H>;
   body: Parsed<B>;
   caller: A extends string ? Caller : undefined;
+  log: Log;
   req: Request;
   res: Response;
 }
@@ -70,7 +72,7 @@ export function route<
     handler: (context: Context<P, Q, H, B, A>) => NoInfer<Answer<R>>;
   },
 ): Route {
-  return declaration as unknown as Route;
+  return declaration;
 }
 
 /** The statuses that a route is declared to answer with, the usual one first. */

@@ -9,11 +9,23 @@ import { init } from './init.ts';
 import { keygen } from './keygen.ts';
 import { password } from './password.ts';
 import { random } from './random.ts';
+import { request } from './request.ts';
 import { serve } from './serve.ts';
 import { report } from './support/failures.ts';
 import { examples } from './support/flags.ts';
 
-const COMMANDS = [serve, init, keygen, encrypt, decrypt, convert, digest, password, random];
+const COMMANDS = [
+  serve,
+  init,
+  keygen,
+  encrypt,
+  decrypt,
+  convert,
+  request,
+  digest,
+  password,
+  random,
+];
 
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
 

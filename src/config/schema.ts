@@ -1,6 +1,5 @@
 import { z } from 'zod';
-import { importPrivateKey } from '../lib/crypto/channel-keys.ts';
-import { EPOCH_DEFAULTS, MIN_SECRET_LENGTH } from '../lib/crypto/KeyEpochs.ts';
+import { EPOCH_DEFAULTS } from '../lib/crypto/KeyEpochs.ts';
 import {
   byteSize,
   choice,
@@ -11,18 +10,11 @@ import {
   milliseconds,
   origin,
   parsed,
+  privateKey,
+  secret,
   trustedProxies,
   url,
 } from './values.ts';
-
-const secret = z
-  .string()
-  .min(MIN_SECRET_LENGTH, `must have ${MIN_SECRET_LENGTH} characters or more`);
-
-const privateKey = parsed(
-  'must be a P-256 key from `sealwire keygen --type sealed`',
-  importPrivateKey,
-);
 
 const apiKey = parsed(
   'must be name:<hex SHA-256 of the key>, as `sealwire keygen --type api-key` prints it',

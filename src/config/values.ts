@@ -1,6 +1,9 @@
 // How the text of a setting becomes a value. No message repeats the text: it may be a secret.
 import { isIP } from 'node:net';
 import { z } from 'zod';
+import { importPrivateKey } from '../lib/crypto/channel-keys.ts';
+
+const MIN_SECRET_LENGTH = 16;
 
 /** A value that `parse` reads, or refuses with `message` by giving `undefined` or throwing. */
 export function parsed<T>(
@@ -56,6 +59,15 @@ export const byteSize = parsed('must be a size from 1b to 256mb, such as 512kb o
     ? Math.floor(bytes)
     : undefined;
 });
+
+export const secret = z
+  .string()
+  .min(MIN_SECRET_LENGTH, `must have ${MIN_SECRET_LENGTH} characters or more`);
+
+export const privateKey = parsed(
+  'must be a P-256 key from `sealwire keygen --type sealed`',
+  importPrivateKey,
+);
 
 export const host = parsed('must be an IP address or a host name, without a port', (text) =>
   isIP(text) || /^[a-z\d][a-z\d.-]*$/i.test(text) ? text : undefined,

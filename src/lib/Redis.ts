@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createClient } from 'redis';
+import type { Log } from '../abstractions/Log.ts';
 import { withDeadline } from './deadline.ts';
-import type { Log } from './logger/Logger.ts';
 
 const COMMAND_DEADLINE_MS = 150;
 const CONNECT_DEADLINE_MS = 2000;

@@ -2,7 +2,7 @@ import type { ErrorRequestHandler } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { ApiError } from '../abstractions/ApiError.ts';
 import { statusError } from '../abstractions/errors.ts';
-import type { Log } from '../lib/logger/Logger.ts';
+import type { Log } from '../abstractions/Log.ts';
 import { sealOf } from './encryption/ResponseSeal.ts';
 import { prepareError } from './prepare-error.ts';
 

@@ -2,6 +2,7 @@ import type { RequestHandler } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import type { z } from 'zod';
 import { ApiError } from '../abstractions/ApiError.ts';
+import type { Log } from '../abstractions/Log.ts';
 import type { Context, Route } from '../abstractions/route.ts';
 import { locals } from './locals.ts';
 
@@ -21,7 +22,7 @@ function describe(part: string, issue: z.core.$ZodIssue): Problem {
 }
 
 /** Builds the handler's context. Values get a place of their own: Express 5 forgets writes to `req.query`. */
-export function validation(route: Route): RequestHandler {
+export function validation(route: Route, log: Log): RequestHandler {
   const schemas = PARTS.flatMap((part) => (route[part] ? [{ part, schema: route[part] }] : []));
 
   return function validate(req, res, next) {
@@ -32,14 +33,14 @@ export function validation(route: Route): RequestHandler {
       headers: undefined,
       body: undefined,
       caller: state.caller,
+      log,
       req,
       res,
     };
     const problems = schemas.flatMap(({ part, schema }): Problem[] => {
       const { data, error } = schema.safeParse(req[part]);
       context[part] = data;
-      if (error && req[part] === undefined)
-        return [[part, { message: 'This route needs a body' }]];
+      if (error && req[part] === undefined) return [[part, { message: 'This route needs a body' }]];
       return error?.issues.slice(0, MAX_FIELDS).map((issue) => describe(part, issue)) ?? [];
     });
     if (problems.length > 0) {

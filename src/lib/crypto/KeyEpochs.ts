@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto';
 import { SALT_BYTES, type SaltedKey } from './classic.ts';
 
-export const MIN_SECRET_LENGTH = 16;
 export const EPOCH_DEFAULTS = { ttlMs: 3_600_000, maxUses: 2 ** 28 };
 const MAX_WAITING = 16;
 

@@ -1,18 +1,13 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Writable } from 'node:stream';
 import winston from 'winston';
+import type { Level, Log, LogFields } from '../../abstractions/Log.ts';
 import { withDeadline } from '../deadline.ts';
 import { errorCode } from '../error-code.ts';
 import { BatchedTransport } from './BatchedTransport.ts';
 import { ErrorFileTransport } from './ErrorFileTransport.ts';
 import { jsonLine } from './line.ts';
 import { redact, redactText } from './redact.ts';
-
-type Level = 'error' | 'warn' | 'info' | 'debug';
-type LogFields = Record<string, unknown>;
-
-/** JSON lines. While a request is handled, each carries its id. */
-export type Log = Record<Level, (message: string, fields?: LogFields) => void>;
 
 export interface LogContext {
   requestId: string;
@@ -49,9 +44,11 @@ export class Logger implements Log {
   constructor({ level, directory, secrets, output }: LoggerOptions) {
     this.#secrets = secrets;
     this.#output = new BatchedTransport(output, this.#onDrop);
+    /* eslint-disable @typescript-eslint/no-unsafe-class-instance-assignment -- winston's types import the class another way. */
     this.#winston = winston.createLogger({ level, format: jsonLine, transports: [this.#output] });
     try {
       if (directory) this.#winston.add(new ErrorFileTransport(directory, this.#onDrop));
+      /* eslint-enable */
     } catch (error) {
       this.warn('LOG_DIR cannot be written: going on without error.log', {
         code: errorCode(error),
@@ -109,7 +106,8 @@ export class Logger implements Log {
 
   readonly #onDrop = (lines: number): void => {
     this.#dropped += lines;
-    this.#dropReport ??= this.#context.exit(() =>
+    if (this.#dropReport) return;
+    this.#dropReport = this.#context.exit(() =>
       setTimeout(() => {
         this.#dropReport = undefined;
         this.warn('Log lines were dropped', { droppedLines: this.#dropped });

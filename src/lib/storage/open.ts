@@ -1,5 +1,5 @@
+import type { Log } from '../../abstractions/Log.ts';
 import { errorCode } from '../error-code.ts';
-import type { Log } from '../logger/Logger.ts';
 import { StartupError } from '../StartupError.ts';
 import type { Database } from './Database.ts';
 import { SecretStore } from './SecretStore.ts';

@@ -45,12 +45,7 @@ function setHeaders(res: ServerResponse, headers: HeadersArgument = {}): void {
 /** Every way of answering (`json`, `send`, `sendFile`, `pipe`…) ends in the four methods replaced here. */
 export function interceptResponse(res: ServerResponse, interceptor: Interceptor): Wire {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- They are only called on `res`.
-  const original = {
-    writeHead: res.writeHead,
-    flushHeaders: res.flushHeaders,
-    write: res.write,
-    end: res.end,
-  };
+  const { writeHead, flushHeaders, write, end } = res;
   let releasing = false;
 
   // The headers are held back, but error handlers must know that the answer has begun.
@@ -64,7 +59,7 @@ export function interceptResponse(res: ServerResponse, interceptor: Interceptor)
     message?: string | HeadersArgument,
     headers?: HeadersArgument,
   ) => {
-    if (releasing) return original.writeHead.call(res, status);
+    if (releasing) return writeHead.call(res, status);
     res.statusCode = status;
     if (typeof message === 'string') res.statusMessage = message;
     setHeaders(res, typeof message === 'object' ? message : headers);
@@ -95,12 +90,12 @@ export function interceptResponse(res: ServerResponse, interceptor: Interceptor)
   return {
     write(data, done) {
       releasing = true;
-      return original.write.call(res, data, 'latin1', done);
+      return write.call(res, data, 'latin1', done);
     },
     end(data) {
       releasing = true;
-      original.end.call(res, data, 'latin1');
+      end.call(res, data, 'latin1');
     },
-    restore: () => void Object.assign(res, original),
+    restore: () => void Object.assign(res, { writeHead, flushHeaders, write, end }),
   };
 }

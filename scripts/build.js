@@ -1,0 +1,15 @@
+import { execSync } from 'node:child_process';
+import { chmodSync, rmSync } from 'node:fs';
+import { build } from 'esbuild';
+
+rmSync('dist', { recursive: true, force: true });
+execSync('npx tsc', { stdio: 'inherit' });
+chmodSync('dist/cli/main.js', 0o755);
+await build({
+  entryPoints: ['dist/client/docs-page.js'],
+  outfile: 'dist/docs-page.js',
+  // Not the project's tsconfig, which maps #platform to Node's version.
+  tsconfigRaw: {},
+  bundle: true,
+  minify: true,
+});

@@ -1,0 +1,35 @@
+export type ClientErrorCode =
+  | 'InvalidOptions'
+  /** The page has no WebCrypto. */
+  | 'InsecureContext'
+  | 'OutsideBaseUrl'
+  /** Classic encryption carries only JSON. */
+  | 'UnsupportedPayload'
+  | 'KeysUnavailable'
+  /** The answer was not encrypted, so anyone may have written it. */
+  | 'UnencryptedResponse'
+  /** The answer does not open, or belongs to another request. */
+  | 'InvalidResponse'
+  /** A sealed write was sent, and may or may not have been carried out. */
+  | 'OutcomeUnknown';
+
+interface Details extends ErrorOptions {
+  status?: number;
+  text?: string;
+}
+
+/** Every failure of the client's own. Network errors and aborts stay as `fetch` throws them. */
+export class ClientError extends Error {
+  override readonly name = 'ClientError';
+  readonly code: ClientErrorCode;
+  /** Of the answer that caused the error, if there was one. */
+  readonly status: number | undefined;
+  readonly text: string | undefined;
+
+  constructor(code: ClientErrorCode, message: string, details: Details = {}) {
+    super(message, details);
+    this.code = code;
+    this.status = details.status;
+    this.text = details.text;
+  }
+}

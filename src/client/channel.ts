@@ -1,0 +1,56 @@
+import type { JWK } from 'jose';
+import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
+import { calculateJwkThumbprint } from 'jose/jwk/thumbprint';
+import { randomBytes } from '../lib/crypto/bytes.ts';
+import { KEY_BYTES } from '../lib/crypto/gcm.ts';
+import { pemToJwk } from '../lib/crypto/platform/index.ts';
+import { ClientError } from './ClientError.ts';
+import { ServiceClock } from './ServiceClock.ts';
+
+const KEYS_TIMEOUT_MS = 10_000;
+
+export interface Channel {
+  key: CryptoKey;
+  /** The value of `Sealed-Key`. */
+  wrapped: string;
+  clock: ServiceClock;
+}
+
+async function openChannel({ kty, crv, x, y }: JWK): Promise<Channel> {
+  if (crv !== 'P-256') throw new TypeError('The key is not on P-256');
+  const publicKey = { kty, crv, x, y };
+  const kid = await calculateJwkThumbprint(publicKey);
+  const bytes = randomBytes(KEY_BYTES);
+  return {
+    key: await crypto.subtle.importKey('raw', bytes, 'AES-GCM', false, ['encrypt', 'decrypt']),
+    wrapped: await new CompactEncrypt(bytes)
+      .setProtectedHeader({ alg: 'ECDH-ES', enc: 'A256GCM', typ: 'sealed-key', kid })
+      .encrypt(publicKey),
+    clock: new ServiceClock(),
+  };
+}
+
+export async function pinnedChannel(publicKey: JWK | string): Promise<Channel> {
+  try {
+    if (typeof publicKey !== 'string') return await openChannel(publicKey);
+    const text = publicKey.trim();
+    return await openChannel(
+      text.startsWith('{') ? (JSON.parse(text) as JWK) : await pemToJwk(text),
+    );
+  } catch {
+    throw new ClientError('InvalidOptions', 'publicKey must be a P-256 key, as a JWK or PEM');
+  }
+}
+
+export async function publishedChannel(url: string, fetcher: typeof fetch): Promise<Channel> {
+  const signal = AbortSignal.timeout(KEYS_TIMEOUT_MS);
+  const response = await fetcher(url, { redirect: 'manual', cache: 'no-store', signal });
+  const [status, text] = [response.status, await response.text()];
+  try {
+    const [current = {}] = (JSON.parse(text) as { keys: JWK[] }).keys;
+    return await openChannel(current);
+  } catch {
+    const message = `No public key at ${url} (${status}): is the sealed exchange on?`;
+    throw new ClientError('KeysUnavailable', message, { status, text });
+  }
+}

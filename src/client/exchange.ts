@@ -1,0 +1,59 @@
+// What the two modes share: the request as its caller meant it, and the answer as they expect it.
+import { isBodiless, SEALED_RESPONSE, X_ENCRYPTED } from '../lib/protocol.ts';
+import { ClientError } from './ClientError.ts';
+
+export interface PlainRequest {
+  url: URL;
+  method: string;
+  headers: Headers;
+  body: Uint8Array | undefined;
+  /** Sends with the caller's other options, such as `signal` and `credentials`. */
+  send: (
+    url: string,
+    wire: { method: string; headers: Headers; body?: string },
+  ) => Promise<Response>;
+}
+
+export interface Mode {
+  exchange(request: PlainRequest): Promise<Response>;
+}
+
+/** The `name` of an error in the service's format. */
+export function errorName(text: string | undefined): string | undefined {
+  return /^\{"status":\d+,"name":"(\w{1,64})"/.exec(text?.replace(/\s/g, '') ?? '')?.[1];
+}
+
+export function unencrypted({ status, type }: Response, text: string): ClientError {
+  const answer = type === 'opaqueredirect' ? 'a redirect' : `${status} ${errorName(text) ?? ''}`;
+  return new ClientError('UnencryptedResponse', `The answer is not encrypted: ${answer.trim()}`, {
+    status,
+    text,
+  });
+}
+
+export function invalidResponse({ status }: Response, why: string): ClientError {
+  return new ClientError('InvalidResponse', `The answer does not open: ${why}`, { status });
+}
+
+export function decryptedResponse(
+  wire: Response,
+  body: Uint8Array | ReadableStream<Uint8Array> | null,
+  contentType: string | undefined,
+): Response {
+  const { status, statusText, url } = wire;
+  const headers = new Headers(wire.headers);
+  for (const name of [
+    'content-type',
+    'content-length',
+    'content-encoding',
+    X_ENCRYPTED,
+    SEALED_RESPONSE,
+  ])
+    headers.delete(name);
+  if (contentType) headers.set('content-type', contentType);
+  if (body instanceof Uint8Array) headers.set('content-length', String(body.length));
+  const content = isBodiless('', status) ? null : (body as BodyInit | null);
+  return Object.defineProperty(new Response(content, { status, statusText, headers }), 'url', {
+    value: url,
+  });
+}

@@ -1,0 +1,2 @@
+export { ClientError, type ClientErrorCode } from './ClientError.ts';
+export { createFetch, type FetchOptions } from './create-fetch.ts';

@@ -1,0 +1,82 @@
+import { readFile } from 'node:fs/promises';
+import { Router, type Request, type Response } from 'express';
+import { StatusCodes } from 'http-status-codes';
+import swaggerUi from 'swagger-ui-express';
+import { z } from 'zod';
+import { statusError } from '../../abstractions/errors.ts';
+import { route, type Route } from '../../abstractions/route.ts';
+import { BaseController } from '../BaseController.ts';
+import type { Modes } from './encryption-docs.ts';
+import { openApiDocument } from './openapi.ts';
+
+const PAGE_SCRIPT = 'docs-page.js';
+/** Bundled by the build. The same path leads there from `src` and from `dist`. */
+const PAGE_SCRIPT_FILE = new URL(`../../../dist/${PAGE_SCRIPT}`, import.meta.url);
+/** What the page loads. The package also holds a demo that calls other hosts. */
+const SWAGGER_FILE = /^(swagger-ui(-bundle|-standalone-preset|-init)?\.(js|css)|favicon-\w+\.png)$/;
+
+// The document goes by URL: swagger-ui-express keeps an embedded one in a global, and corrupts `$`.
+const UI = {
+  customSiteTitle: 'Sealwire API',
+  customJs: PAGE_SCRIPT,
+  swaggerOptions: { url: 'openapi.json', validatorUrl: null, layout: 'BaseLayout' },
+};
+
+export class DocsController extends BaseController {
+  readonly #documented: readonly Route[];
+  readonly #modes: Modes;
+  readonly #swaggerFiles = Router().use('/docs', swaggerUi.serveFiles(undefined, UI));
+  #document: Record<string, unknown> | undefined;
+
+  constructor(documented: readonly Route[], modes: Modes) {
+    super();
+    this.#documented = documented;
+    this.#modes = modes;
+  }
+
+  readonly routes = [
+    route({
+      method: 'get',
+      path: '/docs',
+      summary: 'Swagger UI',
+      plain: true,
+      contentType: 'text/html',
+      handler: ({ req, res }) => {
+        if (req.path.endsWith('/')) res.send(swaggerUi.generateHTML(undefined, UI));
+        // Relative, so that a proxy's path prefix is kept.
+        else res.redirect(StatusCodes.MOVED_PERMANENTLY, 'docs/');
+      },
+    }),
+    route({
+      method: 'get',
+      path: '/docs/openapi.json',
+      summary: 'The OpenAPI document',
+      plain: true,
+      response: z.looseObject({}),
+      handler: () => (this.#document ??= openApiDocument(this.#documented, this.#modes)),
+    }),
+    route({
+      method: 'get',
+      path: '/docs/:file',
+      summary: 'A file of Swagger UI',
+      plain: true,
+      params: z.object({ file: z.string() }),
+      contentType: 'text/css',
+      example: { params: { file: 'swagger-ui.css' } },
+      handler: async ({ params: { file }, req, res }) => {
+        if (file === PAGE_SCRIPT) res.type('js').send(await readFile(PAGE_SCRIPT_FILE));
+        else if (SWAGGER_FILE.test(file)) await this.#sendSwaggerFile(req, res);
+        else throw statusError(StatusCodes.NOT_FOUND);
+      },
+    }),
+  ];
+
+  #sendSwaggerFile(req: Request, res: Response): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      res.once('close', resolve);
+      this.#swaggerFiles(req, res, (error: unknown) =>
+        reject(error instanceof Error ? error : statusError(StatusCodes.NOT_FOUND)),
+      );
+    });
+  }
+}

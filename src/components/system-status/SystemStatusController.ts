@@ -1,0 +1,73 @@
+import { StatusCodes } from 'http-status-codes';
+import { statusError } from '../../abstractions/errors.ts';
+import { route } from '../../abstractions/route.ts';
+import type { Config } from '../../config/index.ts';
+import { BaseController } from '../BaseController.ts';
+import * as readings from './readings.ts';
+import * as schemas from './schemas.ts';
+
+const SAMPLE_ERROR = 'This is a sample error';
+const SAMPLE_ECHO = { message: 'Hello', data: { any: ['JSON', 1, null] } };
+
+export class SystemStatusController extends BaseController {
+  readonly #config: Config;
+
+  constructor(config: Config) {
+    super();
+    this.#config = config;
+  }
+
+  readonly routes = [
+    route({
+      method: 'get',
+      path: '/v1/system/time',
+      summary: "The time, in UTC and with the server's offset",
+      response: schemas.time,
+      example: {
+        response: { utc: '2027-01-15T09:30:00.000Z', date: '2027-01-15T10:30:00.000+01:00' },
+      },
+      handler: () => readings.time(),
+    }),
+    route({
+      method: 'post',
+      path: '/v1/system/echo',
+      summary: 'Returns its validated body',
+      body: schemas.echo,
+      response: schemas.echo,
+      example: { body: SAMPLE_ECHO, response: SAMPLE_ECHO },
+      handler: ({ body }) => body,
+    }),
+    route({
+      method: 'get',
+      path: '/v1/system/info',
+      summary: 'The machine',
+      response: schemas.info,
+      handler: () => readings.info(this.#config.isLocal),
+    }),
+    route({
+      method: 'get',
+      path: '/v1/system/usage',
+      summary: 'Memory and CPU in use',
+      response: schemas.usage,
+      handler: readings.usage,
+    }),
+    route({
+      method: 'get',
+      path: '/v1/system/process',
+      summary: 'The process',
+      response: schemas.processInfo,
+      handler: () =>
+        readings.processInfo(this.#config.isLocal ? this.#config.maskedEnv : undefined),
+    }),
+    route({
+      method: 'get',
+      path: '/v1/system/error',
+      summary: 'A sample error',
+      status: StatusCodes.BAD_REQUEST,
+      errors: { BadRequest: [StatusCodes.BAD_REQUEST, SAMPLE_ERROR] },
+      handler: () => {
+        throw statusError(StatusCodes.BAD_REQUEST, SAMPLE_ERROR);
+      },
+    }),
+  ];
+}

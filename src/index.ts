@@ -1,0 +1,10 @@
+export { z } from 'zod';
+export { ApiError } from './abstractions/ApiError.ts';
+export type { Caller } from './abstractions/Caller.ts';
+export type { Log } from './abstractions/Log.ts';
+export { route, type Route } from './abstractions/route.ts';
+export { App, type AppOptions } from './App.ts';
+export { BaseController } from './components/BaseController.ts';
+export { ConfigError } from './config/ConfigError.ts';
+export { loadConfig, type Config } from './config/index.ts';
+export { serve } from './server.ts';

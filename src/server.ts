@@ -1,0 +1,67 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { App } from './App.ts';
+import { withDeadline } from './lib/deadline.ts';
+import { listen } from './server/listen.ts';
+
+const FLUSH_MS = 5000;
+const FORCED_FLUSH_MS = 1000;
+
+/** Listens, and from then on owns the process: a signal or an uncaught error ends it gracefully. */
+export async function serve(app: App): Promise<{ port: number }> {
+  const { config, log } = app;
+  const { port, metricsPort, close } = await listen(app);
+  let stopping = false;
+  let signalled = false;
+  let failed = false;
+
+  async function exit(flushMs: number): Promise<void> {
+    await app.services.logger.flush(flushMs);
+    process.exit(failed ? 1 : 0);
+  }
+
+  function force(reason: string, error?: unknown): void {
+    failed = true;
+    log.error(reason, { error });
+    void exit(FORCED_FLUSH_MS);
+  }
+
+  async function shutDown(): Promise<void> {
+    if (stopping) return;
+    stopping = true;
+    app.drain();
+    await sleep(config.SHUTDOWN_DELAY_MS);
+    try {
+      await withDeadline(close(), config.SHUTDOWN_TIMEOUT_MS);
+    } catch (error) {
+      force('The shutdown did not finish within SHUTDOWN_TIMEOUT_MS', error);
+      return;
+    }
+    log.info('Stopped');
+    await exit(FLUSH_MS);
+  }
+
+  function onSignal(signal: NodeJS.Signals): void {
+    if (signalled) force('Stopping at once, on a second signal');
+    else log.info('Shutting down', { signal });
+    signalled = true;
+    void shutDown();
+  }
+
+  function onCrash(error: unknown): void {
+    failed = true;
+    log.error('Uncaught error: shutting down', { error });
+    void shutDown();
+  }
+
+  process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
+  process.on('uncaughtException', onCrash).on('unhandledRejection', onCrash);
+  log.info('Listening', {
+    port,
+    metricsPort,
+    host: config.HOST ?? 'all interfaces',
+    environment: config.NODE_ENV,
+    classicEncryption: config.APPLY_ENCRYPTION,
+    sealedExchange: config.ENCRYPTION_PRIVATE_KEYS.length > 0,
+  });
+  return { port };
+}

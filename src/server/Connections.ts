@@ -1,0 +1,56 @@
+import type { Server, ServerResponse } from 'node:http';
+import { Server as NetServer, type Socket } from 'node:net';
+
+/** A socket that has been quiet this long is not about to deliver a request. */
+const QUIET_MS = 250;
+
+/** Knows which sockets have a request in progress, and so can close without losing one. */
+export class Connections {
+  readonly #server: Server;
+  readonly #responses = new Map<Socket, ServerResponse | undefined>();
+  #draining = false;
+
+  constructor(server: Server) {
+    this.#server = server;
+    server.on('connection', (socket: Socket) => {
+      this.#responses.set(socket, undefined);
+      socket.once('close', () => this.#responses.delete(socket));
+    });
+  }
+
+  track(res: ServerResponse): void {
+    const { socket } = res.req;
+    if (this.#draining) res.setHeader('Connection', 'close');
+    this.#responses.set(socket, res);
+    res.on('close', () => {
+      if (this.#responses.get(socket) === res) this.#responses.set(socket, undefined);
+    });
+  }
+
+  responseOn(socket: Socket): ServerResponse | undefined {
+    return this.#responses.get(socket);
+  }
+
+  /** Stops listening, and resolves once every accepted request has its answer. */
+  async drain(): Promise<void> {
+    this.#draining = true;
+    for (const res of this.#responses.values())
+      if (res && !res.headersSent) res.setHeader('Connection', 'close');
+
+    const bytesSeen = new WeakMap<Socket, number>();
+    const closeQuiet = (): void => {
+      for (const [socket, res] of this.#responses) {
+        const bytes = socket.bytesRead + socket.bytesWritten;
+        if (!res && bytesSeen.get(socket) === bytes) socket.destroy();
+        bytesSeen.set(socket, bytes);
+      }
+    };
+    closeQuiet();
+    // Timers run before sockets are read, so a busy process would take its own delay for silence.
+    const sweep = setInterval(() => setImmediate(closeQuiet), QUIET_MS);
+    // Not http's `close`, which at once resets idle sockets that may have a request on its way.
+    await new Promise((resolve) => NetServer.prototype.close.call(this.#server, resolve));
+    clearInterval(sweep);
+    this.#server.close();
+  }
+}

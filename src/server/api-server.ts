@@ -1,0 +1,61 @@
+import { createServer, IncomingMessage, ServerResponse, type Server } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Express } from 'express';
+import type { App } from '../App.ts';
+import { answerClientError } from './client-error.ts';
+import { Connections } from './Connections.ts';
+
+const PLAIN_TARGET = /^\/[!"$-~]*$/;
+/** Node checks its timeouts only this often; its default is 30 s. */
+const CHECK_INTERVAL_MS = 1000;
+/** Lets the 408 and the 503 for a slow request go out before its socket counts as stalled. */
+const STALL_MARGIN_MS = 5000;
+
+/**
+ * Express sets the prototype of every request and response, which ruins V8's inline caches. Objects
+ * that are born with that prototype make the call a no-op, and the service three times as fast.
+ */
+function expressClasses(app: Express): {
+  IncomingMessage: typeof IncomingMessage;
+  ServerResponse: typeof ServerResponse<IncomingMessage>;
+} {
+  class Request extends IncomingMessage {}
+  class Response extends ServerResponse {}
+  app.request = Object.setPrototypeOf(Request.prototype, app.request) as Express['request'];
+  app.response = Object.setPrototypeOf(Response.prototype, app.response) as Express['response'];
+  return { IncomingMessage: Request, ServerResponse: Response };
+}
+
+/** Express gives up, before any middleware, on a target that it cannot parse. */
+function originForm(target: string): string {
+  const url = URL.parse(target.startsWith('/') ? `http://host${target}` : target);
+  return url?.pathname.startsWith('/') ? url.pathname + url.search : '/*';
+}
+
+export function apiServer({ express, config, log }: App): {
+  server: Server;
+  connections: Connections;
+} {
+  const server = createServer({
+    ...(expressClasses(express) as object),
+    keepAliveTimeout: config.KEEP_ALIVE_TIMEOUT_MS,
+    headersTimeout: config.HEADERS_TIMEOUT_MS,
+    requestTimeout: config.REQUEST_TIMEOUT_MS,
+    connectionsCheckingInterval: CHECK_INTERVAL_MS,
+    requireHostHeader: false,
+  });
+  server.timeout = config.REQUEST_TIMEOUT_MS + STALL_MARGIN_MS;
+  const connections = new Connections(server);
+
+  const handle = (req: IncomingMessage, res: ServerResponse): void => {
+    const { url = '' } = req;
+    if (!PLAIN_TARGET.test(url)) req.url = originForm(url);
+    connections.track(res);
+    express(req, res);
+  };
+  server.on('request', handle).on('checkExpectation', handle);
+  server.on('clientError', (error, socket: Socket) =>
+    answerClientError(error, socket, connections.responseOn(socket), log),
+  );
+  return { server, connections };
+}

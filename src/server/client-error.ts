@@ -1,0 +1,57 @@
+import { randomUUID } from 'node:crypto';
+import { STATUS_CODES, type ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import type { ApiError } from '../abstractions/ApiError.ts';
+import { errorBody, statusError } from '../abstractions/errors.ts';
+import type { Log } from '../abstractions/Log.ts';
+import { errorCode } from '../lib/error-code.ts';
+import { REQUEST_ID } from '../lib/protocol.ts';
+import { prepareError } from '../middleware/prepare-error.ts';
+
+function refusalFor(code: string): ApiError {
+  if (code === 'ERR_HTTP_REQUEST_TIMEOUT')
+    return statusError(408, 'The request was sent too slowly');
+  if (code === 'HPE_HEADER_OVERFLOW') return statusError(431, 'The URL and headers are too large');
+  return statusError(400, 'The request is not valid HTTP');
+}
+
+function rawAnswer(refusal: ApiError, requestId: string): string {
+  const body = JSON.stringify(errorBody(refusal, requestId));
+  return [
+    `HTTP/1.1 ${refusal.status} ${STATUS_CODES[refusal.status] ?? ''}`,
+    'Connection: close',
+    'Content-Type: application/json; charset=utf-8',
+    `Content-Length: ${body.length}`,
+    `${REQUEST_ID}: ${requestId}`,
+    '',
+    body,
+  ].join('\r\n');
+}
+
+/** Answers, in the service's error format, a request that Node could not read to its end. */
+export function answerClientError(
+  error: Error,
+  socket: Socket,
+  res: ServerResponse | undefined,
+  log: Log,
+): void {
+  const code = errorCode(error);
+  const refusal = refusalFor(code);
+  if (!socket.writable || socket.bytesRead === 0 || res?.headersSent) {
+    socket.destroy();
+  } else if (res) {
+    res.setHeader('Connection', 'close');
+    // A whole request keeps its answer, whatever came after it.
+    if (!res.req.complete) res.end(prepareError(res, refusal));
+  } else {
+    const requestId = randomUUID();
+    log.info('Unreadable request', {
+      requestId,
+      code,
+      status: refusal.status,
+      ip: socket.remoteAddress,
+    });
+    socket.write(rawAnswer(refusal, requestId));
+    socket.destroySoon();
+  }
+}

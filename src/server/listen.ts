@@ -1,0 +1,56 @@
+import { once } from 'node:events';
+import type { Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import type { App } from '../App.ts';
+import { errorCode } from '../lib/error-code.ts';
+import { StartupError } from '../lib/StartupError.ts';
+import { apiServer } from './api-server.ts';
+import { metricsServer } from './metrics-server.ts';
+
+export interface Listening {
+  port: number;
+  metricsPort: number | undefined;
+  /** Finishes the requests in progress, then closes the servers and the App. */
+  close: () => Promise<void>;
+}
+
+const REASONS: Record<string, string> = {
+  EADDRINUSE: 'is already in use',
+  EACCES: 'needs privileges that this user does not have',
+};
+
+async function bind(
+  server: Server,
+  setting: 'PORT' | 'METRICS_PORT',
+  { config, log }: App,
+): Promise<number> {
+  const port = config[setting] ?? 0;
+  try {
+    await once(server.listen(port, config.HOST), 'listening');
+  } catch (error) {
+    const code = errorCode(error);
+    throw new StartupError(
+      `${setting} ${port} ${REASONS[code] ?? `cannot be opened on HOST (${code})`}`,
+    );
+  }
+  // Such as running out of file descriptors: the connections that are open go on.
+  server.on('error', (error) => log.error('A connection could not be accepted', { error }));
+  return (server.address() as AddressInfo).port;
+}
+
+export async function listen(app: App): Promise<Listening> {
+  const { server, connections } = apiServer(app);
+  const metrics = app.services.metrics && metricsServer(app.services.metrics);
+  const close = async (): Promise<void> => {
+    await connections.drain();
+    metrics?.close().closeAllConnections();
+    await app.close();
+  };
+  try {
+    const metricsPort = metrics && (await bind(metrics, 'METRICS_PORT', app));
+    return { port: await bind(server, 'PORT', app), metricsPort, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
