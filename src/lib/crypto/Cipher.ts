@@ -1,4 +1,3 @@
-import { requireBytes } from './arguments.ts';
 import { ClassicCipher } from './ClassicCipher.ts';
 import { invalidArgument } from './errors.ts';
 import { importJweKey, type Half, type JweKey } from './jwe-keys.ts';
@@ -10,7 +9,7 @@ import {
   type DecryptOptions,
   type EncryptOptions,
 } from './options.ts';
-import { fromJson, fromText, toJson, toText } from './plaintext.ts';
+import { fromBytes, fromJson, fromText, toJson, toText } from './plaintext.ts';
 import { checkSecret, type CheckedSecret, type Secret } from './secret.ts';
 
 /**
@@ -29,8 +28,7 @@ export class Cipher {
 
   async encryptBytes(bytes: Uint8Array, options: EncryptOptions = {}): Promise<string> {
     checkOptions(options, 'format', 'iterations');
-    // A copy: the caller may reuse its buffer while the key is still being derived.
-    const plaintext = new Uint8Array(requireBytes(bytes, 'The data'));
+    const plaintext = fromBytes(bytes);
     if (writesClassic(this.#secret, options) && this.#classic) {
       return this.#classic.encrypt(plaintext);
     }

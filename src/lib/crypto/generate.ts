@@ -1,9 +1,10 @@
-import { exportPKCS8, exportSPKI, generateKeyPair as generateWithJose } from 'jose';
+import { exportPKCS8, exportSPKI } from 'jose/key/export';
+import { generateKeyPair as generateWithJose } from 'jose/key/generate/keypair';
 import { choose } from './arguments.ts';
 import { randomBytes } from './bytes.ts';
 import { invalidArgument } from './errors.ts';
 
-export const KEY_PAIR_TYPES = {
+const KEY_PAIR_TYPES = {
   'P-256': { alg: 'ECDH-ES', crv: 'P-256' },
   'P-384': { alg: 'ECDH-ES', crv: 'P-384' },
   'P-521': { alg: 'ECDH-ES', crv: 'P-521' },

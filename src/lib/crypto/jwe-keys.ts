@@ -1,8 +1,9 @@
 // From a caller's secret to the one algorithm and key that jose may use with it.
-import { importJWK, type JWK } from 'jose';
+import type { JWK } from 'jose';
+import { importJWK } from 'jose/key/import';
 import { CryptoError, invalidSecret } from './errors.ts';
 import { pemToJwk } from './platform/index.ts';
-import type { CheckedSecret } from './secret.ts';
+import { lockedKey, type CheckedSecret } from './secret.ts';
 
 export const PBES2 = 'PBES2-HS512+A256KW';
 const MIN_RSA_BITS = 2048;
@@ -21,24 +22,18 @@ export async function importJweKey(secret: CheckedSecret, half: Half): Promise<J
   }
   const { publicKey, privateKey, passphrase } = secret;
   const source = half === 'public' ? (publicKey ?? privateKey) : privateKey;
+  if (source === undefined) throw needsPrivateKey();
   try {
     const jwk = typeof source === 'string' ? await pemToJwk(source.trim(), passphrase) : source;
     return await importHalf({ ...jwk }, half);
   } catch (error) {
-    throw error instanceof CryptoError ? error : unreadableKey(source);
+    throw error instanceof CryptoError ? error : (lockedKey(source) ?? unreadableKey());
   }
 }
 
-export function isProtectedPem(source: unknown): boolean {
-  return typeof source === 'string' && /BEGIN ENCRYPTED |Proc-Type: 4,ENCRYPTED/.test(source);
-}
-
-export function unreadableKey(source: unknown): CryptoError {
-  if (source === undefined) return needsPrivateKey();
+function unreadableKey(): CryptoError {
   return invalidSecret(
-    isProtectedPem(source)
-      ? 'The private key is protected, and its passphrase is missing or wrong'
-      : 'The key is not PEM text or a JWK object for RSA, P-256, P-384, P-521 or X25519',
+    'The key is not PEM text or a JWK object for RSA, P-256, P-384, P-521 or X25519',
   );
 }
 
@@ -59,7 +54,7 @@ async function importRawKey(bytes: Uint8Array): Promise<JweKey> {
 async function importHalf(jwk: JWK, half: Half): Promise<JweKey> {
   const { kty, crv, x, y, n, e, d, p, q, dp, dq, qi, kid, use } = jwk;
   if (use === 'sig') throw invalidSecret('The JWK is marked for signatures, not for encryption');
-  if (kty !== 'RSA' && kty !== 'EC' && kty !== 'OKP') throw unreadableKey(jwk);
+  if (kty !== 'RSA' && kty !== 'EC' && kty !== 'OKP') throw unreadableKey();
   if (half === 'private' && !d) throw needsPrivateKey();
 
   const alg = kty === 'RSA' ? 'RSA-OAEP-256' : 'ECDH-ES';

@@ -1,8 +1,10 @@
 // Compact JWE (RFC 7516), for messages and for the headers of streams.
-import { compactDecrypt, CompactEncrypt, decodeProtectedHeader } from 'jose';
-import { CryptoError, decryptionFailed } from './errors.ts';
+import { decodeProtectedHeader } from 'jose/decode/protected_header';
+import { compactDecrypt } from 'jose/jwe/compact/decrypt';
+import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
+import { CryptoError, decryptionFailed, invalidSecret } from './errors.ts';
 import { PBES2, type JweKey } from './jwe-keys.ts';
-import { MAX_ITERATIONS } from './options.ts';
+import { MAX_ITERATIONS, refuseCostlyCount } from './limits.ts';
 import { decodeBase64 } from './platform/index.ts';
 
 /** Header members that say what a JWE is for. The reader has to expect the same. */
@@ -25,7 +27,11 @@ export function sealJwe(
   return new CompactEncrypt(plaintext)
     .setProtectedHeader({ ...header, ...purpose })
     .setKeyManagementParameters({ p2c })
-    .encrypt(key);
+    .encrypt(key)
+    .catch(() => {
+      // Some keys import and fail only in use, such as the X25519 points of low order.
+      throw invalidSecret('The key is malformed: nothing can be encrypted to it');
+    });
 }
 
 export async function openJwe(
@@ -45,14 +51,6 @@ export async function openJwe(
   } catch (error) {
     throw error instanceof CryptoError ? error : decryptionFailed();
   }
-}
-
-export function refuseCostlyCount(count: number, cap: number): void {
-  if (count <= cap) return;
-  throw new CryptoError(
-    'LimitExceeded',
-    `The message asks for ${count} iterations of key derivation; the limit is ${cap}`,
-  );
 }
 
 function checkBeforeAnyWork(message: string, alg: string, purpose: Purpose): void {

@@ -1,12 +1,11 @@
 // Classic envelopes without promises. Each call blocks the thread for a whole key derivation.
 import { pbkdf2Sync } from 'node:crypto';
-import { requireBytes } from './arguments.ts';
 import { randomBytes } from './bytes.ts';
 import { CLASSIC_ROUNDS, formatEnvelope, parseEnvelope, SALT_BYTES } from './classic.ts';
 import { CryptoError, invalidArgument } from './errors.ts';
 import { KEY_BYTES } from './gcm.ts';
 import { isJwe } from './jwe.ts';
-import { fromJson, fromText, toJson, toText } from './plaintext.ts';
+import { fromBytes, fromJson, fromText, toJson, toText } from './plaintext.ts';
 import { decryptGcm, encryptGcm } from './platform/node.ts';
 import { checkSecret, type PasswordSecret } from './secret.ts';
 
@@ -27,9 +26,9 @@ function deriveKey([secret, ...options]: PasswordOnly, salt: Uint8Array): Buffer
 }
 
 export function encryptBytesSync(bytes: Uint8Array, ...secret: PasswordOnly): string {
-  requireBytes(bytes, 'The data');
+  const plaintext = fromBytes(bytes);
   const salt = randomBytes(SALT_BYTES);
-  return formatEnvelope(salt, encryptGcm(deriveKey(secret, salt), bytes));
+  return formatEnvelope(salt, encryptGcm(deriveKey(secret, salt), plaintext));
 }
 
 export function decryptBytesSync(message: string, ...secret: PasswordOnly): Uint8Array {

@@ -1,12 +1,11 @@
 import { choose, refuseUnknownOptions, requireInteger } from './arguments.ts';
 import { invalidArgument } from './errors.ts';
+import { MAX_ITERATIONS } from './limits.ts';
 import type { CheckedSecret } from './secret.ts';
 
-export const LEVELS = { fast: 2_000, standard: 10_000, high: 100_000, maximum: 600_000 };
+const LEVELS = { fast: 2_000, standard: 10_000, high: 100_000, maximum: 600_000 };
 /** RFC 7518, 4.8.1.2. */
 const MIN_ITERATIONS = 1_000;
-/** The most that a message may ask of its reader. */
-export const MAX_ITERATIONS = 2_000_000;
 
 export interface DecryptOptions {
   /** What the message is for. It opens only under the same context. Not secret: a JWE shows it. */

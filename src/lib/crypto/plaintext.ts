@@ -1,6 +1,13 @@
-// Text and JSON, to and from the bytes that get encrypted.
-import { textToBytes } from './arguments.ts';
+// Bytes, text and JSON, to and from the bytes that get encrypted.
+import { requireBytes, textToBytes } from './arguments.ts';
 import { invalidArgument } from './errors.ts';
+import { MAX_PLAINTEXT_BYTES, refuseOversized } from './limits.ts';
+
+/** A copy: the caller may reuse its buffer while the key is still being derived. */
+export function fromBytes(bytes: Uint8Array): Uint8Array {
+  refuseOversized(requireBytes(bytes, 'The data'), MAX_PLAINTEXT_BYTES);
+  return new Uint8Array(bytes);
+}
 
 export function fromText(text: string): Uint8Array {
   return textToBytes(text, 'The text');

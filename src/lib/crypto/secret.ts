@@ -1,13 +1,13 @@
 import type { JWK } from 'jose';
 import { requireBytes, toBytes } from './arguments.ts';
-import { invalidSecret } from './errors.ts';
+import { invalidSecret, type CryptoError } from './errors.ts';
 
 export interface PasswordSecret {
   password: string | Uint8Array;
 }
 
 /** Keys of a pair are PEM text or JWK objects. A private key can also encrypt. */
-export type KeyPairSecret =
+type KeyPairSecret =
   | { publicKey: string | JWK }
   | { privateKey: string | JWK; passphrase?: string; publicKey?: string | JWK };
 
@@ -20,13 +20,28 @@ export type CheckedSecret =
 
 const PAIR_SHAPES = /^((passphrase )?privateKey( publicKey)?|publicKey)$/;
 
+/** The names of the members that are set, in order, such as `passphrase privateKey`. */
+export function shapeOf(secret: object): string {
+  return Object.entries({ ...secret })
+    .flatMap(([name, value]) => (value === undefined ? [] : name))
+    .sort()
+    .join(' ');
+}
+
+export function isProtectedPem(source: unknown): boolean {
+  return typeof source === 'string' && /BEGIN ENCRYPTED |Proc-Type: 4,ENCRYPTED/.test(source);
+}
+
+/** Why a key could not be read, if its passphrase is the likely reason. */
+export function lockedKey(source: unknown): CryptoError | undefined {
+  if (!isProtectedPem(source)) return undefined;
+  return invalidSecret('The private key is protected, and its passphrase is missing or wrong');
+}
+
 /** Copies the bytes, so that a caller may wipe or reuse its own. */
 export function checkSecret(secret: Secret): CheckedSecret {
   const members: Record<string, unknown> = { ...secret };
-  const shape = Object.keys(members)
-    .filter((name) => members[name] !== undefined)
-    .sort()
-    .join(' ');
+  const shape = shapeOf(secret);
 
   if (shape === 'password') {
     const bytes = Uint8Array.from(toBytes(members.password, 'The password', invalidSecret));

@@ -1,5 +1,5 @@
 // `header ‖ 0x0A ‖ chunks`: the header is a JWE around the random key that the chunks are under.
-import { decodeProtectedHeader } from 'jose';
+import { decodeProtectedHeader } from 'jose/decode/protected_header';
 import { concat, randomBytes, utf8 } from './bytes.ts';
 import { ChunkReader, ChunkWriter } from './chunks.ts';
 import { decryptionFailed, invalidArgument } from './errors.ts';

@@ -1,7 +1,5 @@
 import { requireBytes } from './arguments.ts';
-import { concatAll } from './bytes.ts';
 import type { DecryptOptions, StreamOptions } from './options.ts';
-
 import type { Secret } from './secret.ts';
 import { streamReader, streamWriter, type Transcoder } from './stream-format.ts';
 
@@ -19,9 +17,10 @@ export function decryptStream(secret: Secret, options?: DecryptOptions): ByteTra
 
 function toWebStream({ write, end }: Transcoder): ByteTransform {
   const send = (parts: Uint8Array[], to: TransformStreamDefaultController<Uint8Array>): void => {
-    // Joined, because a web stream spends several promises on every piece that it carries.
-    const bytes = concatAll(parts);
-    if (bytes.length > 0) to.enqueue(bytes);
+    for (const part of parts.filter(({ length }) => length > 0)) {
+      // A reader may transfer a part's memory, so no two parts may share theirs.
+      to.enqueue(part.length === part.buffer.byteLength ? part : new Uint8Array(part));
+    }
   };
   return new TransformStream({
     transform: async (data, to) => send(await write(requireBytes(data, 'Each chunk')), to),

@@ -5,7 +5,8 @@ export interface Encoding {
   text: boolean;
   /** Gives the fields run together. `sizes` are their lengths, with none for the ciphertext. */
   decode: (message: Buffer, sizes: (number | undefined)[]) => Buffer;
-  encode: (fields: Buffer[]) => Buffer;
+  /** Absent where no format that we write uses it. */
+  encode?: (fields: Buffer[]) => Buffer;
 }
 
 type Alphabet = 'hex' | 'base64' | 'base64url';
@@ -56,8 +57,6 @@ export const hexThenBase64: Encoding = {
     const [head, ct] = [message.subarray(0, digits), message.subarray(digits)];
     return Buffer.concat([hex.decode(head, []), base64.decode(ct, [])]);
   },
-  encode: (fields) =>
-    Buffer.concat([hex.encode(fields.slice(0, -1)), base64.encode(fields.slice(-1))]),
 };
 
 /** `be32(length) ‖ content`. */

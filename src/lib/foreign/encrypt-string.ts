@@ -2,7 +2,7 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { decryptionFailed } from '../crypto/errors.ts';
 import { decrypt, encrypt, type CipherParameters } from './ciphers.ts';
-import { boundedCount, passwordOf, pbkdf2 } from './secrets.ts';
+import { checkCount, passwordOf, pbkdf2 } from './secrets.ts';
 import type { Codec, ForeignOptions, ForeignSecret } from './types.ts';
 
 const PASSWORD_PREFIX = Buffer.from('422e34311aafbba9b015f81c600bd4a7d386cb9c', 'hex');
@@ -96,7 +96,7 @@ export function encryptString(options: ForeignOptions): Codec {
     async open(message, secret) {
       const cell = fromBase94(message);
       const header = readHeader(cell);
-      boundedCount(header.iterations, options);
+      checkCount(header.iterations, options);
       const data = decrypt(
         await parameters(secret, header),
         cell.subarray(HEADER_BYTES),

@@ -1,7 +1,7 @@
+import { isUtf8 } from 'node:buffer';
 import { choose, refuseUnknownOptions } from '../crypto/arguments.ts';
 import { ClassicCipher } from '../crypto/ClassicCipher.ts';
-import { decryptionFailed } from '../crypto/errors.ts';
-import { toText } from '../crypto/plaintext.ts';
+import { decryptionFailed, invalidSecret } from '../crypto/errors.ts';
 import { verifyPassword } from '../tools/passwords.ts';
 import { cryptoCipher, hybridStream, v2Stream, v3Hybrid, v3Stream } from './crypto-cipher.ts';
 import { encryptString } from './encrypt-string.ts';
@@ -23,8 +23,9 @@ const classic: Codec = {
 const bcrypt: Codec = {
   text: true,
   async open(message, secret) {
-    const password = passwordOf(secret);
-    if (await verifyPassword(toText(password), message.toString('latin1'))) return password;
+    const password = Buffer.from(passwordOf(secret));
+    if (!isUtf8(password)) throw invalidSecret('bcrypt takes a password of UTF-8 text');
+    if (await verifyPassword(password.toString(), message.toString('latin1'))) return password;
     throw decryptionFailed();
   },
 };

@@ -1,7 +1,9 @@
 import { requireBytes, toBytes } from '../crypto/arguments.ts';
 import { CryptoError, decryptionFailed, invalidArgument, invalidSecret } from '../crypto/errors.ts';
+import { MAX_BINARY_BYTES, MAX_TEXT_BYTES, refuseOversized } from '../crypto/limits.ts';
+import { fromBytes } from '../crypto/plaintext.ts';
 import { codecFor, type ForeignFormat } from './formats.ts';
-import { passwordOf } from './secrets.ts';
+import { checkForeignSecret, passwordOf } from './secrets.ts';
 import type { ForeignOptions, ForeignSecret } from './types.ts';
 
 export { CryptoError, type CryptoErrorCode } from '../crypto/errors.ts';
@@ -15,16 +17,16 @@ export async function decryptForeign(
   options: ForeignOptions = {},
 ): Promise<Uint8Array> {
   const { text, open } = codecFor(format, options);
-  checkSecret(secret);
-  if (typeof message !== 'string') {
-    return open(Buffer.from(requireBytes(message, 'A message that is no string')), secret);
-  }
+  const checked = checkForeignSecret(secret);
+  if (typeof message !== 'string') requireBytes(message, 'A message that is no string');
+  refuseOversized(message, text ? MAX_TEXT_BYTES : MAX_BINARY_BYTES);
+  if (typeof message !== 'string') return open(Buffer.from(message), checked);
   // Only poly-crypto's `bin` keeps bytes in a string, one to a character.
   if (!text && options.encoding !== 'bin') {
     throw invalidArgument(`${format} messages are binary: pass a Uint8Array`);
   }
   if (/[\u0100-\uffff]/.test(message)) throw decryptionFailed();
-  return open(Buffer.from(message, 'latin1'), secret);
+  return open(Buffer.from(message, 'latin1'), checked);
 }
 
 /** Writes what another package can read: a string for a text format, bytes for a binary one. */
@@ -41,17 +43,10 @@ export async function encryptForeign(
       `${format} is only read: streams, hashes and unauthenticated ciphers are never written`,
     );
   }
-  checkSecret(secret);
-  if ('password' in secret && passwordOf(secret).length === 0) {
+  const checked = checkForeignSecret(secret);
+  if ('password' in checked && passwordOf(checked).length === 0) {
     throw invalidSecret('The password is empty');
   }
-  const message = await seal(Buffer.from(toBytes(plaintext, 'The plaintext')), secret);
+  const message = await seal(fromBytes(toBytes(plaintext, 'The plaintext')), checked);
   return text ? message.toString('latin1') : message;
-}
-
-function checkSecret(secret: unknown): void {
-  if (typeof secret === 'object' && secret) return;
-  throw invalidSecret(
-    'Give the secret as { password, salt? }, { key }, { privateKey } or { publicKey }',
-  );
 }

@@ -5,7 +5,7 @@ import { equalBytes } from '../crypto/bytes.ts';
 import { decryptionFailed } from '../crypto/errors.ts';
 import { decrypt, encrypt, type CipherParameters } from './ciphers.ts';
 import { decodeStrictly, sized } from './encodings.ts';
-import { boundedCount, pbkdf2 } from './secrets.ts';
+import { checkCount, pbkdf2 } from './secrets.ts';
 import type { Codec, ForeignOptions, ForeignSecret } from './types.ts';
 
 const MAGIC = Buffer.from('iocane/2');
@@ -33,11 +33,9 @@ interface Framing {
 }
 
 function checkHeader({ iv, salt, rounds, method }: Record<string, unknown>): Header {
-  if (typeof iv !== 'string' || iv.length !== 32 || typeof salt !== 'string')
-    throw decryptionFailed();
-  if (typeof rounds !== 'number' || !Number.isInteger(rounds) || rounds < 1)
-    throw decryptionFailed();
-  if (method !== 'cbc' && method !== 'gcm') throw decryptionFailed();
+  const hasTexts = typeof iv === 'string' && iv.length === 32 && typeof salt === 'string';
+  const hasCount = typeof rounds === 'number' && Number.isInteger(rounds) && rounds >= 1;
+  if (!hasTexts || !hasCount || (method !== 'cbc' && method !== 'gcm')) throw decryptionFailed();
   return { iv, salt, rounds, method };
 }
 
@@ -109,7 +107,7 @@ function iocaneCodec(framing: Framing, options: ForeignOptions): Codec {
       const { header, ct, auth } = framing.read(message);
       if (auth.length !== AUTH_DIGITS[header.method]) throw decryptionFailed();
       const proof = decodeStrictly(auth, 'hex');
-      boundedCount(header.rounds, options);
+      checkCount(header.rounds, options);
       const { mac, ...parameters } = await schedule(header, secret, framing);
       if (mac && !equalBytes(mac(ct), proof)) throw decryptionFailed();
       return decrypt(parameters, ct, mac ? undefined : proof);

@@ -47,11 +47,13 @@ export function layoutCodec({ fields: layout, encoding, cipher, derive }: Layout
     return decrypt(await parameters(secret, fields), fields.ct, fields.tag);
   }
 
-  async function seal(plaintext: Uint8Array, secret: ForeignSecret): Promise<Buffer> {
+  const { text, encode } = encoding;
+  if (!encode || !isAead(cipher)) return { text, open };
+
+  const seal = async (plaintext: Uint8Array, secret: ForeignSecret): Promise<Buffer> => {
     const fields = lay(randomBytes, 0);
     const sealed = encrypt(await parameters(secret, fields), plaintext, layout.tag);
-    return encoding.encode(Object.values({ ...fields, ...sealed }));
-  }
-
-  return { text: encoding.text, open, seal: isAead(cipher) ? seal : undefined };
+    return encode(Object.values({ ...fields, ...sealed }));
+  };
+  return { text, open, seal };
 }

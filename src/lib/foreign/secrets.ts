@@ -3,14 +3,25 @@ import * as crypto from 'node:crypto';
 import { promisify } from 'node:util';
 import { requireBytes, requireInteger, toBytes } from '../crypto/arguments.ts';
 import { invalidArgument, invalidSecret } from '../crypto/errors.ts';
-import { unreadableKey } from '../crypto/jwe-keys.ts';
-import { refuseCostlyCount } from '../crypto/jwe.ts';
-import { MAX_ITERATIONS } from '../crypto/options.ts';
+import { MAX_ITERATIONS, refuseCostlyCount } from '../crypto/limits.ts';
+import { lockedKey, shapeOf } from '../crypto/secret.ts';
 import type { ForeignOptions, ForeignSecret } from './types.ts';
 
 const NODE_MAX_ITERATIONS = 2 ** 31 - 1;
+const SHAPES = /^(password( salt)?|key|(passphrase )?privateKey( publicKey)?|publicKey)$/;
 
 export type Derive = (secret: ForeignSecret, salt: Buffer, length: number) => Promise<Uint8Array>;
+
+/** Leaves out members that are `undefined`, so that `in` tells what kind of secret it is. */
+export function checkForeignSecret(secret: ForeignSecret): ForeignSecret {
+  if (!SHAPES.test(shapeOf(secret))) {
+    throw invalidSecret(
+      'Give the secret as { password, salt? }, { key }, { publicKey } or { privateKey, passphrase? }',
+    );
+  }
+  const members = Object.entries<unknown>(secret).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(members) as ForeignSecret;
+}
 
 export function passwordOf(secret: ForeignSecret): Uint8Array {
   if (!('password' in secret)) throw invalidSecret('This format needs a password');
@@ -34,7 +45,7 @@ export function rsaKeyOf(secret: ForeignSecret, half: 'public' | 'private'): cry
         ? crypto.createPrivateKey({ key: pem, passphrase })
         : crypto.createPublicKey(pem);
   } catch {
-    throw unreadableKey(pem);
+    throw lockedKey(pem) ?? invalidSecret('This format needs an RSA key as PEM text');
   }
   if (key.asymmetricKeyType !== 'rsa') throw invalidSecret('This format needs an RSA key');
   return key;
@@ -58,10 +69,9 @@ export function pbkdf2(digest: string, iterations: number): Derive {
 }
 
 /** Holds a count that was read from a message against the caller's cap. */
-export function boundedCount(
+export function checkCount(
   count: number,
   { maxIterations = MAX_ITERATIONS }: ForeignOptions,
-): number {
+): void {
   refuseCostlyCount(count, requireInteger(maxIterations, 'maxIterations', 1, NODE_MAX_ITERATIONS));
-  return count;
 }
