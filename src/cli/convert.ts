@@ -28,7 +28,7 @@ export function convert(program: Command): void {
       'after',
       examples(
         'sealwire convert --from iocane-stream old.enc -o new.sealed',
-        'sealwire convert --from timoa --key-file old.key --new-key-file new.key --to jwe < row.txt',
+        'sealwire convert --from timoa --password-file old.txt --new-key-file new.key --to jwe < row.txt',
       ),
     )
     .action(run);

@@ -21,9 +21,10 @@ const program = new Command('sealwire')
   .description('Run the Sealwire service, and encrypt or decrypt files and messages.')
   .version(version)
   .exitOverride()
-  // Commander would repeat the value of a mistaken `--password=…`.
+  // Commander would repeat the value of a mistaken `--password=…` or `-p…`.
   .configureOutput({
-    outputError: (text, write) => write(text.replace(/(unknown option '[^=]*)=.*'/s, "$1'")),
+    outputError: (text, write) =>
+      write(text.replace(/(unknown option '(?:--[^=']*|-\w))[^\n]*'/, "$1'")),
   })
   .showHelpAfterError('(add --help for usage and examples)')
   .addHelpText(

@@ -1,6 +1,7 @@
 import { getSystemErrorMap } from 'node:util';
 import { CommanderError } from 'commander';
 import { CryptoError } from '../../lib/crypto/errors.ts';
+import { errorCode } from '../../lib/error-code.ts';
 
 const FAILURE = 1;
 const WRONG_USAGE = 2;
@@ -25,8 +26,4 @@ export function report(error: unknown): number {
   console.error(`error: ${error instanceof Error ? error.message : String(error)}`);
   const badArgument = error instanceof CryptoError && error.code === 'InvalidArgument';
   return badArgument || error instanceof UsageError ? WRONG_USAGE : FAILURE;
-}
-
-export function errorCode(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException | undefined)?.code;
 }

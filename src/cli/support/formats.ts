@@ -1,5 +1,6 @@
 // Encrypting and decrypting in whichever format the flags name, from chunks to chunks.
 import { decodeText } from '../../config/text.ts';
+import { MAX_BINARY_BYTES, MAX_PLAINTEXT_BYTES, MAX_TEXT_BYTES } from '../../lib/crypto/limits.ts';
 import { decryptBytes, encryptBytes } from '../../lib/crypto/messages.ts';
 import type { Secret } from '../../lib/crypto/secret.ts';
 import {
@@ -15,10 +16,8 @@ import type { FileFlags } from './flags.ts';
 import { peek, readAll, type Chunks } from './input.ts';
 import { goesToTerminal } from './output.ts';
 
-export const OWN_FORMATS = ['stream', 'jwe', 'classic'];
-// Only streams are worked on in pieces. The first limit keeps what is written within the second.
-const MAX_PLAINTEXT_MIB = 64;
-const MAX_MESSAGE_MIB = 256;
+const OWN_FORMATS = ['stream', 'jwe', 'classic'];
+const MIB = 2 ** 20;
 
 /** Called only once flags and input have been checked, since it may prompt. */
 type GetSecret = () => Promise<Secret>;
@@ -43,8 +42,8 @@ export async function encrypted(
   const secret = await getSecret();
   if (format === 'stream') return through(input, streamWriter(secret, { context, iterations }));
 
-  const tooLarge = `A single message holds at most ${MAX_PLAINTEXT_MIB} MiB: use the stream format`;
-  const plaintext = await readAll(input, MAX_PLAINTEXT_MIB * 2 ** 20, tooLarge);
+  const tooLarge = `A single message holds at most ${MAX_PLAINTEXT_BYTES / MIB} MiB: use the stream format`;
+  const plaintext = await readAll(input, MAX_PLAINTEXT_BYTES, tooLarge);
   const message = await (foreign?.encrypt(plaintext, secret) ??
     encryptBytes(plaintext, secret, { format: format as 'jwe' | 'classic', context, iterations }));
   return [typeof message === 'string' ? Buffer.from(`${message}\n`) : message];
@@ -61,13 +60,16 @@ export async function decrypted(
   const foreign = await loadForeign(format, flags);
   const [start, all] = await peek(input, MAX_HEADER_BYTES);
   if (start.length === 0) throw new Error('The input is empty');
-  if (!foreign && isStream(start))
+  if (!foreign && isStream(start)) {
     return through(all, streamReader(await getSecret(), { context }));
+  }
 
-  const tooLarge = `The input is not a Sealwire stream, and a single message is at most ${MAX_MESSAGE_MIB} MiB`;
-  const bytes = await readAll(all, MAX_MESSAGE_MIB * 2 ** 20, tooLarge);
-  if (foreign)
+  const limit = foreign?.text === false ? MAX_BINARY_BYTES : MAX_TEXT_BYTES;
+  const tooLarge = `Only a Sealwire stream can be larger than ${limit / MIB} MiB`;
+  const bytes = await readAll(all, limit, tooLarge);
+  if (foreign) {
     return [await foreign.decrypt(foreign.text ? pasted(bytes) : bytes, await getSecret())];
+  }
 
   const message = pasted(bytes);
   if (!/^[\w+/=.-]+$/.test(message)) {
@@ -108,6 +110,9 @@ async function loadForeign(
 
   const format = name as ForeignFormat;
   const { salt, ...options } = option ?? {};
+  if (salt !== undefined && format !== 'poly-crypto') {
+    throw new UsageError('Only poly-crypto takes a salt: other formats store their own');
+  }
   const salted = (secret: Secret): ForeignSecret => ({ ...secret, salt }) as ForeignSecret;
   return {
     text: codecFor(format, options).text,

@@ -1,6 +1,6 @@
 import { fstatSync } from 'node:fs';
 import { open } from 'node:fs/promises';
-import { fileError } from './failures.ts';
+import { fileError, UsageError } from './failures.ts';
 
 export type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
@@ -13,11 +13,12 @@ const READ_BYTES = 256 * 1024;
 
 /** Opens the file at once, so that a wrong name is reported before a password is asked for. */
 export async function openInput(path = '-'): Promise<Input> {
-  const name = path === '-' ? 'standard input' : path;
+  const isStandard = path === '-' || path === '/dev/stdin';
+  const name = isStandard ? 'standard input' : path;
   const fail = (error: unknown): never => {
     throw fileError('read', name, error);
   };
-  const file = path === '-' ? undefined : await open(path).catch(fail);
+  const file = isStandard ? undefined : await open(path).catch(fail);
   const stats = fstatSync(file?.fd ?? 0);
   // Node would read a directory on standard input as an empty file.
   if (stats.isDirectory()) {
@@ -27,6 +28,10 @@ export async function openInput(path = '-'): Promise<Input> {
   return {
     size: stats.isFile() ? stats.size : 0,
     async *[Symbol.asyncIterator]() {
+      // A second reader would find it empty, and would encrypt or sign nothing without complaint.
+      if (isStandard && process.stdin.readableDidRead) {
+        throw new UsageError('Standard input cannot carry both the data and a secret');
+      }
       try {
         yield* (file?.createReadStream({ highWaterMark: READ_BYTES }) ?? process.stdin) as Chunks;
       } catch (error) {

@@ -2,15 +2,17 @@ import { randomUUID } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { errorCode, fileError, UsageError } from './failures.ts';
+import { errorCode } from '../../lib/error-code.ts';
+import { fileError, UsageError } from './failures.ts';
 import type { Chunks } from './input.ts';
 
 const OWNER_ONLY = 0o600;
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 const WRITE_BYTES = 1024 * 1024;
 
-export function isStandardOutput(path?: string): path is undefined | '-' {
-  return path === undefined || path === '-';
+export function isStandardOutput(path?: string): path is undefined | '-' | '/dev/stdout' {
+  // Redirected to a file, /dev/stdout would otherwise be replaced, even under `>>`.
+  return path === undefined || path === '-' || path === '/dev/stdout';
 }
 
 export function goesToTerminal(path?: string): boolean {

@@ -1,6 +1,6 @@
 // Where secrets come from. Never from an argument, which other users and the shell's history see.
 import { decodeText, isGarbled } from '../../config/text.ts';
-import type { Secret } from '../../lib/crypto/secret.ts';
+import { isProtectedPem, type Secret } from '../../lib/crypto/secret.ts';
 import { UsageError } from './failures.ts';
 import { openInput, readAll } from './input.ts';
 import { askHidden } from './prompt.ts';
@@ -57,7 +57,6 @@ export async function readSecret(flags: SecretFlags, asking?: Asking): Promise<S
   if (keyFile === undefined) return { password: await readPassword(flags, asking) };
 
   const text = (await readSecretFile(keyFile)).trim();
-  const { isProtectedPem } = await import('../../lib/crypto/jwe-keys.ts');
   if (isProtectedPem(text)) {
     const passphrase = await (passwordFile === undefined
       ? askHidden('Passphrase')
