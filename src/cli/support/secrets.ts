@@ -17,16 +17,16 @@ interface Asking {
   confirm?: boolean;
 }
 
-async function readSecretFile(path: string): Promise<string> {
+async function readSecretLines(path: string): Promise<string[]> {
   const tooLarge = `${path} is too large to be a password or a key`;
   const text = decodeText(await readAll(await openInput(path), MAX_SECRET_BYTES, tooLarge));
   if (isGarbled(text)) throw new Error(`${path} is not UTF-8 or UTF-16 text: save it as UTF-8`);
   if (text.trim() === '') throw new Error(`${path} is empty`);
-  return text;
+  return text.split(/\r\n?|\n/);
 }
 
 export async function readPasswordFile(path: string): Promise<string> {
-  const [password = '', ...more] = (await readSecretFile(path)).split(/[\r\n]/).filter(Boolean);
+  const [password = '', ...more] = (await readSecretLines(path)).filter((line) => line.trim());
   if (more.length > 0 || /^\{.*"kty"/.test(password)) {
     throw new Error(`${path} must hold one line, the password. For a key, use --key-file`);
   }
@@ -56,7 +56,9 @@ export async function readSecret(flags: SecretFlags, asking?: Asking): Promise<S
   const { keyFile, passwordFile } = flags;
   if (keyFile === undefined) return { password: await readPassword(flags, asking) };
 
-  const text = (await readSecretFile(keyFile)).trim();
+  // OpenSSL reads no PEM that is indented, as one copied out of YAML is.
+  const lines = (await readSecretLines(keyFile)).map((line) => line.trim());
+  const text = lines.join('\n').trim();
   if (isProtectedPem(text)) {
     const passphrase = await (passwordFile === undefined
       ? askHidden('Passphrase')
