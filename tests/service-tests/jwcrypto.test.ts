@@ -1,0 +1,64 @@
+// Needs Debian's python3-jwcrypto: an implementation of JWE that shares no code with ours.
+import { execFileSync } from 'node:child_process';
+import { createPrivateKey, createSecretKey } from 'node:crypto';
+import { describe, expect, test } from '@jest/globals';
+import { decryptText, encryptStream, encryptText } from '../../src/lib/crypto/index.ts';
+import { jweHeader, SECRETS, through } from '../support/ciphertexts.ts';
+
+const TEXT = 'Grüße, 日本語 🔐';
+const PEER = `
+import json, sys
+from jwcrypto import jwe, jwk
+
+job = json.load(sys.stdin)
+key = jwk.JWK(**job['jwk'])
+if 'message' in job:
+    token = jwe.JWE()
+    token.deserialize(job['message'], key)
+    sys.stdout.buffer.write(token.payload)
+else:
+    token = jwe.JWE(job['text'].encode(), json.dumps(job['header']))
+    token.add_recipient(key)
+    sys.stdout.write(token.serialize(compact=True))
+`;
+
+function jwcrypto({ password, key, privateKey }, job) {
+  const keyObject = privateKey
+    ? createPrivateKey(privateKey)
+    : createSecretKey(Buffer.from(key ?? password));
+  const input = JSON.stringify({ ...job, jwk: keyObject.export({ format: 'jwk' }) });
+  return execFileSync('/usr/bin/python3', ['-c', PEER], { input });
+}
+
+describe.each([
+  ['password', 'PBES2-HS512+A256KW', 'A256GCM'],
+  ['key-128', 'dir', 'A128GCM'],
+  ['key-192', 'dir', 'A192GCM'],
+  ['key-256', 'dir', 'A256GCM'],
+  ['P-256', 'ECDH-ES', 'A256GCM'],
+  ['P-384', 'ECDH-ES', 'A256GCM'],
+  ['P-521', 'ECDH-ES', 'A256GCM'],
+  ['X25519', 'ECDH-ES', 'A256GCM'],
+  ['RSA-2048', 'RSA-OAEP-256', 'A256GCM'],
+])('%s', (name, alg, enc) => {
+  const secret = SECRETS[name];
+  // Some releases of jwcrypto cap the count below our default.
+  const options = name === 'password' ? { iterations: 'standard' } : {};
+
+  test.each([undefined, 'invoice:42'])('jwcrypto reads ours (context: %s)', async (context) => {
+    const message = await encryptText(TEXT, secret, { ...options, context });
+    expect(String(jwcrypto(secret, { message }))).toBe(TEXT);
+  });
+
+  test.each([undefined, 'invoice:42'])("we read jwcrypto's (context: %s)", async (context) => {
+    const message = String(jwcrypto(secret, { text: TEXT, header: { alg, enc, ctx: context } }));
+    expect(await decryptText(message, secret, { context })).toBe(TEXT);
+  });
+
+  test("jwcrypto finds the key in a stream's header", async () => {
+    const stream = await through(encryptStream(secret, options), Buffer.from(TEXT));
+    const message = stream.toString('ascii', 0, stream.indexOf('\n'));
+    expect(jweHeader(message).typ).toBe('sealed-stream');
+    expect(jwcrypto(secret, { message })).toHaveLength(32);
+  });
+});
