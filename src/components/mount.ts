@@ -54,7 +54,13 @@ function handler(
       .then(answer)
       .catch((error: unknown) => {
         if (late) log.error('A handler failed after its deadline', { error });
-        else next(error instanceof Error ? error : new Error('A handler threw a non-error'));
+        // Express would take `undefined` or 'route' as leave to go on.
+        else
+          next(
+            error && typeof error === 'object'
+              ? error
+              : new Error('A handler failed', { cause: error }),
+          );
       });
   };
 }

@@ -1,3 +1,5 @@
+import { types } from 'node:util';
+
 const SENSITIVE_KEY =
   /authorization|cookie|password|passphrase|secret$|token$|(api|encryption|secret|private|new)[-_]?key$|^(key|body|query)$/i;
 // V8 quotes the text that it could not parse.
@@ -21,7 +23,7 @@ export function redact(value: unknown, secrets: readonly string[], depth = 0): u
 
   const inner = (item: unknown): unknown => redact(item, secrets, depth + 1);
   if (Array.isArray(value)) return value.map(inner);
-  if (value instanceof Error) {
+  if (value instanceof Error || types.isNativeError(value)) {
     // Only these: libraries hang bodies, rows and whole requests on their errors.
     const { name, message, code, stack, cause } = value as NodeJS.ErrnoException;
     const errors: unknown = value instanceof AggregateError ? value.errors : undefined;

@@ -1,0 +1,131 @@
+import { readFileSync } from 'node:fs';
+import { Agent } from 'node:http';
+import { join, resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, test } from '@jest/globals';
+import { MAIN, runNode, spawnService } from '../support/process.ts';
+import { startServer, TEST_SETTINGS } from '../support/service.ts';
+import { underLoad, until } from '../support/until.ts';
+import { openSocket, send } from '../support/wire.ts';
+
+const spawnFaulty = (env) =>
+  spawnService(env, { args: [resolve('tests/fixtures/faulty-service.js')] });
+const logged = (service, text) => until(() => service.stdout.includes(text));
+
+async function beginSlow(service, ms) {
+  const answer = send(service.url, { path: `/slow/${ms}` }).catch((error) => error);
+  await logged(service, 'Slow request begun');
+  return { answer };
+}
+
+describe('starting', () => {
+  test('bad settings give a list of problems, and no stack or secret', async () => {
+    const { code, stderr } = await runNode([MAIN], { env: { PORT: 'x', SECRET_KEY: 'hunter2' } });
+    expect(code).toBe(1);
+    expect(stderr).toMatch(/^Invalid settings:\n {2}- PORT .*\n {2}- SECRET_KEY .*\n$/);
+    expect(stderr).not.toContain('hunter2');
+  });
+
+  test.each(['PORT', 'METRICS_PORT'])('a taken %s gives one clear line', async (name) => {
+    const { port } = await startServer(() => {});
+    const { code, stderr } = await runNode([MAIN], {
+      env: { ...TEST_SETTINGS, [name]: `${port}` },
+    });
+    expect([code, stderr]).toEqual([1, `${name} ${port} is already in use\n`]);
+  });
+});
+
+describe('a signal', () => {
+  test.each(['SIGTERM', 'SIGINT'])('%s under keep-alive load loses no request', async (signal) => {
+    const service = await spawnFaulty({ SHUTDOWN_DELAY_MS: '700' });
+    const agent = new Agent({ keepAlive: true });
+    const load = underLoad(16, () => send(service.url, { path: '/slow/5', agent }));
+    const idle = await openSocket(service.port, 'GET / HTTP/1.1\r\nHost: x\r\n\r\n');
+    const silent = await openSocket(service.port);
+    await load.more(50);
+
+    service.child.kill(signal);
+    await until(async () => (await send(service.url, { path: '/readyz', agent })).status === 503);
+    expect((await send(service.url, { path: '/healthz', agent })).status).toBe(200);
+    expect(await service.exited).toBe(0);
+    await Promise.all([idle.closed, silent.closed]);
+
+    // A refused connection is one that was never accepted.
+    const results = (await load.stop()).filter(({ code }) => code !== 'ECONNREFUSED');
+    expect(new Set(results.map(({ status, code }) => status ?? code))).toEqual(new Set([200]));
+    expect(results.filter(({ headers }) => headers.connection === 'close').length).toBeGreaterThan(
+      0,
+    );
+    expect(service.logs().filter(({ path }) => path === '/slow/5')).toHaveLength(results.length);
+    expect(service.logs().at(-1).message).toBe('Stopped');
+  });
+
+  test('lets a slow request finish', async () => {
+    const service = await spawnFaulty();
+    const { answer } = await beginSlow(service, 1000);
+    service.child.kill();
+    expect(await answer).toMatchObject({ status: 200, headers: { connection: 'close' } });
+    expect(await service.exited).toBe(0);
+  });
+
+  test('exits non-zero at the deadline', async () => {
+    const service = await spawnFaulty({ SHUTDOWN_TIMEOUT_MS: '200' });
+    await beginSlow(service, 20_000);
+    service.child.kill();
+    expect(await service.exited).toBe(1);
+    expect(service.stdout).toContain('SHUTDOWN_TIMEOUT_MS');
+  });
+
+  test('exits non-zero on a second one', async () => {
+    const service = await spawnService({ SHUTDOWN_DELAY_MS: '100000' });
+    service.child.kill();
+    await logged(service, 'Shutting down');
+    service.child.kill('SIGINT');
+    expect(await service.exited).toBe(1);
+  });
+});
+
+test.each([
+  ['/throw', 'thrown outside a request'],
+  ['/reject', 'rejected outside a request'],
+])('%s is logged, drains, and exits non-zero', async (path, message) => {
+  const service = await spawnFaulty({ LOG_DIR: 'logs' });
+  const { answer } = await beginSlow(service, 800);
+  await send(service.url, { path });
+  expect((await answer).status).toBe(200);
+  expect(await service.exited).toBe(1);
+  expect(service.stdout).toContain(message);
+  expect(readFileSync(join(service.cwd, 'logs/error.log'), 'utf8')).toContain(message);
+});
+
+describe('standard output', () => {
+  const droppedLines = async ({ metricsPort }) => {
+    const { text } = await send(`http://127.0.0.1:${metricsPort}`, { path: '/metrics' });
+    return Number(/^sealwire_log_lines_dropped_total (\d+)/m.exec(text)[1]);
+  };
+
+  test('gets every line before the exit, even if it is slow', async () => {
+    const service = await spawnFaulty();
+    service.child.stdout.pause();
+    await send(service.url, { path: '/chatter/3000' });
+    service.child.kill();
+    await sleep(1200);
+    service.child.stdout.resume();
+    expect(await service.exited).toBe(0);
+    expect(service.logs().filter(({ message }) => message === 'Chatter')).toHaveLength(3000);
+  });
+
+  test.each(['pause', 'destroy'])(
+    'after %s costs dropped lines, not the service',
+    async (fault) => {
+      const service = await spawnFaulty({ METRICS_PORT: '0' });
+      service.child.stdout[fault]();
+      for (let round = 0; round < 12; round++)
+        expect((await send(service.url, { path: '/chatter/1000' })).status).toBe(200);
+      expect(await droppedLines(service)).toBeGreaterThan(1000);
+      service.child.stdout.destroy();
+      service.child.kill();
+      expect(await service.exited).toBe(0);
+    },
+  );
+});
