@@ -96,6 +96,8 @@ async function run(url: string, flags: Flags): Promise<void> {
   if (body !== undefined && !headers.has('content-type'))
     headers.set('content-type', 'application/json');
   const method = flags.request ?? (body === undefined ? 'GET' : 'POST');
+  if (body !== undefined && /^(GET|HEAD)$/i.test(method))
+    throw new UsageError(`${method} takes no body: leave out -d, or give another -X`);
 
   const { createFetch } = await import('../client/index.ts');
   const send = createFetch({ baseUrl, ...(await chooseMode(flags)) });

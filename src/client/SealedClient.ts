@@ -56,9 +56,11 @@ export class SealedClient implements Mode {
     const path = url.pathname.slice(this.#basePath.length) || '/';
     const call = { url, send, method, target: path + url.search, inner, outer, body };
 
-    // Dated by a clock that is ahead, a write or a credential could be replayed when that time comes.
+    // What a fast clock has dated can be replayed when that time comes. So until the service has
+    // told the time, nothing is sent that a proxy could not have sent by itself.
+    const isPublicRead = !isWrite(method) && !url.search && Object.keys(inner).length === 0;
     let channel = await this.#channel();
-    if (!channel.clock.isKnown && (isWrite(method) || Object.keys(inner).length > 0)) {
+    if (!channel.clock.isKnown && !isPublicRead) {
       const probe = { ...call, method: 'HEAD', target: path, inner: {}, body: undefined };
       [channel] = await this.#sendToKnownKey(channel, probe);
     }

@@ -90,7 +90,8 @@ export function interceptResponse(res: ServerResponse, interceptor: Interceptor)
   return {
     write(data, done) {
       releasing = true;
-      return write.call(res, data, 'latin1', done);
+      // The callback goes second, because `compression` passes on only two arguments.
+      return (write as Wire['write']).call(res, data, done);
     },
     end(data) {
       releasing = true;
