@@ -2,13 +2,14 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Readable, Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { fileURLToPath } from 'node:url';
 import iocane from 'iocane';
 import * as sealwire from '../dist/lib/crypto/index.node.js';
+import { folder } from './support/processes.js';
+import { heading, median, row } from './support/report.js';
 
 const COMMAND = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
 const ROUNDS = 9;
@@ -20,14 +21,6 @@ const FILE_BYTES = 2 ** 31;
 const MIN_RATIO = 0.7;
 const MAX_MEMORY_MB = 150;
 const DIRECTIONS = ['encrypt', 'decrypt'];
-
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
-const row = (...cells) => console.log(`| ${cells.join(' | ')} |`);
-
-function heading(...cells) {
-  row(...cells);
-  row(...cells.map(() => '---'));
-}
 
 function* slices(bytes, size) {
   for (let offset = 0; offset < bytes.length; offset += size) {
@@ -202,17 +195,8 @@ async function onDisk(cwd) {
 /** Needs 6 GiB of temporary files. */
 export default async function run() {
   const fast = await inMemory();
-  const folder = fs.mkdtempSync(join(tmpdir(), 'sealwire-bench-'));
-  const cleanUp = () => fs.rmSync(folder, { recursive: true, force: true });
-  const interrupt = () => {
-    cleanUp();
-    process.exit(130);
-  };
-  process.once('SIGINT', interrupt);
-  try {
-    return (await onDisk(folder)) && fast;
-  } finally {
-    process.off('SIGINT', interrupt);
-    cleanUp();
-  }
+  const cwd = fs.mkdtempSync(join(folder, 'streams-'));
+  const small = await onDisk(cwd);
+  fs.rmSync(cwd, { recursive: true });
+  return fast && small;
 }

@@ -1,0 +1,33 @@
+// What every contender serves, and the settings that they share.
+export const ORIGIN = 'https://app.example';
+export const LIMIT = 1e9;
+
+export const CORS = {
+  origin: [ORIGIN],
+  maxAge: 7200,
+  exposedHeaders:
+    'x-request-id,ratelimit,ratelimit-policy,retry-after,www-authenticate,x-encrypted,sealed-response',
+};
+
+const item = (id) => ({
+  id,
+  name: `Item number ${id}`,
+  price: id / 4,
+  tags: ['new', 'sale'],
+  note: 'x'.repeat(22),
+});
+const items = (count) => Array.from({ length: count }, (_, index) => item(index));
+export const CATALOGUE = { items: items(1000) };
+
+export const CALLS = {
+  'small GET': { method: 'GET', path: '/v1/system/time' },
+  '1 KB POST': {
+    method: 'POST',
+    path: '/v1/system/echo',
+    body: JSON.stringify({ message: 'Hello', data: items(10) }),
+  },
+  '100 KB answer': { method: 'GET', path: '/v1/catalogue' },
+};
+
+export const requestId = ({ 'x-request-id': offered = '' }) =>
+  /^[\w.-]{1,128}$/.test(offered) ? offered : crypto.randomUUID();

@@ -1,0 +1,38 @@
+import compress from '@fastify/compress';
+import cors from '@fastify/cors';
+import helmet from '@fastify/helmet';
+import rateLimit from '@fastify/rate-limit';
+import fastify from 'fastify';
+import { time } from '../../dist/components/system-status/readings.js';
+import { CATALOGUE, CORS, LIMIT, requestId } from './common.js';
+
+const app = fastify({
+  logger: true,
+  // One line a request, with our fields, in place of its own two.
+  disableRequestLogging: true,
+  genReqId: ({ headers }) => requestId(headers),
+});
+app.addHook('onRequest', (request, reply, done) => {
+  reply.header('x-request-id', request.id);
+  done();
+});
+app.addHook('onResponse', ({ log, method, url, ip, headers }, reply, done) => {
+  const [path, userAgent] = [url.split('?', 1)[0], headers['user-agent']];
+  log.info(
+    { method, path, status: reply.statusCode, durationMs: reply.elapsedTime, ip, userAgent },
+    'request',
+  );
+  done();
+});
+await app.register(helmet);
+await app.register(cors, CORS);
+await app.register(rateLimit, { max: LIMIT, enableDraftSpec: true });
+await app.register(compress);
+
+const text = { type: 'string' };
+const response = { 200: { type: 'object', properties: { utc: text, date: text } } };
+const body = { type: 'object', required: ['message'], properties: { message: text, data: {} } };
+app.get('/v1/system/time', { schema: { response } }, () => time());
+app.post('/v1/system/echo', { schema: { body } }, (request) => request.body);
+app.get('/v1/catalogue', () => CATALOGUE);
+await app.listen({ port: process.env.PORT, host: process.env.HOST });

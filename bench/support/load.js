@@ -1,0 +1,88 @@
+// Keep-alive load on loopback. Requests are finished bytes, so the generator costs far less than any
+// server that it measures, and each sealed write can have its own jti.
+import { connect } from 'node:net';
+
+const SILENCE_MS = 20_000;
+const scratch = Buffer.alloc(256 * 1024);
+
+/** Calls `onAnswer(status, closes)` for each whole answer. Every answer here has a Content-Length. */
+function answerReader(onAnswer) {
+  let [head, missing] = ['', undefined];
+  return (length) => {
+    if (missing === undefined) {
+      const seen = head.length;
+      const end = scratch.subarray(0, length).indexOf('\r\n\r\n');
+      head += scratch.latin1Slice(0, end === -1 ? length : end + 4);
+      const headLength = head.indexOf('\r\n\r\n') + 4;
+      if (headLength < 4) return;
+      missing = headLength - seen + Number(/^content-length: (\d+)/im.exec(head)?.[1] ?? 0);
+    }
+    if ((missing -= length) > 0) return;
+    const answer = [Number(head.slice(9, 12)), /^connection: close/im.test(head)];
+    [head, missing] = ['', undefined];
+    onAnswer(...answer);
+  };
+}
+
+/** One socket's requests, one after another. Resolves to whether there are more to send. */
+function converse(port, next, record) {
+  return new Promise((resolve) => {
+    let sentAt;
+    const finish = (more) => void (socket.destroy(), resolve(more));
+    const fail = (reason) => socket.destroyed || finish(record(reason, 0));
+    function send() {
+      const request = next();
+      sentAt = performance.now();
+      if (request) socket.write(request);
+      else finish(false);
+    }
+    const callback = answerReader((status, closes) => {
+      record(status, performance.now() - sentAt);
+      if (closes) finish(true);
+      else send();
+    });
+    const socket = connect({
+      port,
+      host: '127.0.0.1',
+      noDelay: true,
+      onread: { buffer: scratch, callback },
+    });
+    socket
+      .on('connect', send)
+      .on('end', () => fail('closed'))
+      .on('error', ({ code }) => fail(code));
+    socket.setTimeout(SILENCE_MS, () => fail('silent'));
+  });
+}
+
+/** Sends what `next()` gives, until it gives nothing or the time is up. */
+export async function load(port, next, { seconds, connections = 32 }) {
+  const [outcomes, latencies, start] = [{}, [], performance.now()];
+  const inTime = () => performance.now() - start < seconds * 1000;
+  function record(outcome, ms) {
+    outcomes[outcome] = (outcomes[outcome] ?? 0) + 1;
+    latencies.push(ms);
+    return inTime();
+  }
+  const connection = async () => {
+    while (await converse(port, () => inTime() && next(), record));
+  };
+  await Promise.all(Array.from({ length: connections }, connection));
+
+  const count = latencies.length;
+  const perSecond = (count * 1000) / (performance.now() - start);
+  return {
+    outcomes,
+    count,
+    perSecond,
+    p99: Float64Array.from(latencies).sort()[Math.floor(count * 0.99)],
+  };
+}
+
+/** As `load`, but any answer that is not 2xx fails the run. */
+export async function cleanLoad(...args) {
+  const result = await load(...args);
+  if (Object.keys(result.outcomes).some((outcome) => !/^2\d\d$/.test(outcome)))
+    throw new Error(`Not every answer was 2xx: ${JSON.stringify(result.outcomes)}`);
+  return result;
+}
