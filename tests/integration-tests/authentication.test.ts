@@ -1,0 +1,184 @@
+import { createHash } from 'node:crypto';
+import { beforeAll, describe, expect, test } from '@jest/globals';
+import { exportJWK, exportSPKI, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
+import { z } from 'zod';
+import { route } from '../../src/index.ts';
+import { ALPHA, API_KEYS, BETA } from '../support/credentials.ts';
+import { nowInSeconds } from '../support/sealed.ts';
+import { startServer, startService } from '../support/service.ts';
+
+const INVALID = [401, 'ExternalTokenInvalid', 'Bearer error="invalid_token"'];
+const INTERNAL_TOKEN = 'the-internal-token-0123456789';
+
+const whoami = route({
+  method: 'get',
+  path: '/v1/whoami',
+  summary: 'The caller',
+  auth: 'caller',
+  response: z.unknown(),
+  handler: ({ caller }) => caller,
+});
+const start = (env) => startService(env, [whoami]);
+const ask = ({ http }, authorization) => http.get('/v1/whoami').set({ authorization });
+const refusal = ({ status, body, headers }) => [status, body.name, headers['www-authenticate']];
+
+describe('API keys', () => {
+  let service;
+  beforeAll(async () => (service = await start({ API_KEYS })));
+
+  test('name their caller, and stay out of the log', async () => {
+    expect((await ask(service, ALPHA)).body).toEqual({ kind: 'key', id: 'key:alpha' });
+    expect((await ask(service, BETA.replace('Bearer', 'bearer '))).body.id).toBe('key:beta');
+    await service.logged(({ path }) => path === '/v1/whoami');
+    expect(service.output()).not.toContain('api-key-0123');
+  });
+
+  test('a request without one is challenged', async () => {
+    const answer = await service.http.get('/v1/whoami');
+    expect(refusal(answer)).toEqual([401, 'ExternalTokenMissing', 'Bearer']);
+  });
+
+  test.each([
+    ['a longer key', `${ALPHA}x`],
+    ['a shorter key', ALPHA.slice(0, -1)],
+    ['the stored hash', `Bearer ${createHash('sha256').update(ALPHA.slice(7)).digest('hex')}`],
+    ['no scheme', ALPHA.slice(7)],
+    ['another scheme', ALPHA.replace('Bearer', 'Basic')],
+    ['no key', 'Bearer'],
+  ])('%s is refused', async (_name, header) => {
+    expect(refusal(await ask(service, header))).toEqual(INVALID);
+  });
+
+  test('OpenAPI shows which routes need a caller', async () => {
+    const { paths } = (await service.http.get('/docs/openapi.json')).body;
+    const schemes = (path) => Object.keys(paths[path].get.security?.[0] ?? {}).length;
+    expect(['/', '/v1/whoami', '/web'].map(schemes)).toEqual([0, 1, 2]);
+  });
+});
+
+describe('tokens', () => {
+  const pairs = {};
+  let service, jwks;
+  const publish = (_req, res) => res.end(JSON.stringify(jwks));
+  const trusting = ({ url }) =>
+    start({ API_KEYS, JWT_JWKS_URL: url, JWT_ISSUER: 'issuer', JWT_AUDIENCE: 'audience' });
+  const claims = (changes) => ({
+    ...{ iss: 'issuer', aud: 'audience', sub: 'alpha', exp: nowInSeconds() + 600 },
+    ...changes,
+  });
+  const token = async (changes, { alg = 'ES256', kid = alg, key = pairs[alg].privateKey } = {}) =>
+    `Bearer ${await new SignJWT(claims(changes)).setProtectedHeader({ alg, kid }).sign(key)}`;
+
+  beforeAll(async () => {
+    jwks = { keys: [] };
+    for (const alg of ['ES256', 'RS256', 'EdDSA']) {
+      pairs[alg] = await generateKeyPair(alg);
+      jwks.keys.push({ ...(await exportJWK(pairs[alg].publicKey)), kid: alg });
+    }
+    service = await trusting(await startServer(publish));
+  });
+
+  test.each(['ES256', 'RS256', 'EdDSA'])('%s gives the subject and claims', async (alg) => {
+    const { body } = await ask(service, await token({ scope: 'read' }, { alg }));
+    expect(body).toMatchObject({ kind: 'jwt', id: 'jwt:alpha', claims: { scope: 'read' } });
+  });
+
+  test("a subject is never taken for a key's name", async () => {
+    const headers = [ALPHA, await token({ sub: 'alpha' }), await token({ sub: 'key:alpha' })];
+    const answers = await Promise.all(headers.map((header) => ask(service, header)));
+    expect(answers.map(({ body }) => body.id)).toEqual(['key:alpha', 'jwt:alpha', 'jwt:key:alpha']);
+  });
+
+  test.each([
+    ['another issuer', { iss: 'other' }],
+    ['no issuer', { iss: undefined }],
+    ['another audience', { aud: 'other' }],
+    ['no audience', { aud: undefined }],
+    ['a past expiry', { exp: nowInSeconds() - 60 }],
+    ['no expiry', { exp: undefined }],
+    ['a future start', { nbf: nowInSeconds() + 600 }],
+    ['no subject', { sub: undefined }],
+    ['an empty subject', { sub: '' }],
+    ['a number for a subject', { sub: 7 }],
+    ['a subject that cannot be stored', { sub: 'a\0b' }],
+  ])('one with %s is refused', async (_name, changes) => {
+    expect(refusal(await ask(service, await token(changes)))).toEqual(INVALID);
+  });
+
+  test('so is one that the provider did not sign', async () => {
+    const publicPem = Buffer.from(await exportSPKI(pairs.RS256.publicKey));
+    for (const header of [
+      await token({}, { key: (await generateKeyPair('ES256')).privateKey }),
+      await token({}, { kid: 'unknown' }),
+      await token({}, { alg: 'HS256', kid: 'RS256', key: publicPem }),
+      `Bearer ${new UnsecuredJWT(claims()).encode()}`,
+      'Bearer a.b.c',
+    ])
+      expect(refusal(await ask(service, header))).toEqual(INVALID);
+  });
+
+  test.each([
+    ['hangs up', (req) => req.destroy()],
+    ['fails', (_req, res) => res.writeHead(500).end()],
+    ['sends a web page', (_req, res) => res.end('<html>')],
+    ['sends other JSON', (_req, res) => res.end('{}')],
+  ])('a provider that %s costs tokens a 503, until it is back', async (_name, fault) => {
+    let listener = fault;
+    const cutOff = await trusting(await startServer((req, res) => listener(req, res)));
+    const { status, body } = await ask(cutOff, await token());
+    expect([status, body.name]).toEqual([503, 'IdentityProviderUnavailable']);
+    expect((await ask(cutOff, ALPHA)).status).toBe(200);
+    expect(refusal(await ask(cutOff, `${ALPHA}x`))).toEqual(INVALID);
+    listener = publish;
+    expect((await ask(cutOff, await token())).status).toBe(200);
+  });
+});
+
+describe.each(['development', 'test', 'staging', 'production'])('in %s', (NODE_ENV) => {
+  const isLocal = ['development', 'test'].includes(NODE_ENV);
+  async function web({ http }, internal, authorization) {
+    const { status, body, headers } = await http.get('/web').set({
+      ...(internal && { 'x-internal-authorization': internal }),
+      ...(authorization && { authorization }),
+    });
+    if (status === 200) return body.message;
+    expect([status, headers['www-authenticate']]).toEqual([401, expect.stringMatching(/^Bearer/)]);
+    return body.name;
+  }
+
+  test('/web checks both headers', async () => {
+    const service = await start({ NODE_ENV, API_KEYS, INTERNAL_TOKEN });
+    expect(await web(service)).toBe('InternalTokenMissing');
+    expect(await web(service, INTERNAL_TOKEN)).toBe('ExternalTokenMissing');
+    expect(await web(service, 'wrong', ALPHA)).toBe('InternalTokenInvalid');
+    expect(await web(service, INTERNAL_TOKEN, 'Bearer wrong')).toBe('ExternalTokenInvalid');
+    expect(await web(service, INTERNAL_TOKEN, ALPHA)).toBe('base path');
+  });
+
+  test(`nothing configured lets ${isLocal ? 'everyone in, with a warning' : 'nobody in'}`, async () => {
+    const service = await start({ NODE_ENV });
+    expect(await web(service, undefined, 'any')).toBe('InternalTokenMissing');
+    expect(await web(service, 'any')).toBe('ExternalTokenMissing');
+    expect(await web(service, 'any', 'any')).toBe(isLocal ? 'base path' : 'InternalTokenInvalid');
+    const { body } = await ask(service, ALPHA);
+    expect(body.id ?? body.name).toBe(isLocal ? 'anonymous' : 'ExternalTokenInvalid');
+    await service.logged(({ path }) => path === '/v1/whoami');
+    expect(service.output().includes('one anonymous owner')).toBe(isLocal);
+  });
+
+  test(`the secrets routes ${isLocal ? 'need no' : 'do not start without'} credentials`, async () => {
+    const starting = start({
+      NODE_ENV,
+      EXPOSE_SECRETS_ROUTES: 'true',
+      DATABASE_URL: 'sqlite::memory:',
+    });
+    if (isLocal)
+      await (
+        await starting
+      ).http
+        .get('/v1/secrets')
+        .set('x-encryption-key', 'k'.repeat(32))
+        .expect(200);
+    else await expect(starting).rejects.toThrow('EXPOSE_SECRETS_ROUTES needs API_KEYS');
+  });
+});
