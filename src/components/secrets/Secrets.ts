@@ -1,4 +1,3 @@
-import { timingSafeEqual } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../../abstractions/Log.ts';
 import type { SecretRow, SecretStore } from '../../lib/storage/SecretStore.ts';
@@ -108,9 +107,9 @@ export class Secrets {
       version: (previous?.version ?? 0) + 1,
       createdAt: previous?.createdAt ?? now,
       updatedAt: now,
+      fingerprint: await this.#fingerprint(access),
     };
-    const fingerprint = await this.#fingerprint(access);
-    const row = { ...identity, fingerprint, ...sealRecord(access.key, identity, value) };
+    const row = { ...identity, ...sealRecord(access.key, identity, value) };
     return (await this.#store.swap(previous, row)) && row;
   }
 
@@ -122,12 +121,11 @@ export class Secrets {
   }
 
   #open({ owner, key }: Access, fingerprint: Buffer, row: SecretRow): Secret | undefined {
-    const value = openRecord(key, { ...row, owner });
+    // A list finds rows by their fingerprint alone.
+    const value = row.owner === owner ? openRecord(key, row) : undefined;
     if (value === undefined) {
-      if (
-        row.fingerprint.length === fingerprint.length &&
-        timingSafeEqual(row.fingerprint, fingerprint)
-      )
+      // SQLite lets an edit put any type in any column.
+      if (Buffer.isBuffer(row.fingerprint) && row.fingerprint.equals(fingerprint))
         this.#log.error('A stored secret does not open with its key: its row was changed', {
           owner,
         });

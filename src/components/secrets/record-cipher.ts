@@ -6,14 +6,16 @@ import type { SecretRow } from '../../lib/storage/SecretStore.ts';
 
 const SALT_BYTES = 32;
 
-type Identity = Pick<SecretRow, 'owner' | 'id' | 'version' | 'createdAt' | 'updatedAt'>;
+type Identity = Omit<SecretRow, 'salt' | 'ciphertext'>;
 
 /** No stretching: the caller's key is random, not a password. */
 const recordKey = (key: string, salt: Buffer): Buffer =>
   Buffer.from(hkdfSync('sha256', key, salt, 'sealwire secret v1', KEY_BYTES));
 
-const boundTo = ({ owner, id, version, createdAt, updatedAt }: Identity): Buffer =>
-  Buffer.from(JSON.stringify([owner, id, version, createdAt, updatedAt]));
+const boundTo = ({ owner, id, version, createdAt, updatedAt, fingerprint }: Identity): Buffer =>
+  Buffer.from(
+    JSON.stringify([owner, id, version, createdAt, updatedAt, fingerprint.toString('hex')]),
+  );
 
 /** The same for one owner's records under one key, and unrelated for any other owner or database. */
 export function fingerprintOf(key: string, databaseSalt: Buffer, owner: string): Buffer {
