@@ -15,10 +15,15 @@ const PAGE_SCRIPT_FILE = new URL(`../../../dist/${PAGE_SCRIPT}`, import.meta.url
 /** What the page loads. The package also holds a demo that calls other hosts. */
 const SWAGGER_FILE = /^(swagger-ui(-bundle|-standalone-preset|-init)?\.(js|css)|favicon-\w+\.png)$/;
 
+const PAGE_STYLE = `
+#encryption { position: sticky; top: 0; z-index: 9; padding: 12px 20px; background: #1b1b1b; color: white; font: 15px/28px sans-serif; text-align: center }
+#encryption input { max-width: 90%; margin-left: 8px; padding: 5px 8px; border: 0; border-radius: 4px }`;
+
 // The document goes by URL: swagger-ui-express keeps an embedded one in a global, and corrupts `$`.
 const UI = {
   customSiteTitle: 'Sealwire API',
   customJs: PAGE_SCRIPT,
+  customCss: PAGE_STYLE,
   swaggerOptions: { url: 'openapi.json', validatorUrl: null, layout: 'BaseLayout' },
 };
 

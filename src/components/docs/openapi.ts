@@ -63,6 +63,7 @@ function operation(route: Route, schemas: JsonSchemas, modes: Modes): object {
     tags: [tagOf(route)],
     summary,
     description,
+    'x-plain': route.plain,
     security: auth && SECURITY[auth],
     parameters: parameters(route, schemas),
     requestBody: body && {
@@ -85,10 +86,7 @@ export function openApiDocument(routes: readonly Route[], modes: Modes): Record<
     info: { title: 'Sealwire', version, description: describeModes(modes) },
     // Relative to the document, so that it holds behind any path prefix.
     servers: [{ url: '..' }],
-    'x-encryption': {
-      ...modes,
-      plainPaths: routes.filter(({ plain }) => plain).map(({ path }) => path),
-    },
+    'x-encryption': modes,
     paths,
     components: {
       schemas: {
