@@ -61,11 +61,17 @@ async function open(base) {
   problems = [];
   page.on('pageerror', ({ message }) => problems.push(message));
   page.on('console', (line) => {
- if (line.type() === 'error' && !COOP_NOTICE.test(line.text())) problems.push(line.text());
-});
+    if (line.type() === 'error' && !COOP_NOTICE.test(line.text())) problems.push(line.text());
+  });
   page.on('request', (sent) => sent.url().startsWith(`${base}/`) || problems.push(sent.url()));
   await page.goto(`${base}/docs`);
-  if (process.env.SHOT) { await page.waitForSelector('.opblock'); await page.screenshot({fullPage:true, path: `/tmp/ship-hand/${expect.getState().currentTestName.replace(/\W+/g,'-').slice(0,40)}-top.png`}); } //SHOT
+  if (process.env.SHOT) {
+    await page.waitForSelector('.opblock');
+    await page.screenshot({
+      fullPage: true,
+      path: `/tmp/ship-hand/${expect.getState().currentTestName.replace(/\W+/g, '-').slice(0, 40)}-top.png`,
+    });
+  } //SHOT
 }
 
 async function tryOut(operationId) {
@@ -78,7 +84,12 @@ async function tryOut(operationId) {
     status: await answer.locator('.response-col_status').innerText(),
     body: await answer.locator('.response-col_description').innerText(),
   };
-  if (process.env.SHOT) { await answer.scrollIntoViewIfNeeded(); await page.screenshot({path: `/tmp/ship-hand/${expect.getState().currentTestName.replace(/\W+/g,'-').slice(0,40)}-${operationId}.png`}); } //SHOT
+  if (process.env.SHOT) {
+    await answer.scrollIntoViewIfNeeded();
+    await page.screenshot({
+      path: `/tmp/ship-hand/${expect.getState().currentTestName.replace(/\W+/g, '-').slice(0, 40)}-${operationId}.png`,
+    });
+  } //SHOT
   return result;
 }
 

@@ -1,21 +1,14 @@
 // Runs the examples of the library's pages as a user would: in a project that has the package.
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { sampleBytes } from '../../support/ciphertexts.ts';
+import { blocks, promisedOutput } from '../../support/manual.ts';
 import { COMMAND, ROOT, Workspace } from '../../support/Workspace.ts';
 
 const here = new Workspace();
 const BACKUP = sampleBytes(40_000);
-
-function blocks(page, language) {
-  const text = fs.readFileSync(join(ROOT, 'wiki', page), 'utf8');
-  return Array.from(
-    text.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms')),
-    ([, code]) => code,
-  );
-}
 
 function execute(program, ...args) {
   const env = { PATH: `${dirname(process.execPath)}:/usr/bin:/bin`, COMMAND };
@@ -23,7 +16,7 @@ function execute(program, ...args) {
 }
 
 test('the JavaScript examples print what their comments say', () => {
-  const examples = ['library.md', 'migrating.md'].flatMap((page) => blocks(page, 'js'));
+  const examples = ['wiki/library.md', 'wiki/migrating.md'].flatMap((page) => blocks(page, 'js'));
   fs.mkdirSync(here.path('node_modules'));
   fs.symlinkSync(ROOT, here.path('node_modules/sealwire'));
   here.write({
@@ -32,10 +25,7 @@ test('the JavaScript examples print what their comments say', () => {
     ...Object.fromEntries(examples.map((code, index) => [`${index}.mjs`, code])),
   });
 
-  const promised = Array.from(
-    examples.join('').matchAll(/console\.log\(.*\); \/\/ (.*\n)/g),
-    ([, line]) => line,
-  );
+  const promised = promisedOutput(examples.join(''));
   expect(promised.length).toBeGreaterThanOrEqual(examples.length);
   expect(execute(process.execPath, 'all.mjs')).toBe(promised.join(''));
   expect(here.read('restored.tar').equals(BACKUP)).toBe(true);
@@ -43,6 +33,10 @@ test('the JavaScript examples print what their comments say', () => {
 
 test('the first example of the command restores its file', () => {
   here.write({ 'backup.tar': BACKUP });
-  execute('sh', '-ec', `sealwire() { node "$COMMAND" "$@"; }\n${blocks('library.md', 'sh')[0]}`);
+  execute(
+    'sh',
+    '-ec',
+    `sealwire() { node "$COMMAND" "$@"; }\n${blocks('wiki/library.md', 'sh')[0]}`,
+  );
   expect(here.read('restored.tar').equals(BACKUP)).toBe(true);
 });

@@ -1,0 +1,15 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT } from './Workspace.ts';
+
+/** The code blocks in one language on a page, given by its path from the project's root. */
+export function blocks(page, language) {
+  const text = readFileSync(join(ROOT, page), 'utf8');
+  const block = new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms');
+  return Array.from(text.matchAll(block), ([, code]) => code);
+}
+
+/** What the `console.log(…); // output` lines of an example say that it prints. */
+export function promisedOutput(code) {
+  return Array.from(code.matchAll(/console\.log\(.*\); \/\/ (.*\n)/g), ([, line]) => line);
+}
