@@ -3,7 +3,7 @@ import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
 import { calculateJwkThumbprint } from 'jose/jwk/thumbprint';
 import { randomBytes } from '../lib/crypto/bytes.ts';
 import { KEY_BYTES } from '../lib/crypto/gcm.ts';
-import { pemToJwk } from '../lib/crypto/platform/index.ts';
+import { decodeBase64 } from '../lib/crypto/platform/index.ts';
 import { ClientError } from './ClientError.ts';
 import { ServiceClock } from './ServiceClock.ts';
 
@@ -30,15 +30,29 @@ async function openChannel({ kty, crv, x, y }: JWK): Promise<Channel> {
   };
 }
 
+/** Only a P-256 public key. The library's reader of every kind of PEM would swell a page's bundle. */
+async function readPem(pem: string): Promise<JWK> {
+  const base64 = pem.replace(/-----(BEGIN|END) PUBLIC KEY-----|\s/g, '');
+  const spki = Uint8Array.from(decodeBase64(base64, 'base64') ?? []);
+  const curve = { name: 'ECDH', namedCurve: 'P-256' };
+  return crypto.subtle.exportKey(
+    'jwk',
+    await crypto.subtle.importKey('spki', spki, curve, true, []),
+  );
+}
+
 export async function pinnedChannel(publicKey: JWK | string): Promise<Channel> {
   try {
     if (typeof publicKey !== 'string') return await openChannel(publicKey);
     const text = publicKey.trim();
     return await openChannel(
-      text.startsWith('{') ? (JSON.parse(text) as JWK) : await pemToJwk(text),
+      text.startsWith('{') ? (JSON.parse(text) as JWK) : await readPem(text),
     );
   } catch {
-    throw new ClientError('InvalidOptions', 'publicKey must be a P-256 key, as a JWK or PEM');
+    throw new ClientError(
+      'InvalidOptions',
+      'publicKey must be a public P-256 key, as a JWK or PEM',
+    );
   }
 }
 

@@ -28,5 +28,10 @@ export interface GcmOptions {
   aad?: Uint8Array;
 }
 
-export const { encryptGcm, decryptGcm, pbkdf2, encodeBase64, decodeBase64, pemToJwk }: Platform =
-  implementation;
+// One by one, so that a bundler can leave out what a page does not use.
+export const encryptGcm: Platform['encryptGcm'] = implementation.encryptGcm;
+export const decryptGcm: Platform['decryptGcm'] = implementation.decryptGcm;
+export const pbkdf2: Platform['pbkdf2'] = implementation.pbkdf2;
+export const encodeBase64: Platform['encodeBase64'] = implementation.encodeBase64;
+export const decodeBase64: Platform['decodeBase64'] = implementation.decodeBase64;
+export const pemToJwk: Platform['pemToJwk'] = implementation.pemToJwk;

@@ -1,0 +1,127 @@
+import { gzipSync } from 'node:zlib';
+import { afterAll, afterEach, expect, test } from '@jest/globals';
+import { route } from '../../src/index.ts';
+import { bundle, launchBrowser } from '../support/browser.ts';
+import { FIXED_CLASSIC, SECRET } from '../support/classic.ts';
+import { ALPHA, API_KEYS } from '../support/credentials.ts';
+import { newServiceKey } from '../support/sealed.ts';
+import { startServer, startService } from '../support/service.ts';
+
+const HOST = 'app.test';
+const MESSAGE = 'Grüße, 日本語 🔐';
+const LONG_TEXT = 'a line of a long answer\n'.repeat(50_000);
+
+const download = route({
+  method: 'get',
+  path: '/v1/download',
+  summary: 'A streamed answer, for a caller',
+  auth: 'caller',
+  contentType: 'text/plain',
+  handler: ({ res }) => {
+    res.type('text').write(LONG_TEXT);
+    return res.end();
+  },
+});
+
+const key = newServiceKey();
+const site = await startServer((_req, res) => res.end());
+const shared = { CORS_ORIGINS: site.url, REQUIRE_ENCRYPTION: 'true', API_KEYS };
+const [classic, sealed, script, browser] = await Promise.all([
+  startService({ ...shared, ...FIXED_CLASSIC }),
+  startService({ ...shared, ENCRYPTION_PRIVATE_KEYS: key.entry }, [download]),
+  bundle('sealwire/client', 'sealwire'),
+  launchBrowser(`--host-resolver-rules=MAP ${HOST} 127.0.0.1`),
+]);
+const CLIENTS = {
+  classic: { baseUrl: classic.url, secret: SECRET },
+  'sealed to the published key': { baseUrl: sealed.url },
+  'sealed to a pinned JWK': { baseUrl: sealed.url, publicKey: key.jwk },
+  'sealed to a pinned PEM': { baseUrl: sealed.url, publicKey: key.pem },
+};
+let page;
+
+afterEach(() => page?.close());
+afterAll(() => browser.close());
+
+/** Opens a page of `origin`, and gives a function that calls the service from there. */
+async function open(origin, options) {
+  page = await browser.newPage();
+  await page.goto(origin);
+  await page.addScriptTag({ content: script });
+  const client = await page.evaluateHandle((given) => window.sealwire.createFetch(given), options);
+  return (...args) =>
+    client.evaluate(async (encryptedFetch, args) => {
+      try {
+        const response = await encryptedFetch(...args);
+        const requestId = response.headers.get('x-request-id');
+        return { status: response.status, requestId, text: await response.text() };
+      } catch ({ name, code, message }) {
+        return { name, code, message };
+      }
+    }, args);
+}
+
+const post = (body) => ({
+  method: 'POST',
+  headers: { 'content-type': 'application/json' },
+  body: JSON.stringify(body),
+});
+
+test.each(Object.keys(CLIENTS))('%s: a page on another origin reads and writes', async (name) => {
+  const call = await open(site.url, CLIENTS[name]);
+  const time = await call('/v1/system/time');
+  expect(time).toMatchObject({ status: 200, requestId: expect.any(String) });
+  expect(JSON.parse(time.text)).toHaveProperty('utc');
+
+  const wire = page.waitForResponse((response) => response.request().method() === 'POST');
+  const echo = await call('/v1/system/echo', post({ message: MESSAGE }));
+  expect(echo).toMatchObject({ status: 200, text: JSON.stringify({ message: MESSAGE }) });
+  const response = await wire;
+  expect(await response.headerValue('access-control-allow-origin')).toBe(site.url);
+  for (const text of [response.request().postData(), await response.text()])
+    expect(text).toMatch(/^[\w+/=.-]{60,}$/);
+
+  const refused = await call('/v1/system/echo', post({ message: 7 }));
+  expect(JSON.parse(refused.text)).toMatchObject({ status: 400, name: 'ValidationFailed' });
+});
+
+test('a sealed credential gets a streamed answer', async () => {
+  const call = await open(site.url, { baseUrl: sealed.url });
+  const wire = page.waitForResponse(
+    (response) => response.status() === 200 && response.url().endsWith('/download'),
+  );
+  const { text } = await call('/v1/download', { headers: { authorization: ALPHA } });
+  expect(text === LONG_TEXT).toBe(true);
+  const response = await wire;
+  expect(await response.allHeaders()).toHaveProperty('sealed-response');
+  expect(await response.request().allHeaders()).not.toHaveProperty('authorization');
+});
+
+test.each(['classic', 'sealed to a pinned JWK'])('%s: an origin not listed fails', async (name) => {
+  const stranger = await startServer((_req, res) => res.end());
+  const call = await open(stranger.url, CLIENTS[name]);
+  expect(await call('/v1/system/time')).toMatchObject({
+    name: 'TypeError',
+    message: 'Failed to fetch',
+  });
+});
+
+test.each(Object.keys(CLIENTS))(
+  '%s: an insecure page is told why, and sends nothing',
+  async (name) => {
+    const call = await open(`http://${HOST}:${site.port}`, CLIENTS[name]);
+    const sent = [];
+    page.on('request', (request) => request.resourceType() === 'fetch' && sent.push(request.url()));
+    expect(await call('/v1/system/echo', post({ message: MESSAGE }))).toEqual({
+      name: 'ClientError',
+      code: 'InsecureContext',
+      message: expect.stringContaining('use https or localhost'),
+    });
+    expect(sent).toEqual([]);
+  },
+);
+
+test('the bundle has no Node import, and is under 20,000 bytes gzipped', () => {
+  expect(script).not.toMatch(/["'`]node:|\brequire\(/);
+  expect(gzipSync(script).length).toBeLessThan(20_000);
+});
