@@ -65,13 +65,6 @@ async function open(base) {
   });
   page.on('request', (sent) => sent.url().startsWith(`${base}/`) || problems.push(sent.url()));
   await page.goto(`${base}/docs`);
-  if (process.env.SHOT) {
-    await page.waitForSelector('.opblock');
-    await page.screenshot({
-      fullPage: true,
-      path: `/tmp/ship-hand/${expect.getState().currentTestName.replace(/\W+/g, '-').slice(0, 40)}-top.png`,
-    });
-  } //SHOT
 }
 
 async function tryOut(operationId) {
@@ -80,17 +73,10 @@ async function tryOut(operationId) {
   await block.getByRole('button', { name: 'Try it out' }).click();
   await block.getByRole('button', { name: 'Execute' }).click();
   const answer = block.locator('.live-responses-table .response');
-  const result = {
+  return {
     status: await answer.locator('.response-col_status').innerText(),
     body: await answer.locator('.response-col_description').innerText(),
   };
-  if (process.env.SHOT) {
-    await answer.scrollIntoViewIfNeeded();
-    await page.screenshot({
-      path: `/tmp/ship-hand/${expect.getState().currentTestName.replace(/\W+/g, '-').slice(0, 40)}-${operationId}.png`,
-    });
-  } //SHOT
-  return result;
 }
 
 const enterSecret = (secret) => page.getByLabel('SECRET_KEY').fill(secret);
