@@ -70,6 +70,20 @@ test('a query that hangs is a 503, and PostgreSQL gives it up too', async () => 
   expect((await secrets.put('a', 1)).status).toBe(201);
 });
 
+test('a write that fails as it commits, as on a full disk, is not acknowledged', async () => {
+  const database = await postgres.newDatabase();
+  const secrets = secretsOf(await startService(storeSettings(database)));
+  await secrets.put('a', 'kept');
+  await database.query(`
+    CREATE FUNCTION no_room() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END';
+    CREATE CONSTRAINT TRIGGER no_room AFTER INSERT OR UPDATE ON sealwire_secrets
+      INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION no_room()`);
+  for (const id of ['a', 'b']) expect(outcome(await secrets.put(id, 1))).toEqual(UNAVAILABLE);
+  expect((await secrets.list()).body.items).toMatchObject([{ id: 'a', value: 'kept' }]);
+  await database.query('DROP FUNCTION no_room CASCADE');
+  expect((await secrets.put('b', 1)).status).toBe(201);
+});
+
 test.each([
   ['an unknown database', (url) => `${url}_typo`, '3D000'],
   ['an unknown user', (url) => url.replace('owner', 'typo'), '28000'],

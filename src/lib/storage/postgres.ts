@@ -1,7 +1,9 @@
 import pg from 'pg';
+import { StartupError } from '../StartupError.ts';
 import type { Database, Queries, SqlValue } from './Database.ts';
 
 const MAX_WAITING_QUERIES = 1000;
+const STATEMENT_DEADLINE_MS = 4000;
 /** Any number will do, as long as every replica and release uses the same. */
 const MIGRATION_LOCK = 0x5ea1_0001;
 
@@ -14,7 +16,20 @@ function queriesOn(run: (sql: string, values?: SqlValue[]) => Promise<pg.QueryRe
   };
 }
 
+async function prepareConnection(client: pg.ClientBase): Promise<void> {
+  // A query that only we gave up would go on holding one of the server's connections.
+  // Not a start-up parameter, which poolers refuse.
+  const { rows } = await client.query<{ encoding: string }>(
+    `SELECT set_config('statement_timeout', $1, false), current_setting('server_encoding') AS encoding`,
+    [STATEMENT_DEADLINE_MS],
+  );
+  if (rows[0]?.encoding !== 'UTF8')
+    throw new StartupError('DATABASE_URL must name a database whose encoding is UTF8');
+}
+
 export function openPostgres(connectionString: string): Database {
+  // Throws for a malformed URL or a missing certificate, which the pool would report as an outage.
+  new pg.Client({ connectionString });
   const types = new pg.TypeOverrides();
   // Versions and times in milliseconds fit a double.
   types.setTypeParser(pg.types.builtins.INT8, Number);
@@ -22,8 +37,11 @@ export function openPostgres(connectionString: string): Database {
     connectionString,
     types,
     connectionTimeoutMillis: 3000,
-    query_timeout: 5000,
+    // For a server that is too frozen to keep its own deadline.
+    query_timeout: STATEMENT_DEADLINE_MS + 1000,
     keepAlive: true,
+    // eslint-disable-next-line @typescript-eslint/no-misused-promises -- the pool does await it
+    onConnect: prepareConnection,
   });
   // Without both listeners a restart of PostgreSQL ends the process. Queries get their own errors.
   pool.on('error', ignore).on('connect', (client) => client.on('error', ignore));
