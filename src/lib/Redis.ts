@@ -6,6 +6,8 @@ import { withDeadline } from './deadline.ts';
 const COMMAND_DEADLINE_MS = 150;
 const CONNECT_DEADLINE_MS = 2000;
 const RETRY_MS = 250;
+/** A Redis that is full or read-only takes connections, but is of no use until it takes this. */
+const TRIAL_WRITE = ['SET', 'sealwire:trial', '1', 'PX', '1000'];
 
 interface Connection {
   send: (command: string[]) => Promise<unknown>;
@@ -93,7 +95,8 @@ export class Redis {
       };
       this.#connection = connection;
       client.on('error', connection.drop);
-      withDeadline(client.connect(), CONNECT_DEADLINE_MS).then(() => {
+      const usable = client.connect().then(() => connection.send(TRIAL_WRITE));
+      withDeadline(usable, CONNECT_DEADLINE_MS).then(() => {
         if (this.#connection !== connection) return;
         this.#isReady = true;
         this.#logger.info('Redis is connected');
