@@ -1,9 +1,11 @@
 import { createHash } from 'node:crypto';
 import { beforeAll, describe, expect, test } from '@jest/globals';
+import { parse } from 'dotenv';
 import { exportJWK, exportSPKI, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import { z } from 'zod';
 import { route } from '../../src/index.ts';
 import { ALPHA, API_KEYS, BETA } from '../support/credentials.ts';
+import { CLI, runNode } from '../support/process.ts';
 import { nowInSeconds } from '../support/sealed.ts';
 import { startServer, startService } from '../support/service.ts';
 
@@ -31,6 +33,14 @@ describe('API keys', () => {
     expect((await ask(service, BETA.replace('Bearer', 'bearer '))).body.id).toBe('key:beta');
     await service.logged(({ path }) => path === '/v1/whoami');
     expect(service.output()).not.toContain('api-key-0123');
+  });
+
+  test('are made by `sealwire keygen`, and one name may have two', async () => {
+    const keygen = () => runNode([CLI, 'keygen', '--type', 'api-key', '--name', 'billing']);
+    const made = (await Promise.all([keygen(), keygen()])).map(({ stdout }) => parse(stdout));
+    const rotating = await start({ API_KEYS: made.map((lines) => lines.API_KEYS).join() });
+    for (const { API_KEY } of made)
+      expect((await ask(rotating, `Bearer ${API_KEY}`)).body.id).toBe('key:billing');
   });
 
   test('a request without one is challenged', async () => {
@@ -119,6 +129,7 @@ describe('tokens', () => {
 
   test.each([
     ['hangs up', (req) => req.destroy()],
+    ['never answers', () => {}],
     ['fails', (_req, res) => res.writeHead(500).end()],
     ['sends a web page', (_req, res) => res.end('<html>')],
     ['sends other JSON', (_req, res) => res.end('{}')],

@@ -3,6 +3,7 @@ import * as fs from 'node:fs';
 import { join, resolve } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
 import Sqlite from 'better-sqlite3';
+import { openSqlite } from '../../../src/lib/storage/sqlite.ts';
 import { readFixture } from '../../support/ciphertexts.ts';
 import { scratchDirectory } from '../../support/cleanup.ts';
 import { ALPHA, BETA } from '../../support/credentials.ts';
@@ -41,6 +42,15 @@ test('a row has the format that the manual gives', async () => {
     .setAAD(Buffer.from(JSON.stringify(bound)))
     .setAuthTag(row.ciphertext.subarray(-16));
   expect(`${decipher.update(row.ciphertext.subarray(12, -16))}${decipher.final()}`).toBe('{"a":1}');
+});
+
+// Killing the process cannot show this: only a power cut loses what was written but not synced.
+test('every commit is synced to the write-ahead log', async () => {
+  const database = await openSqlite(newSqlite().path);
+  const modes = await database.select('SELECT * FROM pragma_journal_mode, pragma_synchronous');
+  await database.close();
+  const FULL = 2;
+  expect(modes).toEqual([{ journal_mode: 'wal', synchronous: FULL }]);
 });
 
 test('a full disk is an error, never an acknowledged write', async () => {
