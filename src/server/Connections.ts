@@ -1,18 +1,23 @@
 import type { Server, ServerResponse } from 'node:http';
 import { Server as NetServer, type Socket } from 'node:net';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 
 /** A socket that has been quiet this long is not about to deliver a request. */
 const QUIET_MS = 250;
+/** Twice Node's listen backlog. */
+const MAX_QUEUED = 1024;
 
 /** Knows which sockets have a request in progress, and so can close without losing one. */
 export class Connections {
   readonly #server: Server;
   readonly #responses = new Map<Socket, ServerResponse | undefined>();
   #draining = false;
+  #accepted = 0;
 
   constructor(server: Server) {
     this.#server = server;
     server.on('connection', (socket: Socket) => {
+      this.#accepted++;
       this.#responses.set(socket, undefined);
       socket.once('close', () => this.#responses.delete(socket));
     });
@@ -33,6 +38,11 @@ export class Connections {
 
   /** Stops listening, and resolves once every accepted request has its answer. */
   async drain(): Promise<void> {
+    const paused = await this.#acceptQueued();
+    // Not http's `close`, which at once resets idle sockets that may have a request on its way.
+    const closed = new Promise((resolve) => NetServer.prototype.close.call(this.#server, resolve));
+    for (const socket of paused) socket.resume();
+
     this.#draining = true;
     for (const res of this.#responses.values())
       if (res && !res.headersSent) res.setHeader('Connection', 'close');
@@ -48,9 +58,24 @@ export class Connections {
     closeQuiet();
     // Timers run before sockets are read, so a busy process would take its own delay for silence.
     const sweep = setInterval(() => setImmediate(closeQuiet), QUIET_MS);
-    // Not http's `close`, which at once resets idle sockets that may have a request on its way.
-    await new Promise((resolve) => NetServer.prototype.close.call(this.#server, resolve));
+    await closed;
     clearInterval(sweep);
     this.#server.close();
+  }
+
+  /**
+   * Closing the listener resets the connections in the kernel's queue, of which Node accepts one
+   * a turn. Pausing the idle sockets keeps those turns short, so that the queue runs empty.
+   */
+  async #acceptQueued(): Promise<Socket[]> {
+    const paused: Socket[] = [];
+    const most = this.#accepted + MAX_QUEUED;
+    await nextTurn();
+    for (let seen = -1; seen !== this.#accepted && seen < most; await nextTurn()) {
+      seen = this.#accepted;
+      for (const [socket, res] of this.#responses)
+        if (!res && !socket.isPaused()) paused.push(socket.pause());
+    }
+    return paused;
   }
 }

@@ -60,6 +60,21 @@ describe('a signal', () => {
     expect(service.logs().at(-1).message).toBe('Stopped');
   });
 
+  test('answers the connections that were still queued in the kernel', async () => {
+    const service = await spawnFaulty();
+    service.child.kill('SIGSTOP');
+    const queued = await Promise.all(
+      Array.from({ length: 100 }, () =>
+        openSocket(service.port, 'GET / HTTP/1.1\r\nHost: x\r\n\r\n'),
+      ),
+    );
+    service.child.kill('SIGTERM');
+    service.child.kill('SIGCONT');
+    const answers = await Promise.all(queued.map(({ closed }) => closed));
+    expect(answers.filter((answer) => answer.startsWith('HTTP/1.1 200'))).toHaveLength(100);
+    expect(await service.exited).toBe(0);
+  });
+
   test('lets a slow request finish', async () => {
     const service = await spawnFaulty();
     const { answer } = await beginSlow(service, 1000);
