@@ -71,11 +71,13 @@ export class Connections {
     const paused: Socket[] = [];
     const most = this.#accepted + MAX_QUEUED;
     await nextTurn();
-    for (let seen = -1; seen !== this.#accepted && seen < most; await nextTurn()) {
+    let seen: number;
+    do {
       seen = this.#accepted;
       for (const [socket, res] of this.#responses)
         if (!res && !socket.isPaused()) paused.push(socket.pause());
-    }
+      await nextTurn();
+    } while (this.#accepted > seen && this.#accepted < most);
     return paused;
   }
 }
