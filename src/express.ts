@@ -1,5 +1,6 @@
 import type { RequestHandler, Response } from 'express';
 import { z } from 'zod';
+import type { ApiError } from './abstractions/ApiError.ts';
 import type { ReplayStore } from './abstractions/ReplayStore.ts';
 import { byteSize, list, privateKey, secret } from './config/values.ts';
 import { EPOCH_DEFAULTS } from './lib/crypto/KeyEpochs.ts';
@@ -64,6 +65,18 @@ const checkedOptions = z
     'The sealed exchange undoes classic: give secret or privateKeys, or allowMixed for a migration',
   );
 
+/** Anyone can provoke a refusal, so a faulty hook must not end the process. */
+async function report(
+  hook: ((refusal: ApiError) => unknown) | undefined,
+  refusal: ApiError,
+): Promise<void> {
+  try {
+    await hook?.(refusal);
+  } catch (error) {
+    process.emitWarning(`The onRefusal of encryption() failed: ${String(error)}`);
+  }
+}
+
 function exposeHeaders(res: Response): void {
   if (res.hasHeader('access-control-allow-origin'))
     res.append('Access-Control-Expose-Headers', `${X_ENCRYPTED},${SEALED_RESPONSE}`);
@@ -84,7 +97,7 @@ export function encryption(options: EncryptionOptions): RequestHandler {
     sealed,
     required: data.requireEncryption,
     bodyLimit: data.bodyLimit,
-    onRefusal: data.onRefusal ?? (() => undefined),
+    onRefusal: (refusal) => void report(data.onRefusal, refusal),
   });
 
   return function encryptExchange(req, res, next) {

@@ -106,6 +106,6 @@ function sealClassic(
   sealer: Sealer,
   options: SealOptions,
 ): void {
-  for (const name of CLASSIC_DROPS) if (headers[name] !== undefined) headers[name] = undefined;
+  for (const name of CLASSIC_DROPS) if (name in headers) Reflect.deleteProperty(headers, name);
   new ResponseSeal(res, sealer, options);
 }

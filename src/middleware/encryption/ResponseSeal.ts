@@ -12,6 +12,8 @@ import type { Sealer } from './Sealer.ts';
 const SEAL = Symbol('sealwire.seal');
 /** How much of a body that is written in pieces is held for a mode that cannot stream. */
 const MAX_HELD_BYTES = 16 * 1024 ** 2;
+/** An ETag is a hash of the plaintext, and its framing is about to change. */
+const PLAINTEXT_HEADERS = ['etag', 'content-length', 'content-encoding', 'transfer-encoding'];
 
 type Sealable = ServerResponse & { [SEAL]?: ResponseSeal };
 
@@ -37,6 +39,7 @@ export class ResponseSeal implements Interceptor {
   #stream: ChunkWriter<GcmMessage> | undefined;
   #held: Buffer[] = [];
   #heldBytes = 0;
+  #heldStatus: number | undefined;
   #ended = false;
 
   constructor(res: Sealable, sealer: Sealer, options: SealOptions) {
@@ -62,7 +65,7 @@ export class ResponseSeal implements Interceptor {
     const chunks = this.#ended ? [] : (this.#stream?.write(data) ?? []);
     if (chunks.length > 0) return this.#wire.write(chunkBytes(chunks), done);
     if (done) process.nextTick(done);
-    return true;
+    return !this.#ended;
   }
 
   end(data: Buffer | string): void {
@@ -70,6 +73,11 @@ export class ResponseSeal implements Interceptor {
     if (this.#stream) {
       this.#ended = true;
       this.#wire.end(chunkBytes([...this.#stream.write(Buffer.from(data)), this.#stream.end()]));
+      return;
+    }
+    // An error handler that has not checked `headersSent`: half an answer must not join its own.
+    if (this.#heldStatus !== undefined && this.#heldStatus !== this.#res.statusCode) {
+      this.#res.destroy();
       return;
     }
     const body = this.#held.length > 0 ? Buffer.concat([...this.#held, Buffer.from(data)]) : data;
@@ -87,6 +95,7 @@ export class ResponseSeal implements Interceptor {
     // A copy: the writer may reuse its buffer.
     this.#held.push(Buffer.from(data));
     this.#heldBytes += data.length;
+    this.#heldStatus ??= this.#res.statusCode;
     if (this.#heldBytes > MAX_HELD_BYTES)
       this.#refuse(`Classic encryption holds at most ${MAX_HELD_BYTES} bytes of a streamed body`);
   }
@@ -132,12 +141,9 @@ export class ResponseSeal implements Interceptor {
     }
   }
 
-  /** An ETag is a hash of the plaintext, and the length is about to change. */
   #prepareHeaders(): void {
     const res = this.#res;
-    if (res.hasHeader('etag')) res.removeHeader('etag');
-    if (res.hasHeader('content-length')) res.removeHeader('content-length');
-    if (res.hasHeader('content-encoding')) res.removeHeader('content-encoding');
+    for (const name of PLAINTEXT_HEADERS) if (res.hasHeader(name)) res.removeHeader(name);
     res.setHeader('Cache-Control', 'no-store');
   }
 

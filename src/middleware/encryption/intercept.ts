@@ -29,9 +29,9 @@ function toBuffer(chunk: Chunk, encoding: unknown): Buffer {
 const callbackIn = (...args: unknown[]): Callback | undefined =>
   args.find((arg): arg is Callback => typeof arg === 'function');
 
-function setHeaders(res: ServerResponse, headers: HeadersArgument = {}): void {
+function setHeaders(res: ServerResponse, headers?: HeadersArgument | null): void {
   if (!Array.isArray(headers)) {
-    for (const [name, value] of Object.entries(headers))
+    for (const [name, value] of Object.entries(headers ?? {}))
       if (value !== undefined) res.setHeader(name, value);
     return;
   }
@@ -42,6 +42,12 @@ function setHeaders(res: ServerResponse, headers: HeadersArgument = {}): void {
     res.appendHeader(list[index] ?? '', list[index + 1] ?? '');
 }
 
+/** As Node does, but while an error handler can still answer. Express 4 lets any value through. */
+function settleStatus(res: ServerResponse): void {
+  res.statusCode |= 0;
+  if (res.statusCode < 100 || res.statusCode > 999) throw new RangeError('Invalid status code');
+}
+
 /** Every way of answering (`json`, `send`, `sendFile`, `pipe`…) ends in the four methods replaced here. */
 export function interceptResponse(res: ServerResponse, interceptor: Interceptor): Wire {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- They are only called on `res`.
@@ -50,8 +56,9 @@ export function interceptResponse(res: ServerResponse, interceptor: Interceptor)
 
   // The headers are held back, but error handlers must know that the answer has begun.
   const markBegun = (): void => {
-    if (!res.headersSent)
-      Object.defineProperty(res, 'headersSent', { value: true, configurable: true });
+    if (res.headersSent) return;
+    settleStatus(res);
+    Object.defineProperty(res, 'headersSent', { value: true, configurable: true });
   };
 
   res.writeHead = (
@@ -62,7 +69,7 @@ export function interceptResponse(res: ServerResponse, interceptor: Interceptor)
     if (releasing) return writeHead.call(res, status);
     res.statusCode = status;
     if (typeof message === 'string') res.statusMessage = message;
-    setHeaders(res, typeof message === 'object' ? message : headers);
+    setHeaders(res, typeof message === 'string' ? headers : (headers ?? message));
     markBegun();
     interceptor.head();
     return res;
@@ -77,6 +84,7 @@ export function interceptResponse(res: ServerResponse, interceptor: Interceptor)
     return interceptor.write(data, callbackIn(encoding, done));
   };
   res.end = (chunk?: unknown, encoding?: unknown, done?: unknown) => {
+    settleStatus(res);
     const callback = callbackIn(chunk, encoding, done);
     if (callback) res.once('finish', callback);
     if (!chunk || chunk === callback) interceptor.end('');
@@ -90,8 +98,15 @@ export function interceptResponse(res: ServerResponse, interceptor: Interceptor)
   return {
     write(data, done) {
       releasing = true;
-      // The callback goes second, because `compression` passes on only two arguments.
-      return (write as Wire['write']).call(res, data, done);
+      // eslint-disable-next-line @typescript-eslint/unbound-method -- They are only put back.
+      const intercepting = { write: res.write, end: res.end };
+      try {
+        // The callback goes second, because `compression` passes on only two arguments.
+        return (write as Wire['write']).call(res, data, done);
+      } finally {
+        // An earlier middleware that removes its own hook on the first write would remove ours too.
+        Object.assign(res, intercepting);
+      }
     },
     end(data) {
       releasing = true;

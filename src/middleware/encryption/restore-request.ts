@@ -37,6 +37,8 @@ function samePath(a: string, b: string): boolean {
 
 export function restoreTarget(req: Request, { method, target }: Claims): void {
   if (method !== req.method) throw invalid('the method');
+  // Express cuts an absolute URL's host off `req.url` by its length, also after it is replaced below.
+  if (!req.originalUrl.startsWith('/')) throw invalid('the path');
   if (target === req.url) return;
   const [path, search] = splitTarget(target);
   if (!TARGET.test(target) || !samePath(path, req.path)) throw invalid('the path');
