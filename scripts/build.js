@@ -8,8 +8,6 @@ chmodSync('dist/cli/main.js', 0o755);
 await build({
   entryPoints: ['dist/client/docs-page.js'],
   outfile: 'dist/docs-page.js',
-  // Not the project's tsconfig, which maps #platform to Node's version.
-  tsconfigRaw: {},
   bundle: true,
   minify: true,
 });

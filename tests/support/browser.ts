@@ -14,7 +14,6 @@ export function launchBrowser(...args) {
 export async function bundle(entry, globalName) {
   const { outputFiles } = await build({
     stdin: { contents: `export * from '${entry}';`, resolveDir: process.cwd() },
-    tsconfigRaw: {},
     platform: 'browser',
     bundle: true,
     minify: true,
