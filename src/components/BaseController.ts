@@ -1,5 +1,6 @@
 import type { Response } from 'express';
 import type { Route } from '../abstractions/route.ts';
+import { sendCompressed } from '../middleware/compression.ts';
 import { sealOf } from '../middleware/encryption/ResponseSeal.ts';
 
 /** One feature's routes. */
@@ -10,12 +11,12 @@ export abstract class BaseController {
   send(res: Response, payload: unknown): void {
     if (payload === undefined) {
       res.end();
-    } else if (sealOf(res)) {
-      // Straight into the seal: `res.json` would first hash the plaintext for an ETag.
-      res.setHeader('Content-Type', 'application/json; charset=utf-8');
-      res.end(JSON.stringify(payload));
-    } else {
-      res.json(payload);
+      return;
     }
+    const body = JSON.stringify(payload);
+    res.setHeader('Content-Type', 'application/json; charset=utf-8');
+    // Straight into the seal: `res.send` would first hash the plaintext for an ETag.
+    if (sealOf(res)) res.end(body);
+    else sendCompressed(res, body);
   }
 }

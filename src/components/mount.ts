@@ -80,7 +80,7 @@ export function mount(router: IRouter, controller: BaseController, services: Rou
       route.auth && authentication(authenticator, route.auth),
       validation(route, log),
       !route.plain && encryption.encryptAnswer,
-      compression(),
+      route.contentType !== undefined && compression(),
       handler(controller, route, services),
     ];
     router[route.method](route.path, ...steps.filter((step) => typeof step === 'function'));

@@ -18,8 +18,7 @@ export function clientAddress(req: Request): string {
 
 /** What counts as one client: an IPv4 address, or an IPv6 /56. */
 export function clientKey(ip: string): string {
-  // A dual-stack socket reports IPv4 peers like this; parsing them as IPv6 is slow.
-  return ipKeyGenerator(
-    ip.startsWith('::ffff:') && ip.includes('.') ? ip.slice('::ffff:'.length) : ip,
-  );
+  // A dual-stack socket reports IPv4 peers with this prefix. Trying them as IPv6 is slow.
+  const bare = ip.startsWith('::ffff:') && ip.includes('.') ? ip.slice('::ffff:'.length) : ip;
+  return bare.includes(':') ? ipKeyGenerator(bare) : bare;
 }

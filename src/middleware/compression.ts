@@ -1,12 +1,23 @@
+// gzip and brotli, for plaintext alone: the size of a compressed secret tells of its content.
 import compress from 'compression';
-import type { RequestHandler } from 'express';
+import type { RequestHandler, Response } from 'express';
 import { sealOf } from './encryption/ResponseSeal.ts';
 
-/** gzip and brotli, for plaintext alone: the size of a compressed secret tells of its content. */
+const MIN_BYTES = 1024;
+const compressResponse = compress({ threshold: MIN_BYTES });
+
+/** For a handler that writes its own answer. */
 export function compression(): RequestHandler {
-  const compressResponse = compress();
   return function compressUnlessSealed(req, res, next) {
     if (sealOf(res)) next();
     else compressResponse(req, res, next);
   };
+}
+
+/** Hooking the compressor in is costly, so it is done only for a body that it will compress. */
+export function sendCompressed(res: Response, body: string): void {
+  const { req } = res;
+  if (req.headers['accept-encoding'] && Buffer.byteLength(body) >= MIN_BYTES)
+    compressResponse(req, res, () => res.send(body));
+  else res.vary('Accept-Encoding').send(body);
 }
