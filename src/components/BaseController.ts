@@ -14,7 +14,7 @@ export abstract class BaseController {
       return;
     }
     const body = JSON.stringify(payload);
-    res.setHeader('Content-Type', 'application/json; charset=utf-8');
+    res.setHeader('content-type', 'application/json; charset=utf-8');
     // Straight into the seal: `res.send` would first hash the plaintext for an ETag.
     if (sealOf(res)) res.end(body);
     else sendCompressed(res, body);

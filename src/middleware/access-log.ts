@@ -18,9 +18,7 @@ export function accessLog(logger: Logger, metrics: Metrics | undefined): Request
     res.on('close', () => {
       const elapsed = performance.now() - started;
       const status = res.headersSent ? res.statusCode : CLIENT_CLOSED;
-      logger.access({
-        requestId: state.logContext.requestId,
-        traceId: state.logContext.traceId,
+      logger.access(state.logContext, {
         method,
         path,
         status,

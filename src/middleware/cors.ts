@@ -1,6 +1,7 @@
 import cors from 'cors';
 import type { RequestHandler } from 'express';
 import { REQUEST_ID, SEALED_RESPONSE, X_ENCRYPTED } from '../lib/protocol.ts';
+import { fixedHeaders } from './fixed-headers.ts';
 
 const EXPOSED = [
   REQUEST_ID,
@@ -16,14 +17,23 @@ const PREFLIGHT_SECONDS = 7200;
 
 export function crossOrigin(origins: string[]): RequestHandler {
   // A list rather than a callback: a refused origin then gets `Vary`, and just no allow header.
-  const setHeaders = cors({
+  const applyCors = cors({
     origin: origins.includes('*') ? '*' : origins,
     exposedHeaders: EXPOSED.join(),
     maxAge: PREFLIGHT_SECONDS,
     preflightContinue: true,
   });
+  const forOthers = fixedHeaders(applyCors);
+  const byOrigin = new Map<unknown, typeof forOthers>(
+    origins.map((origin) => [origin, fixedHeaders(applyCors, { origin })]),
+  );
+
   return function handleCors(req, res, next) {
-    const isPreflight = req.method === 'OPTIONS' && 'access-control-request-method' in req.headers;
-    setHeaders(req, res, isPreflight ? () => res.status(204).end() : next);
+    if (req.method === 'OPTIONS' && 'access-control-request-method' in req.headers) {
+      applyCors(req, res, () => res.status(204).end());
+      return;
+    }
+    (byOrigin.get(req.headers.origin) ?? forOthers)(res);
+    next();
   };
 }

@@ -4,6 +4,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 
 /** A socket that has been quiet this long is not about to deliver a request. */
 const QUIET_MS = 250;
+const STALL_CHECK_MS = 1000;
 /** Twice Node's listen backlog. */
 const MAX_QUEUED = 1024;
 
@@ -14,13 +15,21 @@ export class Connections {
   #draining = false;
   #accepted = 0;
 
-  constructor(server: Server) {
+  /** A request on whose socket nothing moves for `stallMs` is cut. */
+  constructor(server: Server, stallMs: number) {
     this.#server = server;
     server.on('connection', (socket: Socket) => {
       this.#accepted++;
+      socket.setTimeout(stallMs);
       this.#responses.set(socket, undefined);
       socket.once('close', () => this.#responses.delete(socket));
     });
+    // `server.timeout` would make a timer for every request, though few last until the next check.
+    const watch = setInterval(() => {
+      for (const [socket, res] of this.#responses)
+        if (res && !socket.timeout) socket.setTimeout(stallMs);
+    }, STALL_CHECK_MS).unref();
+    server.once('close', () => clearInterval(watch));
   }
 
   track(res: ServerResponse): void {

@@ -44,8 +44,7 @@ export function apiServer({ express, config, log }: App): {
     connectionsCheckingInterval: CHECK_INTERVAL_MS,
     requireHostHeader: false,
   });
-  server.timeout = config.REQUEST_TIMEOUT_MS + STALL_MARGIN_MS;
-  const connections = new Connections(server);
+  const connections = new Connections(server, config.REQUEST_TIMEOUT_MS + STALL_MARGIN_MS);
 
   const handle = (req: IncomingMessage, res: ServerResponse): void => {
     const { url = '' } = req;

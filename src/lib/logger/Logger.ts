@@ -14,7 +14,7 @@ export interface LogContext {
   traceId: string | undefined;
 }
 
-export interface Access extends LogContext {
+export interface Access {
   method: string;
   path: string;
   status: number;
@@ -40,6 +40,7 @@ export class Logger implements Log {
   readonly #context = new AsyncLocalStorage<LogContext>();
   #dropReport: NodeJS.Timeout | undefined;
   #dropped = 0;
+  #clock = { ms: 0, text: '' };
 
   constructor({ level, directory, secrets, output }: LoggerOptions) {
     this.#secrets = secrets;
@@ -66,12 +67,22 @@ export class Logger implements Log {
   readonly debug = this.#logAt('debug');
 
   /** Takes known, flat fields, and so skips the walk through them that other lines get. */
-  access(access: Access): void {
+  access(
+    { requestId, traceId }: LogContext,
+    { method, path, status, durationMs, ip, userAgent }: Access,
+  ): void {
     this.#winston.log({
       level: 'info',
       message: 'request',
-      timestamp: new Date().toISOString(),
-      ...access,
+      timestamp: this.#timestamp(),
+      requestId,
+      traceId,
+      method,
+      path,
+      status,
+      durationMs,
+      ip,
+      userAgent,
     });
   }
 
@@ -85,13 +96,20 @@ export class Logger implements Log {
     await withDeadline(this.#output.flush(), ms).catch(() => undefined);
   }
 
+  /** Under load, many lines share a millisecond. */
+  #timestamp(): string {
+    const ms = Date.now();
+    if (ms !== this.#clock.ms) this.#clock = { ms, text: new Date(ms).toISOString() };
+    return this.#clock.text;
+  }
+
   #logAt(level: Level): Log[Level] {
     return (text, fields = {}) => {
       if (!this.#winston.isLevelEnabled(level)) return;
       const own = {
         level,
         message: redactText(text, this.#secrets),
-        timestamp: new Date().toISOString(),
+        timestamp: this.#timestamp(),
         ...this.#context.getStore(),
       };
       const safe = redact(

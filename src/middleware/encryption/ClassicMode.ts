@@ -11,7 +11,7 @@ import { CryptoError } from '../../lib/crypto/errors.ts';
 import { KeyEpochs, type EpochOptions } from '../../lib/crypto/KeyEpochs.ts';
 import { KeyRing } from '../../lib/crypto/KeyRing.ts';
 import { encryptGcm } from '../../lib/crypto/platform/node.ts';
-import { isJsonType } from '../../lib/protocol.ts';
+import { isJsonType, X_ENCRYPTED } from '../../lib/protocol.ts';
 import { clientAddress, clientKey } from '../client-address.ts';
 import { openBody } from './open-body.ts';
 import { refusal } from './refusals.ts';
@@ -39,8 +39,8 @@ function sealerFor({ salt, key }: SaltedKey): Sealer {
       isJsonType(contentType) ? undefined : 'Classic encryption carries only JSON',
     body(res, plaintext) {
       if (plaintext.length === 0) return '';
-      res.setHeader('Content-Type', 'text/plain; charset=utf-8');
-      res.setHeader('X-Encrypted', 'true');
+      res.setHeader('content-type', 'text/plain; charset=utf-8');
+      res.setHeader(X_ENCRYPTED, 'true');
       return formatEnvelope(salt, encryptGcm(key, plaintext));
     },
     empty: () => undefined,

@@ -110,7 +110,7 @@ export class ResponseSeal implements Interceptor {
       return;
     }
     const sealed = this.#sealer.body(this.#res, body);
-    this.#res.setHeader('Content-Length', sealed.length);
+    this.#res.setHeader('content-length', sealed.length);
     this.#wire.end(sealed);
   }
 
@@ -144,7 +144,7 @@ export class ResponseSeal implements Interceptor {
   #prepareHeaders(): void {
     const res = this.#res;
     for (const name of PLAINTEXT_HEADERS) if (res.hasHeader(name)) res.removeHeader(name);
-    res.setHeader('Cache-Control', 'no-store');
+    res.setHeader('cache-control', 'no-store');
   }
 
   #isBodiless(): boolean {

@@ -51,19 +51,19 @@ function sealerFor(key: Uint8Array, jti: string): Sealer {
         : undefined,
     body(res, plaintext) {
       const jwe = seal(res, 'body', plaintext);
-      res.setHeader('Content-Type', JOSE);
+      res.setHeader('content-type', JOSE);
       return jwe;
     },
     empty(res) {
       res.setHeader(SEALED_RESPONSE, seal(res, 'empty', ''));
-      res.removeHeader('Content-Type');
+      res.removeHeader('content-type');
     },
     stream(res) {
       const streamKey = randomBytes(KEY_BYTES);
       res.setHeader(SEALED_RESPONSE, seal(res, 'stream', streamKey));
-      res.setHeader('Content-Type', 'application/octet-stream');
+      res.setHeader('content-type', 'application/octet-stream');
       // Node stops choosing this by itself once a Content-Length has been removed.
-      if (res.req.httpVersion !== '1.0') res.setHeader('Transfer-Encoding', 'chunked');
+      if (res.req.httpVersion !== '1.0') res.setHeader('transfer-encoding', 'chunked');
       return new ChunkWriter(streamKey, encryptGcm);
     },
   };
