@@ -4,6 +4,7 @@ import type { Express } from 'express';
 import type { App } from '../App.ts';
 import { answerClientError } from './client-error.ts';
 import { Connections } from './Connections.ts';
+import { RequestBatch } from './RequestBatch.ts';
 
 const PLAIN_TARGET = /^\/[!"$-~]*$/;
 /** Node checks its timeouts only this often; its default is 30 s. */
@@ -45,16 +46,19 @@ export function apiServer({ express, config, log }: App): {
     requireHostHeader: false,
   });
   const connections = new Connections(server, config.REQUEST_TIMEOUT_MS + STALL_MARGIN_MS);
+  const batch = new RequestBatch(express);
 
   const handle = (req: IncomingMessage, res: ServerResponse): void => {
     const { url = '' } = req;
     if (!PLAIN_TARGET.test(url)) req.url = originForm(url);
     connections.track(res);
-    express(req, res);
+    batch.add(res);
   };
   server.on('request', handle).on('checkExpectation', handle);
-  server.on('clientError', (error, socket: Socket) =>
-    answerClientError(error, socket, connections.responseOn(socket), log),
-  );
+  server.on('clientError', (error, socket: Socket) => {
+    // The fault may be in the body of a request that has no id or log line yet.
+    batch.start();
+    answerClientError(error, socket, connections.responseOn(socket), log);
+  });
   return { server, connections };
 }
