@@ -2,14 +2,16 @@ import compress from '@fastify/compress';
 import cors from '@fastify/cors';
 import helmet from '@fastify/helmet';
 import rateLimit from '@fastify/rate-limit';
-import fastify from 'fastify';
+import fastify, { LogController } from 'fastify';
+import pino from 'pino';
 import { time } from '../../dist/components/system-status/readings.js';
 import { CATALOGUE, CORS, LIMIT, requestId } from './common.js';
 
 const app = fastify({
-  logger: true,
+  // Buffered, since ours writes its lines in batches too.
+  logger: { stream: pino.destination({ sync: false, minLength: 4096 }) },
   // One line a request, with our fields, in place of its own two.
-  disableRequestLogging: true,
+  logController: new LogController({ disableRequestLogging: true }),
   genReqId: ({ headers }) => requestId(headers),
 });
 app.addHook('onRequest', (request, reply, done) => {

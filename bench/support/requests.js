@@ -21,6 +21,7 @@ export function request({ method, path, body = '', headers }) {
   return Buffer.from(`${method} ${path} HTTP/1.1\r\n${lines.join('')}\r\n${body}`);
 }
 
+const DIRECT = { alg: 'dir', enc: 'A256GCM' };
 export const CLASSIC_HEADERS = { 'x-encrypted': 'true', 'content-type': 'text/plain' };
 
 /** Gives a function that seals a request on one channel, with a new jti each time. */
@@ -35,11 +36,12 @@ export async function sealer() {
     const claims = JSON.stringify({ jti, iat, method, target: path, body: body && true });
     const headers = {
       'sealed-key': wrapped,
-      'sealed-request': sealDirect(key, { typ: 'sealed-request' }, claims),
+      'sealed-request': sealDirect(key, { ...DIRECT, typ: 'sealed-request' }, claims),
       ...(body && { 'content-type': 'application/jose' }),
     };
     const sealed =
-      body && sealDirect(key, { typ: 'sealed-body', jti, cty: 'application/json' }, body);
+      body &&
+      sealDirect(key, { ...DIRECT, typ: 'sealed-body', jti, cty: 'application/json' }, body);
     return request({ method, path, headers, body: sealed });
   };
 }

@@ -6,14 +6,13 @@ import { decodeBase64, decryptGcm, encodeBase64, encryptGcm } from './platform/n
 
 export type JweHeader = Record<string, unknown>;
 
+/** `header` goes in as it is, and so names the algorithms itself. */
 export function sealDirect(
   key: Uint8Array,
-  header: JweHeader,
+  header: JweHeader & { alg: 'dir'; enc: 'A256GCM' },
   plaintext: Uint8Array | string,
 ): string {
-  const encoded = Buffer.from(JSON.stringify({ alg: 'dir', enc: 'A256GCM', ...header })).toString(
-    'base64url',
-  );
+  const encoded = Buffer.from(JSON.stringify(header)).toString('base64url');
   const { iv, ciphertext, tag } = encryptGcm(key, plaintext, {
     aad: Buffer.from(encoded, 'latin1'),
   });

@@ -40,7 +40,16 @@ function sealerFor(key: Uint8Array, jti: string): Sealer {
     const cty = res.getHeader('content-type');
     return sealDirect(
       key,
-      { typ: 'sealed-response', jti, status: res.statusCode, iat: nowInSeconds(), form, cty },
+      {
+        alg: 'dir',
+        enc: 'A256GCM',
+        typ: 'sealed-response',
+        jti,
+        status: res.statusCode,
+        iat: nowInSeconds(),
+        form,
+        cty,
+      },
       plaintext,
     );
   };

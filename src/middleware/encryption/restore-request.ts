@@ -58,22 +58,20 @@ export function restoreTarget(req: Request, { method, target }: Claims): void {
 }
 
 export function restoreHeaders(
-  req: Request,
+  { headers }: Request,
   { headers: sealed = {} }: Claims,
   names: ReadonlySet<string>,
 ): void {
   if (typeof sealed !== 'object' || sealed === null || Array.isArray(sealed))
     throw invalid('headers must be an object');
-  const headers: Request['headers'] = {};
-  for (const name in req.headers)
-    if (!names.has(name) && !OVERRIDES.has(name)) headers[name] = req.headers[name];
+  for (const name in headers)
+    if (names.has(name) || OVERRIDES.has(name)) Reflect.deleteProperty(headers, name);
   for (const [name, value] of Object.entries(sealed)) {
     if (!names.has(name)) throw invalid('it seals a header that this service does not take sealed');
     if (typeof value !== 'string' || !HEADER_VALUE.test(value))
       throw invalid('a sealed header is not valid');
     headers[name] = value;
   }
-  req.headers = headers;
 }
 
 /** Gives a promise only if there is a body to read. */

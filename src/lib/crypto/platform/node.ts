@@ -51,8 +51,8 @@ export function pbkdf2(password: Uint8Array, salt: Uint8Array, rounds: number): 
 }
 
 export function encodeBase64(parts: Uint8Array | Uint8Array[], alphabet: Base64): string {
-  if (Array.isArray(parts)) return Buffer.concat(parts).toString(alphabet);
-  return Buffer.from(parts.buffer, parts.byteOffset, parts.length).toString(alphabet);
+  if (Buffer.isBuffer(parts)) return parts.toString(alphabet);
+  return Buffer.concat(Array.isArray(parts) ? parts : [parts]).toString(alphabet);
 }
 
 export function decodeBase64(text: string, alphabet: Base64): Buffer | undefined {
