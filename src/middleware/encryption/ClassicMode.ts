@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Request, Response } from 'express';
-import { andThen, type Awaitable } from '../../lib/awaitable.ts';
+import type { Request } from 'express';
 import {
   deriveClassicKey,
   formatEnvelope,
@@ -15,17 +14,10 @@ import { isJsonType, X_ENCRYPTED } from '../../lib/protocol.ts';
 import { clientAddress, clientKey } from '../client-address.ts';
 import { openBody } from './open-body.ts';
 import { refusal } from './refusals.ts';
-import { ResponseSeal, type SealOptions } from './ResponseSeal.ts';
 import type { Sealer } from './Sealer.ts';
 
 /** Holding a 429 back keeps a flood of new salts from taking the event loop from other callers. */
 const REFUSAL_DELAY_MS = 250;
-
-/**
- * Classic seals no headers, so a proxy could add these: to have the plaintext compressed or cut
- * up before it is encrypted, or to test a guess at it against its ETag.
- */
-const DROPPED_HEADERS = ['accept-encoding', 'range', 'if-none-match'];
 
 export interface ClassicOptions extends Omit<EpochOptions, 'derive'> {
   secret: string;
@@ -73,13 +65,13 @@ export class ClassicMode {
     return this.#epochs.ready;
   }
 
-  /** The key is taken before the handler runs, so that no work is done whose answer could not be sent. */
-  seal({ headers }: Request, res: Response, options: SealOptions): Awaitable<void> {
-    return andThen(this.#epochs.take() ?? this.#epochs.wait(), (key) => {
-      if (!key) throw refusal('EncryptionBusy');
-      for (const name of DROPPED_HEADERS)
-        if (name in headers) Reflect.deleteProperty(headers, name);
-      new ResponseSeal(res, sealerFor(key), options);
+  /** Taken before the handler runs, so that no work is done whose answer could not be sent. */
+  sealer(): Sealer | Promise<Sealer> {
+    const key = this.#epochs.take();
+    if (key) return sealerFor(key);
+    return this.#epochs.wait().then((derived) => {
+      if (!derived) throw refusal('EncryptionBusy');
+      return sealerFor(derived);
     });
   }
 

@@ -1,13 +1,13 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { ApiError } from '../../abstractions/ApiError.ts';
-import { andThen, type Awaitable } from '../../lib/awaitable.ts';
 import { SEALED_KEY, SEALED_REQUEST, X_ENCRYPTED } from '../../lib/protocol.ts';
 import { hasBody } from '../body/read.ts';
 import { prepareError } from '../prepare-error.ts';
 import type { ClassicMode } from './ClassicMode.ts';
 import { refusal } from './refusals.ts';
-import { sealOf, type SealOptions } from './ResponseSeal.ts';
+import { ResponseSeal, sealOf, type SealOptions } from './ResponseSeal.ts';
 import type { SealedMode } from './SealedMode.ts';
+import type { Sealer } from './Sealer.ts';
 
 export interface EncryptionSetup extends SealOptions {
   classic: ClassicMode | undefined;
@@ -16,6 +16,12 @@ export interface EncryptionSetup extends SealOptions {
   required: boolean;
   bodyLimit: number;
 }
+
+/**
+ * Classic seals no headers, so a proxy could add these: to have the plaintext compressed or cut
+ * up before it is encrypted, or to test a guess at it against its ETag.
+ */
+const CLASSIC_DROPS = ['accept-encoding', 'range', 'if-none-match'];
 
 /** The encryption steps of a request, for the service and for `sealwire/express` alike. */
 export class Encryption {
@@ -31,11 +37,11 @@ export class Encryption {
   /** Opens an encrypted request, and leaves its seal on the response. */
   readonly decrypt: RequestHandler = (req, res, next) => {
     const { headers } = req;
-    if (headers[SEALED_KEY] !== undefined || headers[SEALED_REQUEST] !== undefined)
-      this.#run(() => this.#openSealed(req, res), res, next);
-    else if (String(headers[X_ENCRYPTED]).toLowerCase() === 'true')
-      this.#run(() => this.#openClassic(req, res), res, next);
-    else next();
+    if (headers[SEALED_KEY] !== undefined || headers[SEALED_REQUEST] !== undefined) {
+      this.#continueAfter(this.#openSealed(req, res), res, next);
+    } else if (String(headers[X_ENCRYPTED]).toLowerCase() === 'true') {
+      this.#continueAfter(this.#openClassic(req, res), res, next);
+    } else next();
   };
 
   /** Refuses a plain request if encryption is required, unless classic has only the answer to protect. */
@@ -48,38 +54,39 @@ export class Encryption {
 
   /** With classic on, has the answer to a plain request encrypted too. */
   readonly encryptAnswer: RequestHandler = (req, res, next) => {
-    const { classic } = this.#setup;
-    if (!classic || sealOf(res)) next();
-    else this.#run(() => classic.seal(req, res, this.#setup), res, next);
-  };
-
-  #openSealed(req: Request, res: Response): Awaitable<void> {
-    const { sealed, bodyLimit } = this.#setup;
-    if (!sealed) throw refusal('EncryptionUnavailable');
-    return sealed.open(req, res, bodyLimit, this.#sealAll);
-  }
-
-  #openClassic(req: Request, res: Response): Awaitable<void> {
-    const { classic, bodyLimit } = this.#setup;
-    if (!classic) throw refusal('EncryptionUnavailable');
-    const opened = hasBody(req) ? classic.decryptBody(req, bodyLimit) : undefined;
-    return andThen(opened, () => classic.seal(req, res, this.#sealAll));
-  }
-
-  #run(step: () => Awaitable<void>, res: Response, next: NextFunction): void {
-    let pending: Awaitable<void>;
-    try {
-      pending = step();
-    } catch (error) {
-      this.#refuse(error, res, next);
+    const sealer = sealOf(res) ? undefined : this.#setup.classic?.sealer();
+    if (sealer instanceof Promise) {
+      this.#continueAfter(
+        sealer.then((derived) => sealClassic(req, res, derived, this.#setup)),
+        res,
+        next,
+      );
       return;
     }
-    if (!(pending instanceof Promise)) next();
-    else
-      pending.then(
-        () => next(),
-        (error: unknown) => this.#refuse(error, res, next),
-      );
+    if (sealer) sealClassic(req, res, sealer, this.#setup);
+    next();
+  };
+
+  #openSealed(req: Request, res: Response): Promise<void> {
+    const { sealed, bodyLimit } = this.#setup;
+    return (
+      sealed?.open(req, res, bodyLimit, this.#sealAll) ??
+      Promise.reject(refusal('EncryptionUnavailable'))
+    );
+  }
+
+  async #openClassic(req: Request, res: Response): Promise<void> {
+    const { classic, bodyLimit } = this.#setup;
+    if (!classic) throw refusal('EncryptionUnavailable');
+    if (hasBody(req)) await classic.decryptBody(req, bodyLimit);
+    sealClassic(req, res, await classic.sealer(), this.#sealAll);
+  }
+
+  #continueAfter(step: Promise<void>, res: Response, next: NextFunction): void {
+    step.then(
+      () => next(),
+      (error: unknown) => this.#refuse(error, res, next),
+    );
   }
 
   /** Answers here, since clients read the codes and an app's own error handler has another format. */
@@ -91,4 +98,14 @@ export class Encryption {
     this.#setup.onRefusal(error);
     res.end(prepareError(res, error));
   }
+}
+
+function sealClassic(
+  { headers }: Request,
+  res: Response,
+  sealer: Sealer,
+  options: SealOptions,
+): void {
+  for (const name of CLASSIC_DROPS) if (name in headers) Reflect.deleteProperty(headers, name);
+  new ResponseSeal(res, sealer, options);
 }

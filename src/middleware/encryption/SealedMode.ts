@@ -2,7 +2,6 @@ import { randomBytes, type KeyObject } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
 import type { Request, Response } from 'express';
 import type { ReplayStore } from '../../abstractions/ReplayStore.ts';
-import { andThen, type Awaitable } from '../../lib/awaitable.ts';
 import { ChannelKeys, type PublicJwk } from '../../lib/crypto/channel-keys.ts';
 import { ChunkWriter } from '../../lib/crypto/chunks.ts';
 import { openDirect, sealDirect } from '../../lib/crypto/direct-jwe.ts';
@@ -97,21 +96,18 @@ export class SealedMode {
     return { keys: await this.#channels.published };
   }
 
-  open(req: Request, res: Response, limit: number, options: SealOptions): Awaitable<void> {
+  async open(req: Request, res: Response, limit: number, options: SealOptions): Promise<void> {
     const wrapped = String(req.headers[SEALED_KEY]);
-    return andThen(this.#channels.known(wrapped) ?? this.#unwrap(wrapped), (key) => {
-      const claims = openClaims(key, String(req.headers[SEALED_REQUEST]));
-      new ResponseSeal(res, sealerFor(key, claims.jti), options);
+    const key = this.#channels.known(wrapped) ?? (await this.#unwrap(wrapped));
+    const claims = openClaims(key, String(req.headers[SEALED_REQUEST]));
+    new ResponseSeal(res, sealerFor(key, claims.jti), options);
 
-      // Recorded before any other check, so that a copy which a proxy spoiled uses up the write.
-      return andThen(isWrite(claims.method) ? this.#record(claims.jti) : undefined, () => {
-        if (Math.abs(claims.iat - nowInSeconds()) > MAX_CLOCK_SKEW_SECONDS)
-          throw refusal('ClockSkew');
-        restoreTarget(req, claims);
-        restoreHeaders(req, claims, this.#headerNames);
-        return restoreBody(req, claims, key, limit);
-      });
-    });
+    // Recorded before any other check, so that a copy which a proxy spoiled uses up the write.
+    if (isWrite(claims.method)) await this.#record(claims.jti);
+    if (Math.abs(claims.iat - nowInSeconds()) > MAX_CLOCK_SKEW_SECONDS) throw refusal('ClockSkew');
+    restoreTarget(req, claims);
+    restoreHeaders(req, claims, this.#headerNames);
+    return restoreBody(req, claims, key, limit);
   }
 
   async #unwrap(wrapped: string): Promise<Uint8Array> {

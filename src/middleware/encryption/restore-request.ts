@@ -59,13 +59,14 @@ export function restoreTarget(req: Request, { method, target }: Claims): void {
 
 export function restoreHeaders(
   { headers }: Request,
-  { headers: sealed = {} }: Claims,
+  { headers: sealed }: Claims,
   names: ReadonlySet<string>,
 ): void {
-  if (typeof sealed !== 'object' || sealed === null || Array.isArray(sealed))
-    throw invalid('headers must be an object');
   for (const name in headers)
     if (names.has(name) || OVERRIDES.has(name)) Reflect.deleteProperty(headers, name);
+  if (sealed === undefined) return;
+  if (typeof sealed !== 'object' || sealed === null || Array.isArray(sealed))
+    throw invalid('headers must be an object');
   for (const [name, value] of Object.entries(sealed)) {
     if (!names.has(name)) throw invalid('it seals a header that this service does not take sealed');
     if (typeof value !== 'string' || !HEADER_VALUE.test(value))
