@@ -8,8 +8,8 @@ import { startServer } from './support/processes.js';
 import { atLeast, below, heading, median, row, targets, whole } from './support/report.js';
 import { MODES } from './support/requests.js';
 
-const ROUNDS = 9;
-const SECONDS = 1;
+const ROUNDS = 21;
+const SECONDS = 0.5;
 const WARM_UP_SECONDS = 3;
 const MOST_PER_SECOND = 30_000;
 

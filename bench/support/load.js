@@ -1,8 +1,11 @@
 // Keep-alive load on loopback. Requests are finished bytes, so the generator costs far less than any
 // server that it measures, and each sealed write can have its own jti.
 import { connect } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 const SILENCE_MS = 20_000;
+/** A busy Node accepts one connection a turn, so all are opened before the first request. */
+const CONNECT_MS = 30;
 const scratch = Buffer.alloc(256 * 1024);
 
 /** Calls `onAnswer(status, closes)` for each whole answer. Every answer here has a Content-Length. */
@@ -25,7 +28,7 @@ function answerReader(onAnswer) {
 }
 
 /** One socket's requests, one after another. Resolves to whether there are more to send. */
-function converse(port, next, record) {
+function converse(port, begun, next, record) {
   return new Promise((resolve) => {
     let sentAt;
     const finish = (more) => void (socket.destroy(), resolve(more));
@@ -48,7 +51,7 @@ function converse(port, next, record) {
       onread: { buffer: scratch, callback },
     });
     socket
-      .on('connect', send)
+      .on('connect', () => begun.then(send))
       .on('end', () => fail('closed'))
       .on('error', ({ code }) => fail(code));
     socket.setTimeout(SILENCE_MS, () => fail('silent'));
@@ -57,7 +60,9 @@ function converse(port, next, record) {
 
 /** Sends what `next()` gives, until it gives nothing or the time is up. */
 export async function load(port, next, { seconds, connections = 32 }) {
-  const [outcomes, latencies, start] = [{}, [], performance.now()];
+  const [outcomes, latencies] = [{}, []];
+  let start = performance.now();
+  const begun = sleep(CONNECT_MS).then(() => (start = performance.now()));
   const inTime = () => performance.now() - start < seconds * 1000;
   function record(outcome, ms) {
     outcomes[outcome] = (outcomes[outcome] ?? 0) + 1;
@@ -65,7 +70,7 @@ export async function load(port, next, { seconds, connections = 32 }) {
     return inTime();
   }
   const connection = async () => {
-    while (await converse(port, () => inTime() && next(), record));
+    while (await converse(port, begun, () => inTime() && next(), record));
   };
   await Promise.all(Array.from({ length: connections }, connection));
 
