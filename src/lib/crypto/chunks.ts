@@ -24,14 +24,14 @@ function schedule(streamKey: Uint8Array, salt: Uint8Array): Schedule {
   // @noble/hashes wants a key as long as the hash. HMAC pads keys with zeros, so this is the same key.
   const padded = concat(streamKey, new Uint8Array(sha512.outputLen - KEY_BYTES));
   const derived = expand(sha512, padded, concat(utf8(LABEL), salt), length);
-  let index = 0n;
+  let index = 0;
   return {
     key: derived.subarray(0, KEY_BYTES),
     commitment: derived.subarray(-COMMITMENT_BYTES),
     nextNonce() {
       const nonce = derived.slice(KEY_BYTES, KEY_BYTES + IV_BYTES);
-      const view = new DataView(nonce.buffer);
-      view.setBigUint64(4, view.getBigUint64(4) ^ index++);
+      for (let at = IV_BYTES - 1, rest = index++; rest > 0; at--, rest = Math.floor(rest / 256))
+        nonce[at] = (nonce[at] ?? 0) ^ (rest % 256);
       return nonce;
     },
   };
@@ -77,7 +77,10 @@ export class ChunkReader {
   async read(data: Uint8Array): Promise<Uint8Array[]> {
     const chunks = this.#cutter.cut(this.#schedule ? data : this.#readPreamble(data));
     const pieces: Uint8Array[] = [];
-    for (const chunk of chunks) pieces.push(await this.#open(chunk));
+    for (const chunk of chunks) {
+      const piece = this.#open(chunk);
+      pieces.push(piece instanceof Uint8Array ? piece : await piece);
+    }
     return pieces;
   }
 

@@ -46,7 +46,7 @@ export function streamWriter(secret: Secret, options: StreamOptions = {}): Trans
   async function emit(sealed: (GcmMessage | Promise<GcmMessage>)[]): Promise<Uint8Array[]> {
     const parts = begun ? [] : await begin();
     for (const chunk of sealed) {
-      const { ciphertext, tag } = await chunk;
+      const { ciphertext, tag } = 'tag' in chunk ? chunk : await chunk;
       parts.push(ciphertext, tag);
     }
     return parts;
