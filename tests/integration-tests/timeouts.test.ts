@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
 import { route, z } from '../../src/index.ts';
 import { startService } from '../support/service.ts';
+import { until } from '../support/until.ts';
 import { openSocket } from '../support/wire.ts';
 
 const TIMEOUT_MS = 500;
@@ -14,6 +15,13 @@ const { port, http, logged } = await startService(
       summary: 'Fails too late',
       response: z.unknown(),
       handler: () => sleep(TIMEOUT_MS * 2).then(() => Promise.reject(new Error('too late'))),
+    }),
+    route({
+      method: 'get',
+      path: '/v1/stalled',
+      summary: 'Begins its answer, and never goes on',
+      contentType: 'text/plain',
+      handler: ({ res }) => (res.write('begun'), res),
     }),
   ],
 );
@@ -57,3 +65,13 @@ test.concurrent('a slow handler gets 503, and its late failure is logged', async
   const line = await logged(({ error }) => error?.message === 'too late');
   expect(line.requestId).toBe(body.requestId);
 });
+
+test.concurrent(
+  'a request on which nothing moves is cut, also on a reused connection',
+  async () => {
+    const connection = await openSocket(port, 'GET / HTTP/1.1\r\nHost: x\r\n\r\n');
+    await until(() => connection.received.includes('base path'));
+    connection.socket.write('GET /v1/stalled HTTP/1.1\r\nHost: x\r\n\r\n');
+    expect(await connection.closed).toMatch(/begun\r\n$/);
+  },
+);

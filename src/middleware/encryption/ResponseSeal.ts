@@ -41,6 +41,7 @@ export class ResponseSeal implements Interceptor {
   #heldBytes = 0;
   #heldStatus: number | undefined;
   #ended = false;
+  #writesLater = false;
 
   constructor(res: Sealable, sealer: Sealer, options: SealOptions) {
     this.#res = res;
@@ -53,6 +54,15 @@ export class ResponseSeal implements Interceptor {
   /** Called before the service sends an error of its own. */
   exemptError(): void {
     if (this.#options.plainErrors) this.#wire.restore();
+  }
+
+  /**
+   * `res.end`, for a caller that is done with the response. The write waits a microtask, so that a
+   * batch of answers is encrypted with no system call in between to empty the CPU's cache.
+   */
+  finish(body: string): void {
+    this.#writesLater = true;
+    this.#res.end(body);
   }
 
   /** The handler has settled its headers: an event stream is refused now, not at its first event. */
@@ -111,7 +121,18 @@ export class ResponseSeal implements Interceptor {
     }
     const sealed = this.#sealer.body(this.#res, body);
     this.#res.setHeader('content-length', sealed.length);
-    this.#wire.end(sealed);
+    if (this.#writesLater) void this.#endLater(sealed);
+    else this.#wire.end(sealed);
+  }
+
+  async #endLater(sealed: string): Promise<void> {
+    await Promise.resolve();
+    try {
+      if (!this.#res.writableEnded) this.#wire.end(sealed);
+    } catch {
+      // Such as an invalid status message. No error handler is waiting any more.
+      this.#res.destroy();
+    }
   }
 
   #refuseIfUnfit(): boolean {

@@ -28,7 +28,10 @@ describe.each(MODES)('%s', (mode, middleware, options) => {
   }
 
   test.each([
-    ['a status as text', (res) => res.set(JSON_TYPE).status('201').end('[1]')],
+    [
+      'a status as text',
+      (res) => Object.assign(res.set(JSON_TYPE), { statusCode: '201' }).end('[1]'),
+    ],
     ['null for headers', (res) => res.set(JSON_TYPE).writeHead(201, null).end('[1]')],
     ['no status message', (res) => res.writeHead(201, undefined, JSON_TYPE).end('[1]')],
     [
