@@ -3,10 +3,12 @@ import { randomBytes } from 'node:crypto';
 import { CALLS } from './servers/common.js';
 import { load } from './support/load.js';
 import { MAIN, startServer } from './support/processes.js';
-import { below, targets, whole } from './support/report.js';
+import { below, median, targets, whole } from './support/report.js';
 import { CLASSIC_HEADERS, MODES, request, sealer } from './support/requests.js';
 
-const [STEP, WARM_UP_STEPS, STEPS] = [50_000, 2, 10];
+const [STEP, WARM_UP_STEPS, STEPS] = [10_000, 10, 50];
+/** Memory rises and falls between collections, so each figure is the median of this many steps. */
+const WINDOW = 5;
 const [get, post] = [CALLS['small GET'], CALLS['1 KB POST']];
 const noise = (bytes) => randomBytes(bytes).toString('hex');
 
@@ -61,16 +63,18 @@ export default async function run() {
   }
   await server.stop();
 
-  const warm = memory.slice(WARM_UP_STEPS - 1);
+  const warm = [];
+  for (let step = WARM_UP_STEPS; step < memory.length; step += WINDOW)
+    warm.push(median(memory.slice(step, step + WINDOW)));
   const failed = Object.entries(totals).filter(([outcome]) => !(outcome < 500));
   console.log(`Answers: ${JSON.stringify(totals)}`);
   console.log(
-    `MB after the warm-up, then every ${whole(STEP)} requests: ${warm.map(whole).join(', ')}\n`,
+    `MB for each ${whole(STEP * WINDOW)} requests after the warm-up: ${warm.map(whole).join(', ')}\n`,
   );
   return targets(
     below(
-      'highest memory above that after the warm-up, %',
-      (Math.max(...warm) / warm[0] - 1) * 100,
+      'highest of those above the lowest, %',
+      (Math.max(...warm) / Math.min(...warm) - 1) * 100,
       20,
     ),
     below(

@@ -26,8 +26,12 @@ export async function deriveClassicKey(
   return { salt, key: await pbkdf2(bytes, salt, CLASSIC_ROUNDS) };
 }
 
-export function formatEnvelope(salt: Uint8Array, { ciphertext, iv, tag }: GcmMessage): string {
-  return encodeBase64([salt, ciphertext, iv, tag], 'base64');
+export function envelopeParts(salt: Uint8Array, { ciphertext, iv, tag }: GcmMessage): Uint8Array[] {
+  return [salt, ciphertext, iv, tag];
+}
+
+export function formatEnvelope(salt: Uint8Array, message: GcmMessage): string {
+  return encodeBase64(envelopeParts(salt, message), 'base64');
 }
 
 export function parseEnvelope(text: string): Envelope {

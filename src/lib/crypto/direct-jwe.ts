@@ -3,6 +3,7 @@
 import { decryptionFailed } from './errors.ts';
 import { IV_BYTES } from './gcm.ts';
 import { decodeBase64, decryptGcm, encodeBase64, encryptGcm } from './platform/node.ts';
+import { wireText } from './wire-text.ts';
 
 export type JweHeader = Record<string, unknown>;
 
@@ -11,12 +12,13 @@ export function sealDirect(
   key: Uint8Array,
   header: JweHeader & { alg: 'dir'; enc: 'A256GCM' },
   plaintext: Uint8Array | string,
-): string {
+): string | Buffer {
   const encoded = Buffer.from(JSON.stringify(header)).toString('base64url');
   const { iv, ciphertext, tag } = encryptGcm(key, plaintext, {
     aad: Buffer.from(encoded, 'latin1'),
   });
-  return `${encoded}..${encodeBase64(iv, 'base64url')}.${encodeBase64(ciphertext, 'base64url')}.${encodeBase64(tag, 'base64url')}`;
+  const before = `${encoded}..${encodeBase64(iv, 'base64url')}.`;
+  return wireText(ciphertext, 'base64url', before, `.${encodeBase64(tag, 'base64url')}`);
 }
 
 /** Whether a protected header has this `alg` and `typ`, A256GCM, and no extension. */

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Request } from 'express';
 import {
   deriveClassicKey,
-  formatEnvelope,
+  envelopeParts,
   parseEnvelope,
   type SaltedKey,
 } from '../../lib/crypto/classic.ts';
@@ -10,6 +10,7 @@ import { CryptoError } from '../../lib/crypto/errors.ts';
 import { KeyEpochs, type EpochOptions } from '../../lib/crypto/KeyEpochs.ts';
 import { KeyRing } from '../../lib/crypto/KeyRing.ts';
 import { encryptGcm } from '../../lib/crypto/platform/node.ts';
+import { wireText } from '../../lib/crypto/wire-text.ts';
 import { isJsonType, X_ENCRYPTED } from '../../lib/protocol.ts';
 import { clientAddress, clientKey } from '../client-address.ts';
 import { openBody } from './open-body.ts';
@@ -33,7 +34,7 @@ function sealerFor({ salt, key }: SaltedKey): Sealer {
       if (plaintext.length === 0) return '';
       res.setHeader('content-type', 'text/plain; charset=utf-8');
       res.setHeader(X_ENCRYPTED, 'true');
-      return formatEnvelope(salt, encryptGcm(key, plaintext));
+      return wireText(Buffer.concat(envelopeParts(salt, encryptGcm(key, plaintext))), 'base64');
     },
     empty: () => undefined,
   };

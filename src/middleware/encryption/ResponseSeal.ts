@@ -125,7 +125,7 @@ export class ResponseSeal implements Interceptor {
     else this.#wire.end(sealed);
   }
 
-  async #endLater(sealed: string): Promise<void> {
+  async #endLater(sealed: Buffer | string): Promise<void> {
     await Promise.resolve();
     try {
       if (!this.#res.writableEnded) this.#wire.end(sealed);

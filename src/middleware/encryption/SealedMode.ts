@@ -35,7 +35,11 @@ export interface SealedOptions {
 const nowInSeconds = (): number => Math.floor(Date.now() / 1000);
 
 function sealerFor(key: Uint8Array, jti: string): Sealer {
-  const seal = (res: ServerResponse, form: string, plaintext: Uint8Array | string): string => {
+  const seal = (
+    res: ServerResponse,
+    form: string,
+    plaintext: Uint8Array | string,
+  ): string | Buffer => {
     const cty = res.getHeader('content-type');
     return sealDirect(
       key,
@@ -63,12 +67,12 @@ function sealerFor(key: Uint8Array, jti: string): Sealer {
       return jwe;
     },
     empty(res) {
-      res.setHeader(SEALED_RESPONSE, seal(res, 'empty', ''));
+      res.setHeader(SEALED_RESPONSE, String(seal(res, 'empty', '')));
       res.removeHeader('content-type');
     },
     stream(res) {
       const streamKey = randomBytes(KEY_BYTES);
-      res.setHeader(SEALED_RESPONSE, seal(res, 'stream', streamKey));
+      res.setHeader(SEALED_RESPONSE, String(seal(res, 'stream', streamKey)));
       res.setHeader('content-type', 'application/octet-stream');
       // Node stops choosing this by itself once a Content-Length has been removed.
       if (res.req.httpVersion !== '1.0') res.setHeader('transfer-encoding', 'chunked');

@@ -7,7 +7,7 @@ export interface Sealer {
   /** Why this mode cannot carry a body of this type, if it cannot. */
   objection(contentType: string): string | undefined;
   /** Gives the body to send, which is ASCII. */
-  body(res: ServerResponse, plaintext: Buffer | string): string;
+  body(res: ServerResponse, plaintext: Buffer | string): Buffer | string;
   empty(res: ServerResponse): void;
   /** Absent if the mode needs the whole body first. */
   stream?(res: ServerResponse): ChunkWriter<GcmMessage>;

@@ -1,8 +1,5 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 
-/** Node joins a text to the headers: one write less, but a copy of it. */
-const MAX_JOINED_LENGTH = 16 * 1024;
-
 type Callback = () => void;
 type Chunk = string | Uint8Array;
 type HeadersArgument = OutgoingHttpHeaders | OutgoingHttpHeader[];
@@ -120,8 +117,7 @@ export function interceptResponse(res: ServerResponse, interceptor: Interceptor)
     },
     end(data) {
       releasing = true;
-      const isLong = typeof data === 'string' && data.length > MAX_JOINED_LENGTH;
-      end.call(res, isLong ? Buffer.from(data, 'latin1') : data, 'latin1');
+      end.call(res, data, 'latin1');
     },
     restore: () => void Object.assign(res, { writeHead, flushHeaders, write, end }),
   };

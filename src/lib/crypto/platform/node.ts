@@ -25,7 +25,7 @@ export function encryptGcm(
   key: Uint8Array,
   plaintext: Uint8Array | string,
   { iv = randomIv(), aad }: GcmOptions = {},
-): GcmMessage {
+): GcmMessage & { ciphertext: Buffer } {
   const cipher = crypto.createCipheriv('aes-256-gcm', key, iv, FULL_TAG);
   if (aad) cipher.setAAD(aad);
   const ciphertext = cipher.update(plaintext);
