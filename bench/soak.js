@@ -6,7 +6,8 @@ import { MAIN, startServer } from './support/processes.js';
 import { below, median, targets, whole } from './support/report.js';
 import { CLASSIC_HEADERS, MODES, request, sealer } from './support/requests.js';
 
-const [STEP, WARM_UP_STEPS, STEPS] = [10_000, 10, 50];
+// The warm-up has to include V8's first full collection under load, which can take 150,000 requests.
+const [STEP, WARM_UP_STEPS, STEPS] = [10_000, 25, 50];
 /** Memory rises and falls between collections, so each figure is the median of this many steps. */
 const WINDOW = 5;
 const [get, post] = [CALLS['small GET'], CALLS['1 KB POST']];

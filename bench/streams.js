@@ -12,7 +12,7 @@ import { folder } from './support/processes.js';
 import { heading, median, row } from './support/report.js';
 
 const COMMAND = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
-const ROUNDS = 9;
+const ROUNDS = 21;
 const DATA_BYTES = 128 * 2 ** 20;
 const PIECE_BYTES = 16_384;
 /** What `fs.createReadStream` delivers at a time. */

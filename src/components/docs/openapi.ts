@@ -18,7 +18,7 @@ const LOCATIONS = { params: 'path', query: 'query', headers: 'header' } as const
 const SECURITY = { caller: [{ bearer: [] }], internal: [{ bearer: [], internal: [] }] };
 
 /** `/v1/secrets/:id` belongs to `secrets`; what has no version belongs to `service`. */
-export function tagOf({ path }: Route): string {
+function tagOf({ path }: Route): string {
   return /^\/(?:v\d+|api)\/([\w-]+)/.exec(path)?.[1] ?? 'service';
 }
 

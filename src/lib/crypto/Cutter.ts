@@ -2,6 +2,7 @@
 export class Cutter {
   readonly #size: number;
   #partial: Uint8Array;
+  #spare: Uint8Array | undefined;
   #filled = 0;
 
   constructor(size: number) {
@@ -9,7 +10,7 @@ export class Cutter {
     this.#partial = new Uint8Array(size);
   }
 
-  /** The pieces that `data` completes. They may be views of `data`. */
+  /** The pieces that `data` completes. They are views, good only until the next call. */
   cut(data: Uint8Array): Uint8Array[] {
     const pieces: Uint8Array[] = [];
     for (let offset = 0; offset < data.length;) {
@@ -23,7 +24,8 @@ export class Cutter {
       this.#filled += part.length;
       if (this.#filled === this.#size) {
         pieces.push(this.#partial);
-        this.#partial = new Uint8Array(this.#size);
+        // Only one piece in a call is put together from parts, so two buffers are enough.
+        [this.#partial, this.#spare] = [this.#spare ?? new Uint8Array(this.#size), this.#partial];
         this.#filled = 0;
       }
     }

@@ -22,7 +22,7 @@ export interface PageQuery {
 }
 
 /** A page ends early once it holds this much, so that a list of large values fits in memory. */
-export const MAX_PAGE_BYTES = 8 * 1024 ** 2;
+const MAX_PAGE_BYTES = 8 * 1024 ** 2;
 
 const ROWS = `SELECT owner, id, version, created_at AS "createdAt", updated_at AS "updatedAt",
   fingerprint, salt, ciphertext FROM sealwire_secrets`;
