@@ -2,6 +2,7 @@ import { readdirSync } from 'node:fs';
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import Sqlite from 'better-sqlite3';
+import { retained } from '../../src/lib/storage/sqlite.ts';
 import { scratchDirectory } from './cleanup.ts';
 
 export function newSqlite() {
@@ -11,9 +12,9 @@ export function newSqlite() {
     path,
     url: `sqlite:${path}`,
     query(sql) {
-      const db = new Sqlite(path);
+      const db = retained(new Sqlite(path));
       try {
-        const statement = db.prepare(sql);
+        const statement = retained(db.prepare(sql));
         return statement.reader ? statement.all() : statement.run();
       } finally {
         db.close();

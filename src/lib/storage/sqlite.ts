@@ -7,6 +7,16 @@ import type { Database, Queries, SqlValue } from './Database.ts';
 
 const BUSY_DEADLINE_MS = 3000;
 
+/**
+ * From Node 24.19, collecting a handle of better-sqlite3 12 can abort the process, so none is ever
+ * let go. There are a few for each database, since statements are fixed texts and prepared once.
+ */
+export function retained<Handle extends object>(handle: Handle): Handle {
+  const shared = globalThis as Record<symbol, object[] | undefined>;
+  (shared[Symbol.for('sealwire.sqlite')] ??= []).push(handle);
+  return handle;
+}
+
 /** SQLite's own wait for a lock would block the event loop. */
 async function whenFree<T>(work: () => T): Promise<T> {
   const deadline = Date.now() + BUSY_DEADLINE_MS;
@@ -38,9 +48,9 @@ const byPosition = (values: SqlValue[] = []): Record<number, SqlValue> =>
 
 export async function openSqlite(path: string): Promise<Database> {
   // Fails here, before any file is made, if the optional native module was not built.
-  new Sqlite(':memory:').close();
+  retained(new Sqlite(':memory:')).close();
   const assertSameFile = claimFile(path);
-  const db = new Sqlite(path, { timeout: 0 });
+  const db = retained(new Sqlite(path, { timeout: 0 }));
   // secure_delete: what a retired key could open does not linger in free pages.
   await whenFree(() =>
     db.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON'),
@@ -49,7 +59,7 @@ export async function openSqlite(path: string): Promise<Database> {
   const statements = new Map<string, Sqlite.Statement>();
   const prepare = (sql: string): Sqlite.Statement => {
     assertSameFile();
-    const statement = statements.get(sql) ?? db.prepare(sql);
+    const statement = statements.get(sql) ?? retained(db.prepare(sql));
     statements.set(sql, statement);
     return statement;
   };

@@ -1,8 +1,10 @@
 import { createDecipheriv, createHmac, hkdfSync } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from '@jest/globals';
 import Sqlite from 'better-sqlite3';
+import { retained } from '../../../src/lib/storage/sqlite.ts';
 import { openSqlite } from '../../../src/lib/storage/sqlite.ts';
 import { readFixture } from '../../support/ciphertexts.ts';
 import { scratchDirectory } from '../../support/cleanup.ts';
@@ -74,7 +76,7 @@ test('a full disk is an error, never an acknowledged write', async () => {
 test("another process's lock delays a write, and nothing else", async () => {
   const database = newSqlite();
   const secrets = secretsOf(await startService(storeSettings(database)));
-  const other = new Sqlite(database.path).exec('BEGIN IMMEDIATE');
+  const other = retained(new Sqlite(database.path)).exec('BEGIN IMMEDIATE');
   const writing = secrets.put('a', 1);
   for (let reads = 0; reads < 5; reads++) expect((await secrets.get('a')).status).toBe(404);
   other.exec('COMMIT').close();
@@ -136,4 +138,13 @@ describe.each(['missing', 'not built'])('with better-sqlite3 %s', (state) => {
     expect(asked.code).toBe(1);
     expect(asked.stderr).toMatch(/^EXPOSE_SECRETS_ROUTES is on, but .*better-sqlite3.*\n$/);
   });
+});
+
+test('a collection while the process is idle does not abort it', async () => {
+  const script = `
+    const { openSqlite } = await import('${pathToFileURL('dist/lib/storage/sqlite.js')}');
+    await openSqlite(':memory:').then(async (db) => (await db.select('SELECT 1'), db.close()));
+    await gc({ type: 'major', execution: 'async' });`;
+  const { code, stderr } = await runNode(['--expose-gc', '--input-type=module', '-e', script]);
+  expect([code, stderr]).toEqual([0, '']);
 });
