@@ -4,8 +4,7 @@ import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from '@jest/globals';
 import Sqlite from 'better-sqlite3';
-import { retained } from '../../../src/lib/storage/sqlite.ts';
-import { openSqlite } from '../../../src/lib/storage/sqlite.ts';
+import { openSqlite, retained } from '../../../src/lib/storage/sqlite.ts';
 import { readFixture } from '../../support/ciphertexts.ts';
 import { scratchDirectory } from '../../support/cleanup.ts';
 import { ALPHA, BETA } from '../../support/credentials.ts';
@@ -140,11 +139,14 @@ describe.each(['missing', 'not built'])('with better-sqlite3 %s', (state) => {
   });
 });
 
-test('a collection while the process is idle does not abort it', async () => {
+test('collecting garbage after a database was used does not abort Node 24', async () => {
   const script = `
     const { openSqlite } = await import('${pathToFileURL('dist/lib/storage/sqlite.js')}');
     await openSqlite(':memory:').then(async (db) => (await db.select('SELECT 1'), db.close()));
-    await gc({ type: 'major', execution: 'async' });`;
-  const { code, stderr } = await runNode(['--expose-gc', '--input-type=module', '-e', script]);
+    for (let round = 0; round < 30; round++) {
+      Array.from({ length: 1e6 }, (_, n) => ({ n }));
+      await new Promise(setImmediate);
+    }`;
+  const { code, stderr } = await runNode(['--input-type=module', '-e', script]);
   expect([code, stderr]).toEqual([0, '']);
 });
