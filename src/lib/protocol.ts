@@ -20,6 +20,9 @@ export const SEALED_HEADERS: readonly string[] = [
   'if-range',
 ];
 
+/** A path and query in printable ASCII, with no fragment: Express routes it as it stands. */
+export const PLAIN_TARGET = /^\/[!"$-~]*$/;
+
 export const MAX_CLOCK_SKEW_SECONDS = 60;
 
 export function isWrite(method: string): boolean {

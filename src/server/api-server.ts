@@ -2,11 +2,11 @@ import { createServer, IncomingMessage, ServerResponse, type Server } from 'node
 import type { Socket } from 'node:net';
 import type { Express } from 'express';
 import type { App } from '../App.ts';
+import { PLAIN_TARGET } from '../lib/protocol.ts';
 import { answerClientError } from './client-error.ts';
 import { Connections } from './Connections.ts';
 import { RequestBatch } from './RequestBatch.ts';
 
-const PLAIN_TARGET = /^\/[!"$-~]*$/;
 /** Node checks its timeouts only this often; its default is 30 s. */
 const CHECK_INTERVAL_MS = 1000;
 /** Lets the 408 and the 503 for a slow request go out before its socket counts as stalled. */

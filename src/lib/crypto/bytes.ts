@@ -1,9 +1,4 @@
 export function concat(...parts: Uint8Array[]): Uint8Array<ArrayBuffer> {
-  return concatAll(parts);
-}
-
-/** For lists that may be longer than a call has room for arguments. */
-function concatAll(parts: Uint8Array[]): Uint8Array<ArrayBuffer> {
   const joined = new Uint8Array(parts.reduce((length, part) => length + part.length, 0));
   let offset = 0;
   for (const part of parts) {

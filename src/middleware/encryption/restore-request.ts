@@ -2,12 +2,12 @@
 import type { Request } from 'express';
 import type { ApiError } from '../../abstractions/ApiError.ts';
 import { openDirect } from '../../lib/crypto/direct-jwe.ts';
+import { PLAIN_TARGET } from '../../lib/protocol.ts';
 import { hasBody } from '../body/read.ts';
 import { openBody } from './open-body.ts';
 import { refusal } from './refusals.ts';
 import type { Claims } from './sealed-claims.ts';
 
-const TARGET = /^\/[!"$-~]*$/;
 const HEADER_VALUE = /^[\t -~\x80-\xff]*$/;
 /** Outer headers with which a proxy could change what the request means or what comes back. */
 const OVERRIDES = new Set([
@@ -41,7 +41,7 @@ export function restoreTarget(req: Request, { method, target }: Claims): void {
   if (!req.originalUrl.startsWith('/')) throw invalid('the path');
   if (target === req.url) return;
   const [path, search] = splitTarget(target);
-  if (!TARGET.test(target) || !samePath(path, req.path)) throw invalid('the path');
+  if (!PLAIN_TARGET.test(target) || !samePath(path, req.path)) throw invalid('the path');
 
   // The sealed spelling is the one routed: Express tells /items/all from /items/%61ll.
   req.url = target;
