@@ -45,8 +45,6 @@ describe('a signal', () => {
     await load.more(50);
 
     service.child.kill(signal);
-    await until(async () => (await send(service.url, { path: '/readyz', agent })).status === 503);
-    expect((await send(service.url, { path: '/healthz', agent })).status).toBe(200);
     expect(await service.exited).toBe(0);
     await Promise.all([idle.closed, silent.closed]);
 
@@ -91,10 +89,12 @@ describe('a signal', () => {
     expect(service.stdout).toContain('SHUTDOWN_TIMEOUT_MS');
   });
 
-  test('exits non-zero on a second one', async () => {
+  test('fails only /readyz during SHUTDOWN_DELAY_MS, and a second one exits non-zero', async () => {
     const service = await spawnService({ SHUTDOWN_DELAY_MS: '100000' });
     service.child.kill();
     await logged(service, 'Shutting down');
+    for (const [path, status] of Object.entries({ '/readyz': 503, '/healthz': 200, '/': 200 }))
+      expect(await send(service.url, { path })).toMatchObject({ status });
     service.child.kill('SIGINT');
     expect(await service.exited).toBe(1);
   });

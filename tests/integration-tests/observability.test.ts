@@ -1,25 +1,26 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
 import { route, z } from '../../src/index.ts';
 import { FIXED_CLASSIC, makeEnvelope, SECRET } from '../support/classic.ts';
 import { ALPHA, API_KEYS } from '../support/credentials.ts';
 import { parseLines, startService } from '../support/service.ts';
+import { until } from '../support/until.ts';
 import { openSocket, send } from '../support/wire.ts';
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 const TRACE = '4bf92f3577b34da6a3ce929d0e0e4736';
 
+const waiting = new Map();
 const { http, url, port, logged, output, metrics } = await startService(
   { ...FIXED_CLASSIC, API_KEYS, METRICS_PORT: '0' },
   [
     route({
       method: 'post',
       path: '/v1/work/:job',
-      summary: 'Logs a little later',
+      summary: 'Logs once the test lets it',
       auth: 'caller',
-      body: z.object({ wait: z.number() }),
-      handler: async ({ body, log, req }) => {
-        await sleep(body.wait);
+      body: z.object({ note: z.string() }),
+      handler: async ({ log, req }) => {
+        await new Promise((resume) => waiting.set(req.params.job, resume));
         log.info('Working', { job: req.params.job, careless: SECRET, headers: req.headers });
       },
     }),
@@ -54,19 +55,22 @@ test.each(['', 'has space', 'x'.repeat(129), '"quoted"'])(
 );
 
 test("a handler's lines carry its own request's id, and no secret, credential or body", async () => {
-  const calls = [30, 1, 15].map((wait) =>
+  const calls = ['a', 'b', 'c'].map((job) =>
     http
-      .post(`/v1/work/job-${wait}?q=hunter2`)
-      .set({ 'x-request-id': `job-${wait}`, authorization: ALPHA, 'x-encrypted': 'true' })
+      .post(`/v1/work/${job}?q=hunter2`)
+      .set({ 'x-request-id': job, authorization: ALPHA, 'x-encrypted': 'true' })
       .type('text')
-      .send(makeEnvelope(JSON.stringify({ wait, note: 'hunter2' })))
+      .send(makeEnvelope(JSON.stringify({ note: 'hunter2' })))
       .expect(204),
   );
-  await Promise.all(calls);
-  await accessLine('job-30');
+  const answered = Promise.all(calls);
+  await until(() => waiting.size === calls.length);
+  const order = ['b', 'c', 'a'];
+  for (const job of order) waiting.get(job)();
+  await answered;
+  await Promise.all(order.map(accessLine));
   const lines = parseLines(output()).filter(({ message }) => message === 'Working');
-  expect(lines).toHaveLength(3);
-  for (const { job, requestId } of lines) expect(requestId).toBe(job);
+  expect(lines).toMatchObject(order.map((job) => ({ job, requestId: job })));
   for (const text of ['hunter2', SECRET, ALPHA.slice(7)]) expect(output()).not.toContain(text);
 });
 
@@ -97,7 +101,7 @@ test('a client that leaves is logged as 499', async () => {
 test('metrics have their own port and bounded labels', async () => {
   await http.get('/metrics').expect(404);
   await send(url, { method: 'PURGE', path: '/made-up' });
-  await http.post('/v1/work/made-up').send({ wait: 0 }).expect(401);
+  await http.post('/v1/work/made-up').send({ note: '' }).expect(401);
   await http.post('/v1/work/x').set('x-encrypted', 'true').send('junk').expect(400);
   const text = await metrics();
   expect(text).not.toMatch(/made-up|PURGE/);
