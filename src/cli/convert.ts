@@ -1,7 +1,6 @@
 import { Option, type Command } from 'commander';
 import type { Secret } from '../lib/crypto/secret.ts';
 import { examples, fileCommand, iterationsFlag, type FileFlags } from './support/flags.ts';
-import { protectSecretFiles } from './support/output.ts';
 import { readSecret } from './support/secrets.ts';
 import { transformFile } from './support/transform-file.ts';
 
@@ -37,12 +36,13 @@ export function convert(program: Command): void {
 async function run(file: string | undefined, flags: Flags): Promise<void> {
   const { decrypted, encrypted } = await import('./support/formats.ts');
   const { option, newKeyFile: keyFile, newPasswordFile: passwordFile, ...writing } = flags;
-  protectSecretFiles(flags.output, keyFile, passwordFile);
 
   let asked: Promise<Secret> | undefined;
   const oldSecret = (): Promise<Secret> => (asked ??= readSecret(flags));
   const newSecret = (): Promise<Secret> =>
-    (keyFile ?? passwordFile) === undefined ? oldSecret() : readSecret({ keyFile, passwordFile });
+    (keyFile ?? passwordFile) === undefined
+      ? oldSecret()
+      : readSecret({ keyFile, passwordFile, output: flags.output });
 
   await transformFile(file, flags, async (input) => {
     const plaintext = await decrypted(input, flags.from, oldSecret, { option });

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module';
 import { Command } from 'commander';
+import { version } from '../lib/version.ts';
 import { convert } from './convert.ts';
 import { decrypt } from './decrypt.ts';
 import { digest } from './digest.ts';
@@ -26,8 +26,6 @@ const COMMANDS = [
   password,
   random,
 ];
-
-const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
 
 const program = new Command('sealwire')
   .description('Run the Sealwire service, and encrypt or decrypt files and messages.')

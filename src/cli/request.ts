@@ -5,7 +5,7 @@ import { UsageError } from './support/failures.ts';
 import { examples, passwordFileFlag } from './support/flags.ts';
 import { openInput, readAll } from './support/input.ts';
 import { writeOutput } from './support/output.ts';
-import { readPassword } from './support/secrets.ts';
+import { readPassword, readServiceSecret } from './support/secrets.ts';
 
 const MAX_FILE_BYTES = 256 * 1024 ** 2;
 
@@ -85,8 +85,7 @@ async function chooseMode(flags: Flags): Promise<Partial<FetchOptions>> {
   }
   if (flags.classic ?? flags.passwordFile !== undefined)
     return { secret: await readPassword(flags) };
-  const { readSetting } = await import('../config/environment.ts');
-  return { secret: readSetting('SECRET_KEY') };
+  return { secret: await readServiceSecret(flags) };
 }
 
 async function run(url: string, flags: Flags): Promise<void> {

@@ -24,6 +24,8 @@ export interface Environment {
   problems: string[];
 }
 
+const ENV_FILE = '.env';
+
 // `docker run --env-file` makes variables of a file's typos. These are the ones that would leave
 // encryption off; the other names are too close to what other programs keep in the environment.
 const SWITCHES = [
@@ -77,7 +79,7 @@ function settingText(name: SettingName, sources: Variables[]): string | undefine
 }
 
 export function readEnvironment(
-  { env = process.env, envFile = '.env' }: Sources,
+  { env = process.env, envFile = ENV_FILE }: Sources,
   names = SETTING_NAMES,
 ): Environment {
   const { values, problems } =
@@ -107,10 +109,13 @@ export function readEnvironment(
   return environment;
 }
 
-/** One setting alone, for the command line. */
-export function readSetting(name: 'SECRET_KEY'): string | undefined {
+/** One setting alone, for the command line, with the file that holds it, if any does. */
+export function readSetting(name: 'SECRET_KEY'): { text?: string; file?: string } {
   const { texts, problems } = readEnvironment({}, [name]);
   const own = problems.filter((problem) => problem.includes(name));
   if (own.length > 0) throw new ConfigError(own);
-  return texts[name];
+  const text = texts[name];
+  if (text === undefined || isSet(process.env[name])) return { text };
+  const paths = [process.env, readEnvFile(ENV_FILE).values].map((each) => each[`${name}_FILE`]);
+  return { text, file: paths.find(isSet)?.trim() ?? ENV_FILE };
 }

@@ -4,7 +4,6 @@ import type { StreamOptions } from '../../lib/crypto/options.ts';
 import type { SecretFlags } from './secrets.ts';
 
 export interface FileFlags extends SecretFlags {
-  output?: string;
   option?: Record<string, string | number>;
   context?: string;
   iterations?: StreamOptions['iterations'];

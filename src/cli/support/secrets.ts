@@ -3,6 +3,7 @@ import { decodeText, isGarbled } from '../../config/text.ts';
 import { isProtectedPem, type Secret } from '../../lib/crypto/secret.ts';
 import { UsageError } from './failures.ts';
 import { openInput, readAll } from './input.ts';
+import { protectSecretFiles } from './output.ts';
 import { askHidden } from './prompt.ts';
 
 const MAX_SECRET_BYTES = 64 * 1024;
@@ -10,6 +11,8 @@ const MAX_SECRET_BYTES = 64 * 1024;
 export interface SecretFlags {
   passwordFile?: string;
   keyFile?: string;
+  /** May not be the file that the secret comes from. */
+  output?: string;
 }
 
 interface Asking {
@@ -37,14 +40,20 @@ export async function readPasswordFile(path: string): Promise<string> {
   return password;
 }
 
-/** From `--password-file`, else `SECRET_KEY`, else a hidden prompt. */
-export async function readPassword(
-  { passwordFile }: SecretFlags,
-  { confirm }: Asking = {},
-): Promise<string> {
-  if (passwordFile !== undefined) return readPasswordFile(passwordFile);
+/** `SECRET_KEY`, as the service would find it. */
+export async function readServiceSecret({ output }: SecretFlags): Promise<string | undefined> {
   const { readSetting } = await import('../../config/environment.ts');
-  const password = readSetting('SECRET_KEY') ?? (await askHidden('Password', confirm));
+  const { text, file } = readSetting('SECRET_KEY');
+  protectSecretFiles(output, file);
+  return text;
+}
+
+/** From `--password-file`, else `SECRET_KEY`, else a hidden prompt. */
+export async function readPassword(flags: SecretFlags, { confirm }: Asking = {}): Promise<string> {
+  const { passwordFile, output } = flags;
+  protectSecretFiles(output, passwordFile);
+  if (passwordFile !== undefined) return readPasswordFile(passwordFile);
+  const password = (await readServiceSecret(flags)) ?? (await askHidden('Password', confirm));
   if (password !== undefined) return password;
   throw new UsageError(
     'No secret, and no terminal to ask: give its file (see --help) or set SECRET_KEY',
@@ -53,8 +62,9 @@ export async function readPassword(
 
 /** From `--key-file`, else as `readPassword`. Beside a protected key, the password unlocks it. */
 export async function readSecret(flags: SecretFlags, asking?: Asking): Promise<Secret> {
-  const { keyFile, passwordFile } = flags;
+  const { keyFile, passwordFile, output } = flags;
   if (keyFile === undefined) return { password: await readPassword(flags, asking) };
+  protectSecretFiles(output, keyFile, passwordFile);
 
   // OpenSSL reads no PEM that is indented, as one copied out of YAML is.
   const lines = (await readSecretLines(keyFile)).map((line) => line.trim());

@@ -1,15 +1,14 @@
 import type { FileFlags } from './flags.ts';
 import { openInput, type Chunks } from './input.ts';
-import { goesToTerminal, protectSecretFiles, writeOutput } from './output.ts';
+import { goesToTerminal, writeOutput } from './output.ts';
 import { withProgress } from './progress.ts';
 
 /** Reads `file`, and writes what `transform` makes of it to where the flags say. */
 export async function transformFile(
   file: string | undefined,
-  { output, keyFile, passwordFile }: FileFlags,
+  { output }: FileFlags,
   transform: (input: AsyncIterable<Uint8Array>) => Promise<Chunks>,
 ): Promise<void> {
-  protectSecretFiles(output, keyFile, passwordFile);
   const source = await openInput(file);
   const onTerminal = goesToTerminal(output);
   const input = onTerminal ? source[Symbol.asyncIterator]() : withProgress(source);

@@ -92,7 +92,6 @@ describe('encrypt and decrypt', () => {
     [1, 'it is not encrypted', 'decrypt --key-file key', '{"status":404}'],
     [2, 'No secret, and no terminal', 'encrypt', 'data'],
     [2, 'cannot carry both', 'encrypt --key-file -', hex(key.key)],
-    [2, 'would replace the file that holds', 'encrypt --key-file key -o key', 'data'],
     [2, 'must be one of: stream', 'decrypt --format rot13', 'data'],
   ])('exits %d saying "%s"', async (code, text, line, input) => {
     expect(await here.run(line, input)).toMatchObject(failed(code, text));
@@ -162,6 +161,33 @@ describe('-o', () => {
     await here.run(`${DECRYPT} out`);
     expect(here.read('out').equals(DATA)).toBe(true);
     expect(here.mode('out')).toBe(0o640);
+  });
+
+  const IN_ENV_FILE = `SECRET_KEY=${password.password}`;
+
+  test.each(
+    [
+      ['encrypt --key-file key -o key'],
+      ['encrypt .env -o ./.env', IN_ENV_FILE],
+      ['encrypt -o password', 'SECRET_KEY_FILE=password'],
+      ['encrypt -o password', IN_ENV_FILE, { SECRET_KEY_FILE: 'password' }],
+      ['convert sealed --from stream --key-file key --new-password-file password -o password'],
+      ['request localhost:0 --password-file password -o password'],
+      ['request localhost:0 -o .env', IN_ENV_FILE],
+    ].map(([line, settings = '', env = {}]) => [line, settings, env]),
+  )('`%s` does not replace its own secret (%#)', async (line, settings, env) => {
+    here.write({ '.env': settings, sealed: STREAM });
+    const contents = () => here.names().map((name) => here.read(name, 'latin1'));
+    const before = contents();
+    expect(await here.run(line, 'data', { env })).toMatchObject(failed(2, 'holds the secret'));
+    expect(contents()).toEqual(before);
+  });
+
+  test('.env can be replaced when the secret is from elsewhere', async () => {
+    here.write({ '.env': 'SECRET_KEY=the-secret-of-the-service' });
+    const message = await encryptText('restored', password, quick(password));
+    await here.run('decrypt -o .env', message, { env: { SECRET_KEY: password.password } });
+    expect(here.read('.env', 'utf8')).toBe('restored');
   });
 
   test('/dev/stdout appends where the shell appends', async () => {
