@@ -65,10 +65,10 @@ describe('the service', () => {
     const { entry, jwk } = newServiceKey();
     const env = { ENCRYPTION_PRIVATE_KEYS: entry, REQUIRE_ENCRYPTION: 'true' };
     const { url, child, exited } = await spawnService(env, { args: ['greeter.mjs'], cwd });
-    const answer = await call({ baseUrl: url, publicKey: jwk }, '/v1/greetings/Ada');
+    const answer = await call({ baseUrl: url, publicKey: jwk }, '/v1/greet/Ada');
     expect(answer).toEqual({ greeting: 'Hello, Ada' });
     const { paths } = await (await fetch(`${url}/docs/openapi.json`)).json();
-    expect(paths).toHaveProperty(['/v1/greetings/{name}']);
+    expect(paths).toHaveProperty(['/v1/greet/{name}']);
     child.kill('SIGTERM');
     expect(await exited).toBe(0);
   });

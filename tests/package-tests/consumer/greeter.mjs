@@ -1,16 +1,10 @@
 import { App, BaseController, loadConfig, route, serve, z } from 'sealwire';
 
+const response = z.object({ greeting: z.string() });
+const handler = ({ req }) => ({ greeting: `Hello, ${req.params.name}` });
+
 class Greeter extends BaseController {
-  routes = [
-    route({
-      method: 'get',
-      path: '/v1/greetings/:name',
-      summary: 'Greet someone',
-      params: z.object({ name: z.string() }),
-      response: z.object({ greeting: z.string() }),
-      handler: ({ params }) => ({ greeting: `Hello, ${params.name}` }),
-    }),
-  ];
+  routes = [route({ method: 'get', path: '/v1/greet/:name', summary: 'Greet', response, handler })];
 }
 
 await serve(await App.create(loadConfig(), { controllers: [new Greeter()] }));
