@@ -1,7 +1,7 @@
 // `npm run bench` runs every benchmark, and `npm run bench -- http flood` the named ones.
 import { cpus } from 'node:os';
 
-const ALL = ['http', 'startup', 'flood', 'secrets', 'streams', 'soak', 'rollout'];
+const ALL = ['http', 'startup', 'flood', 'outage', 'secrets', 'streams', 'soak', 'rollout'];
 const names = process.argv.length > 2 ? process.argv.slice(2) : ALL;
 if (!names.every((name) => ALL.includes(name))) {
   console.error(`The benchmarks are: ${ALL.join(', ')}`);

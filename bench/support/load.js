@@ -76,11 +76,13 @@ export async function load(port, next, { seconds, connections = 32 }) {
 
   const count = latencies.length;
   const perSecond = (count * 1000) / (performance.now() - start);
+  const sorted = Float64Array.from(latencies).sort();
   return {
     outcomes,
     count,
     perSecond,
-    p99: Float64Array.from(latencies).sort()[Math.floor(count * 0.99)],
+    p99: sorted[Math.floor(count * 0.99)],
+    longest: sorted.at(-1),
   };
 }
 

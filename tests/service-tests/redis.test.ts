@@ -88,21 +88,6 @@ describe('the rate limit', () => {
     },
   );
 
-  test('a frozen Redis holds requests up only until their deadline', async () => {
-    const redis = await newRedis();
-    await redis.start();
-    const replica = await startService({ REDIS_URL: redis.url });
-    await replica.http.get('/').expect(200);
-    redis.signal('SIGSTOP');
-    // Through the first missed deadline, and on into the attempts to reconnect.
-    for (const end = performance.now() + 1000; performance.now() < end;) {
-      const sent = performance.now();
-      await replica.http.get('/').expect(200);
-      // The promise is 250 ms; the rest is room for a busy machine.
-      expect(performance.now() - sent).toBeLessThan(1000);
-    }
-  });
-
   test('is not renewed by an outage', async () => {
     const redis = await newRedis();
     await redis.start();
