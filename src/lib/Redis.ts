@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { createClient } from 'redis';
 import type { Log } from '../abstractions/Log.ts';
 import { withDeadline } from './deadline.ts';
@@ -48,7 +48,10 @@ export class Redis {
     const connection = this.#isReady ? this.#connection : undefined;
     if (!connection) throw new Error('Redis is away');
     try {
-      return await withDeadline(connection.send(command), COMMAND_DEADLINE_MS);
+      const reply = connection.send(command);
+      // The client writes at the end of the turn. Our own delay until then is not Redis's.
+      await Promise.race([reply, nextTurn()]);
+      return await withDeadline(reply, COMMAND_DEADLINE_MS);
     } catch (error) {
       // A script that Redis forgot is loaded again by its user; all else calls for a fresh start.
       if (!(error instanceof Error && error.message.startsWith('NOSCRIPT'))) connection.drop(error);
@@ -82,6 +85,8 @@ export class Redis {
       const client = createClient({
         url: this.#url,
         disableOfflineQueue: true,
+        // Its handshake looks an IPv6 address up in DNS, brackets and all.
+        maintNotifications: 'disabled',
         socket: { reconnectStrategy: false },
       });
       const connection: Connection = {

@@ -1,7 +1,10 @@
 import { execFileSync } from 'node:child_process';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import { z } from 'zod';
 import { route } from '../../src/index.ts';
+import { Redis } from '../../src/lib/Redis.ts';
+import { onCleanup } from '../support/cleanup.ts';
 import { launch, spawnService } from '../support/process.ts';
 import { newJti, newServiceKey, openChannel } from '../support/sealed.ts';
 import { freePort, parseLines, startService } from '../support/service.ts';
@@ -49,6 +52,29 @@ const OUTAGES = [
   ],
 ];
 
+describe('the connection', () => {
+  async function connect(host) {
+    const server = await newRedis();
+    await server.start();
+    const redis = new Redis(server.url.replace('127.0.0.1', host), { info() {}, warn() {} });
+    onCleanup(() => redis.close());
+    await redis.tried;
+    return redis;
+  }
+
+  test('takes an IPv6 address', async () => {
+    expect(await (await connect('[::ffff:127.0.0.1]')).send(['PING'])).toBe('PONG');
+  });
+
+  test('does not take a busy process for a frozen Redis', async () => {
+    const redis = await connect('127.0.0.1');
+    await nextTurn();
+    const reply = redis.send(['PING']);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 300);
+    expect(await reply).toBe('PONG');
+  });
+});
+
 describe('the rate limit', () => {
   const limited = (redis) => twoReplicas(redis, { RATE_LIMIT_MAX: `${LIMIT}`, TRUST_PROXY: '1' });
   let clients = 0;
@@ -69,9 +95,9 @@ describe('the rate limit', () => {
     const redis = await newRedis();
     await redis.start();
     const replicas = await limited(redis);
-    expect(await visit(replicas, 6)).toEqual(SHARED);
+    await sharing(replicas);
     redis.command('SCRIPT FLUSH');
-    expect(await visit(replicas, 6)).toEqual(SHARED);
+    await sharing(replicas);
   });
 
   test.each(OUTAGES)(
