@@ -32,9 +32,12 @@ const jwksUrl = url(
 );
 
 const redisUrl = url(
-  'must be redis://host:port or rediss://host:port, optionally with /<database number>',
-  ({ protocol, hostname, pathname }) =>
-    /^rediss?:$/.test(protocol) && hostname !== '' && /^\/?\d*$/.test(pathname),
+  'must be redis[s]://[user:password@]host:port[/database number], with any % written as %25',
+  ({ protocol, username, password, hostname, pathname }) => {
+    // Throws, as the client would.
+    decodeURIComponent(`${username}:${password}`);
+    return /^rediss?:$/.test(protocol) && hostname !== '' && /^\/?\d*$/.test(pathname);
+  },
 );
 
 const databaseUrl = z

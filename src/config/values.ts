@@ -93,6 +93,8 @@ function isSubnet(text: string): boolean {
   const [, address = '', bits = 1] = /^([^/]+)(?:\/(\d+))?$/.exec(text) ?? [];
   const version = isIP(address);
   if (!version) return ['loopback', 'linklocal', 'uniquelocal'].includes(text);
+  // Express reads no other dotted IPv6 address, and only plain zones.
+  if (version === 6 && !/^(::ffff:[\d.]+|[\da-f:]+)(%[a-z\d]+)?$/.test(address)) return false;
   return Number(bits) >= 1 && Number(bits) <= (version === 4 ? 32 : 128);
 }
 

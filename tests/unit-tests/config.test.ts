@@ -90,6 +90,8 @@ test.each([
   ['SHUTDOWN_TIMEOUT_MS', '9999999999'],
   ['TRUST_PROXY', '10.0.0.0/40'],
   ['TRUST_PROXY', '0.0.0.0/0'],
+  ['TRUST_PROXY', '64:ff9b::1.2.3.4'],
+  ['TRUST_PROXY', 'fe80::1%en-0'],
   ['CORS_ORIGINS', 'app.example'],
   ['CORS_ORIGINS', 'https://app.example/path'],
   ['SECRET_KEY', 'too-short'],
@@ -100,6 +102,7 @@ test.each([
   ['API_KEYS', 'the-key-itself-and-no-hash'],
   ['JWT_JWKS_URL', 'http://idp.example/keys'],
   ['REDIS_URL', 'localhost:6379'],
+  ['REDIS_URL', 'redis://:pa%ss@localhost'],
   ['DATABASE_URL', 'mysql://user:hunter2hunter2@db/x'],
 ])('%s=%s is refused by name', (name, text) => {
   const [problem] = problems({ [name]: text });
