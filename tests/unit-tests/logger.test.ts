@@ -30,10 +30,16 @@ test('prints nested errors and their causes', async () => {
 
 test('keeps text as text: format signs, line breaks and fields named like its own', async () => {
   const lines = await linesOf((log) =>
-    log.info('a %c3 %s\nb', { level: 'x', message: 'y', n: 1n }),
+    log.info('a %c3 %s\nb', { level: 'x', message: 'y', n: 1n, exception: true }),
   );
   expect(lines).toEqual([
-    { level: 'info', message: 'a %c3 %s\nb', n: '1', timestamp: expect.any(String) },
+    {
+      level: 'info',
+      message: 'a %c3 %s\nb',
+      n: '1',
+      exception: true,
+      timestamp: expect.any(String),
+    },
   ]);
 });
 

@@ -8,4 +8,9 @@ export interface Formatted {
 }
 
 /** One step instead of winston's chain of formats: entries arrive complete and already redacted. */
-export const jsonLine = winston.format.printf((entry) => JSON.stringify(entry));
+export const jsonLine = winston.format.printf((entry) => {
+  const line = JSON.stringify(entry);
+  // winston's transports would drop a line with this field.
+  if (entry.exception === true) entry.exception = undefined;
+  return line;
+});
