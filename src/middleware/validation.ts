@@ -25,7 +25,7 @@ function describe(part: string, issue: z.core.$ZodIssue): Problem {
 export function validation(route: Route, log: Log): RequestHandler {
   const schemas = PARTS.flatMap((part) => (route[part] ? [{ part, schema: route[part] }] : []));
 
-  return function validate(req, res, next) {
+  return async function validate(req, res, next) {
     const state = locals(res);
     const context: Record<keyof Context, unknown> = {
       params: undefined,
@@ -37,12 +37,16 @@ export function validation(route: Route, log: Log): RequestHandler {
       req,
       res,
     };
-    const problems = schemas.flatMap(({ part, schema }): Problem[] => {
-      const { data, error } = schema.safeParse(req[part]);
+    const problems: Problem[] = [];
+    for (const { part, schema } of schemas) {
+      // `safeParse` would start an async refinement, and leave its rejection to end the process.
+      const { data, error } = await schema.safeParseAsync(req[part]);
       context[part] = data;
-      if (error && req[part] === undefined) return [[part, { message: 'This route needs a body' }]];
-      return error?.issues.slice(0, MAX_FIELDS).map((issue) => describe(part, issue)) ?? [];
-    });
+      if (!error) continue;
+      if (req[part] === undefined) problems.push([part, { message: 'This route needs a body' }]);
+      else
+        problems.push(...error.issues.slice(0, MAX_FIELDS).map((issue) => describe(part, issue)));
+    }
     if (problems.length > 0) {
       throw new ApiError(StatusCodes.BAD_REQUEST, 'ValidationFailed', 'The request is not valid', {
         fields: Object.fromEntries(problems),

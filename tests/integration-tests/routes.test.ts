@@ -11,6 +11,11 @@ const routes = [
     params: z.object({ id: z.coerce.number() }),
     query: z.object({ page: z.coerce.number().default(1) }),
   }),
+  get('/v1/stock/:item', ({ params }) => params, {
+    params: z.object({
+      item: z.string().refine(async (item) => JSON.parse(item) > 0, 'Not in stock'),
+    }),
+  }),
   get('/v1/teapot', () => Promise.reject(new ApiError(418, 'Teapot', 'Short and stout'))),
   get('/v1/bug', () => Promise.reject(Object.assign(new Error('private detail'), { status: 404 }))),
   get('/v1/nothing-thrown', () => Promise.reject()),
@@ -112,6 +117,13 @@ describe('a declared route', () => {
     const field = { message: expect.any(String) };
     expect(body).toMatchObject({ name: 'ValidationFailed', fields: { id: field, page: field } });
     expect(text).not.toContain('hunter2');
+  });
+
+  test('waits for an async refinement, whose failure is one 500', async () => {
+    await http.get('/v1/stock/1').expect(200, { item: '1' });
+    const { body } = await http.get('/v1/stock/0').expect(400);
+    expect(body.fields).toEqual({ item: { message: 'Not in stock' } });
+    await http.get('/v1/stock/junk').expect(500);
   });
 
   test('answers a wrong method with 405 and Allow', async () => {
