@@ -35,11 +35,11 @@ async function identify(
   const bearer = /^bearer +(\S+)$/i.exec(authorization)?.[1];
   const caller = bearer && (await authenticator.identify(bearer));
   if (caller) return caller;
-  // RFC 6750, 3.1.
+  // RFC 6750, 3.1: another scheme gets no error code.
   throw unauthorized(
     'ExternalTokenInvalid',
     'Authorization must be Bearer and a valid API key or token',
-    'Bearer error="invalid_token"',
+    /^bearer\b/i.test(authorization) ? 'Bearer error="invalid_token"' : undefined,
   );
 }
 

@@ -4,7 +4,11 @@ import type { RequestHandler, Response } from 'express';
 import { sealOf } from './encryption/ResponseSeal.ts';
 
 const MIN_BYTES = 1024;
-const compressResponse = compress({ threshold: MIN_BYTES });
+const compressResponse = compress({
+  threshold: MIN_BYTES,
+  // Content-Range counts the bytes as they are sent.
+  filter: (req, res) => !res.hasHeader('content-range') && compress.filter(req, res),
+});
 
 /** For a handler that writes its own answer. */
 export function compression(): RequestHandler {

@@ -8,7 +8,6 @@ import { REQUEST_ID } from '../lib/protocol.ts';
 const BODY_HEADERS = [
   'content-length',
   'content-encoding',
-  'content-range',
   'content-disposition',
   'etag',
   'last-modified',
@@ -18,6 +17,8 @@ const BODY_HEADERS = [
 export function prepareError(res: ServerResponse, error: ApiError, stack?: string): string {
   if (!res.hasHeader(REQUEST_ID)) res.setHeader(REQUEST_ID, randomUUID());
   for (const name of BODY_HEADERS) res.removeHeader(name);
+  // On a 416 it tells the length that there is to choose from.
+  if (error.status !== 416) res.removeHeader('content-range');
   for (const [name, value] of Object.entries(error.headers ?? {})) res.setHeader(name, value);
 
   const body = JSON.stringify({ ...errorBody(error, String(res.getHeader(REQUEST_ID))), stack });

@@ -19,6 +19,7 @@ function rawAnswer(refusal: ApiError, requestId: string): string {
   const body = JSON.stringify(errorBody(refusal, requestId));
   return [
     `HTTP/1.1 ${refusal.status} ${STATUS_CODES[refusal.status] ?? ''}`,
+    `Date: ${new Date().toUTCString()}`,
     'Connection: close',
     'Content-Type: application/json; charset=utf-8',
     `Content-Length: ${body.length}`,

@@ -52,11 +52,14 @@ describe('API keys', () => {
     ['a longer key', `${ALPHA}x`],
     ['a shorter key', ALPHA.slice(0, -1)],
     ['the stored hash', `Bearer ${createHash('sha256').update(ALPHA.slice(7)).digest('hex')}`],
-    ['no scheme', ALPHA.slice(7)],
-    ['another scheme', ALPHA.replace('Bearer', 'Basic')],
     ['no key', 'Bearer'],
   ])('%s is refused', async (_name, header) => {
     expect(refusal(await ask(service, header))).toEqual(INVALID);
+  });
+
+  test.each(['', 'Basic '])('the scheme %j is refused, and challenged', async (scheme) => {
+    const answer = await ask(service, ALPHA.replace('Bearer ', scheme));
+    expect(refusal(answer)).toEqual([401, 'ExternalTokenInvalid', 'Bearer']);
   });
 
   test('OpenAPI shows which routes need a caller', async () => {

@@ -41,6 +41,7 @@ test.each([
   ['a BOM', JSON_TYPE, `\uFEFF${GOOD}`],
   ['a form', FORM_TYPE, 'message=h%C3%A9llo'],
   ['gzip', { ...JSON_TYPE, 'content-encoding': 'gzip' }, gzipSync(GOOD)],
+  ['x-gzip', { ...JSON_TYPE, 'content-encoding': 'x-gzip' }, gzipSync(GOOD)],
   ['deflate', { ...JSON_TYPE, 'content-encoding': 'deflate' }, deflateSync(GOOD)],
   ['brotli', { ...JSON_TYPE, 'content-encoding': 'BR' }, brotliCompressSync(GOOD)],
 ])('takes %s', async (_, headers, body) => {
@@ -138,7 +139,15 @@ describe('what is not HTTP', () => {
   test.each([
     ['junk', '\x16\x03\x01 hunter2\r\n\r\n', 400],
     ['huge headers', `GET / HTTP/1.1\r\nX: ${'x'.repeat(17_000)}\r\n\r\n`, 431],
-    ['no Host', 'GET / HTTP/1.1\r\nConnection: close\r\n\r\n', 400],
+    ['no Host', 'GET / HTTP/1.1\r\n\r\n', 400],
+    ['two Hosts', 'GET / HTTP/1.1\r\nHost: x\r\nhost: y\r\n\r\n', 400],
+    ['a Host that is none', 'GET / HTTP/1.1\r\nHost: a b/c@d\r\n\r\n', 400],
+    [
+      'another transfer coding',
+      'GET / HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n',
+      400,
+    ],
+    ['chunks in HTTP/1.0', 'GET / HTTP/1.0\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n', 400],
     ['two lengths', `${POST}Content-Length: 1\r\nTransfer-Encoding: chunked\r\n\r\n`, 400],
     ['a bad chunk', `${CHUNKED}zz\r\n`, 400],
     ['too many chunks', CHUNKED + `400\r\n${' '.repeat(1024)}\r\n`.repeat(33), 413],
@@ -151,6 +160,7 @@ describe('what is not HTTP', () => {
     const { status, head, body } = await sendRaw(port, text);
     expect([status, JSON.parse(body).status]).toEqual([expected, expected]);
     expect(head).toContain(`x-request-id: ${JSON.parse(body).requestId}`);
+    expect(head).toContain('\r\ndate: ');
   });
 
   test('a body that arrives a byte at a time is put together', async () => {

@@ -180,6 +180,16 @@ describe('the page', () => {
     expect(body).toMatchObject({ status: 404, name: 'NotFound' });
   });
 
+  test('sends a range of a file uncompressed, and the length for one out of bounds', async () => {
+    const { http } = await startService();
+    const get = (range) =>
+      http.get('/docs/swagger-ui.css').set({ range, 'accept-encoding': 'gzip' });
+    await get('bytes=0-4999').expect(206).expect('Content-Length', '5000');
+    await get('bytes=99999999-')
+      .expect(416)
+      .expect('Content-Range', /^bytes \*\/\d+$/);
+  });
+
   test('is absent in production', async () => {
     const { http } = await startService({ NODE_ENV: 'production' });
     for (const path of ['/docs', '/docs/', '/docs/openapi.json', '/docs/swagger-ui.css'])

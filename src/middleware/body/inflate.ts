@@ -8,6 +8,7 @@ import { tooLarge } from './read.ts';
 
 const INFLATERS = new Map([
   ['gzip', promisify(zlib.gunzip)],
+  ['x-gzip', promisify(zlib.gunzip)],
   ['deflate', promisify(zlib.inflate)],
   ['br', promisify(zlib.brotliDecompress)],
 ]);
@@ -18,6 +19,7 @@ export async function inflate(body: Buffer, encoding: string, limit: number): Pr
     throw statusError(
       StatusCodes.UNSUPPORTED_MEDIA_TYPE,
       'Content-Encoding must be gzip, deflate or br',
+      { headers: { 'Accept-Encoding': 'gzip, deflate, br' } },
     );
   try {
     return await inflater(body, { maxOutputLength: limit });
