@@ -101,7 +101,7 @@ export function encryption(options: EncryptionOptions): RequestHandler {
   });
 
   return function encryptExchange(req, res, next) {
-    if (sealed && req.method === 'GET' && req.path === JWKS_PATH) {
+    if (sealed && ['GET', 'HEAD'].includes(req.method) && req.path === JWKS_PATH) {
       sealed.jwks().then((keys) => res.set('Cache-Control', 'no-cache').json(keys), next);
       return;
     }

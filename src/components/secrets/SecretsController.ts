@@ -1,3 +1,4 @@
+import type { Request } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { z } from 'zod';
 import type { Caller } from '../../abstractions/Caller.ts';
@@ -31,6 +32,14 @@ function access(caller: Caller, { [KEY]: key }: z.output<typeof headers>): Acces
   return { owner: caller.id, key };
 }
 
+/** Records have no ETag, and a condition that is ignored would let a write destroy one. */
+function refuseConditions({ headers }: Request): void {
+  if (['if-match', 'if-none-match', 'if-unmodified-since'].some((name) => name in headers)) {
+    const message = 'Conditional headers are not supported: PUT takes expectedVersion instead';
+    throw statusError(StatusCodes.BAD_REQUEST, message);
+  }
+}
+
 export class SecretsController extends BaseSecretsController {
   readonly routes = [
     route({
@@ -49,7 +58,8 @@ export class SecretsController extends BaseSecretsController {
       status: [StatusCodes.CREATED, StatusCodes.OK],
       errors: errors('WrongKey', 'VersionMismatch', 'WriteConflict'),
       example: { ...example, body: { value: { user: 'app', port: 5432 } } },
-      handler: async ({ caller, headers, params: { id }, body, res }) => {
+      handler: async ({ caller, headers, params: { id }, body, req, res }) => {
+        refuseConditions(req);
         const { value, expectedVersion } = body;
         const { version } = await this.secrets.put(
           access(caller, headers),
@@ -105,7 +115,8 @@ export class SecretsController extends BaseSecretsController {
       response: written,
       errors: errors('WrongKey', 'NotFound', 'WriteConflict'),
       example: { ...example, body: { newKey: EXAMPLE_NEW_KEY } },
-      handler: async ({ caller, headers, params: { id }, body }) => {
+      handler: async ({ caller, headers, params: { id }, body, req }) => {
+        refuseConditions(req);
         const { version } = await this.secrets.rekey(access(caller, headers), id, body.newKey);
         return { id, version };
       },
@@ -122,7 +133,8 @@ export class SecretsController extends BaseSecretsController {
       }),
       errors: errors('WrongKey', 'ForceNotAllowed', 'NotFound', 'WriteConflict'),
       example: { ...example, headers: { [KEY]: EXAMPLE_NEW_KEY } },
-      handler: ({ caller, headers: { [KEY]: key }, params: { id }, query }) => {
+      handler: ({ caller, headers: { [KEY]: key }, params: { id }, query, req }) => {
+        refuseConditions(req);
         if (query.force) {
           if (caller.kind === 'anonymous') throw secretsError('ForceNotAllowed');
           return this.secrets.removeWithoutKey(caller.id, id);

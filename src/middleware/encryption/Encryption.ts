@@ -1,6 +1,6 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { ApiError } from '../../abstractions/ApiError.ts';
-import { SEALED_KEY, SEALED_REQUEST, X_ENCRYPTED } from '../../lib/protocol.ts';
+import { isWrite, SEALED_KEY, SEALED_REQUEST, X_ENCRYPTED } from '../../lib/protocol.ts';
 import { hasBody } from '../body/read.ts';
 import { prepareError } from '../prepare-error.ts';
 import type { ClassicMode } from './ClassicMode.ts';
@@ -41,7 +41,12 @@ export class Encryption {
       this.#continueAfter(this.#openSealed(req, res), res, next);
     } else if (String(headers[X_ENCRYPTED]).toLowerCase() === 'true') {
       this.#continueAfter(this.#openClassic(req, res), res, next);
-    } else next();
+    } else {
+      // Or a cache would give this answer to an encrypted request, whose client refuses it.
+      if (this.#setup.sealed) res.vary(SEALED_REQUEST);
+      if (this.#setup.classic) res.vary(X_ENCRYPTED);
+      next();
+    }
   };
 
   /** Refuses a plain request if encryption is required, unless classic has only the answer to protect. */
@@ -101,11 +106,14 @@ export class Encryption {
 }
 
 function sealClassic(
-  { headers }: Request,
+  { headers, method }: Request,
   res: Response,
   sealer: Sealer,
   options: SealOptions,
 ): void {
+  // "Create only" tests no guess, and a write must not lose its condition.
+  const createsOnly = headers['if-none-match'] === '*' && isWrite(method);
   for (const name of CLASSIC_DROPS) if (name in headers) Reflect.deleteProperty(headers, name);
+  if (createsOnly) headers['if-none-match'] = '*';
   new ResponseSeal(res, sealer, options);
 }
