@@ -23,12 +23,21 @@ const download = route({
   },
 });
 
+const cached = route({
+  method: 'get',
+  path: '/v1/cached',
+  summary: 'An answer that the browser may keep',
+  plain: true,
+  contentType: 'application/json',
+  handler: ({ res }) => res.set('Cache-Control', 'max-age=600').json([1]),
+});
+
 const key = newServiceKey();
 const site = await startServer((_req, res) => res.end());
 const shared = { CORS_ORIGINS: site.url, REQUIRE_ENCRYPTION: 'true', API_KEYS };
 const [classic, sealed, script, browser] = await Promise.all([
-  startService({ ...shared, ...FIXED_CLASSIC }),
-  startService({ ...shared, ENCRYPTION_PRIVATE_KEYS: key.entry }, [download]),
+  startService({ ...shared, ...FIXED_CLASSIC }, [cached]),
+  startService({ ...shared, ENCRYPTION_PRIVATE_KEYS: key.entry }, [download, cached]),
   bundle('sealwire/client', 'sealwire'),
   launchBrowser(`--host-resolver-rules=MAP ${HOST} 127.0.0.1`),
 ]);
@@ -84,6 +93,18 @@ test.each(Object.keys(CLIENTS))('%s: a page on another origin reads and writes',
   const refused = await call('/v1/system/echo', post({ message: 7 }));
   expect(JSON.parse(refused.text)).toMatchObject({ status: 400, name: 'ValidationFailed' });
 });
+
+test.each(['classic', 'sealed to a pinned JWK'])(
+  '%s: a cached plain answer is not used',
+  async (name) => {
+    const call = await open(site.url, CLIENTS[name]);
+    await page.evaluate(
+      async (url) => (await fetch(url)).text(),
+      `${CLIENTS[name].baseUrl}/v1/cached`,
+    );
+    expect(await call('/v1/cached')).toMatchObject({ status: 200, text: '[1]' });
+  },
+);
 
 test('a sealed credential gets a streamed answer', async () => {
   const call = await open(site.url, { baseUrl: sealed.url });

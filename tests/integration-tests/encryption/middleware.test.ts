@@ -106,6 +106,11 @@ describe.each(VERSIONS)('Express %s', (_version, apps, express) => {
     expect(recording()).not.toContain('confidential');
   });
 
+  test.each(['GET', 'HEAD'])('the public keys answer a plain %s', async (method) => {
+    const response = await fetch(`${apps.sealed.baseUrl}/.well-known/jwks.json`, { method });
+    expect(response.status).toBe(200);
+  });
+
   test('sealed carries text, bytes, multipart forms and ranges', async () => {
     const { call } = apps.sealed;
     expect(await (await post(call, 'tea ☕')).text()).toBe('tea ☕');
