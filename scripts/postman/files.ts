@@ -40,7 +40,7 @@ async function allRoutes(): Promise<readonly Route[]> {
   return app.routes;
 }
 
-function collection(routes: readonly Route[]): object {
+async function collection(routes: readonly Route[]): Promise<object> {
   const shared = readFileSync(new URL('every-request.js', import.meta.url), 'utf8');
   return {
     info: {
@@ -49,7 +49,7 @@ function collection(routes: readonly Route[]): object {
       schema: 'https://schema.getpostman.com/json/collection/v2.1.0/collection.json',
     },
     event: [script('prerequest', shared), script('test', shared)],
-    item: routes.map(item),
+    item: await Promise.all(routes.map(item)),
   };
 }
 
@@ -57,7 +57,7 @@ function collection(routes: readonly Route[]): object {
 export async function postmanFiles(): Promise<Record<string, string>> {
   const text = (value: object): string => `${JSON.stringify(value, null, 2)}\n`;
   return {
-    'wiki/postman/sealwire.postman_collection.json': text(collection(await allRoutes())),
+    'wiki/postman/sealwire.postman_collection.json': text(await collection(await allRoutes())),
     'wiki/postman/sealwire.postman_environment.json': text(ENVIRONMENT),
   };
 }

@@ -22,12 +22,12 @@ function url({ path, example }: Route): object {
 }
 
 /** A route's example as a request, with the checks that follow from its declaration. */
-export function item(route: Route): object {
+export async function item(route: Route): Promise<object> {
   const { method, path, summary, auth, plain, example } = route;
   const name = `${method.toUpperCase()} ${path}`;
   for (const part of ['params', 'query', 'headers', 'body'] as const) {
     const given = example?.[part] ?? (part === 'body' ? undefined : {});
-    if (route[part]?.safeParse(given).success === false)
+    if ((await route[part]?.safeParseAsync(given))?.success === false)
       throw new Error(`${name} needs a valid example.${part} for the Postman collection`);
   }
   const body = JSON.stringify(example?.body, null, 2) as string | undefined;

@@ -136,6 +136,33 @@ describe('the document', () => {
     expect(seen).toEqual(expect.arrayContaining([200, 201, 400, 401]));
   });
 
+  test('describes unusual declarations', async () => {
+    const post = (path, more) =>
+      route({ method: 'post', path, summary: '', handler() {}, ...more });
+    const { document } = await start({}, [
+      post('/user-list', { body: z.preprocess((sent) => sent.list, z.array(z.int())) }),
+      post('/user/list', {
+        body: z
+          .string()
+          .refine(async () => true)
+          .optional(),
+      }),
+      post('/jobs/:id\\:cancel', {
+        query: z.object({ why: z.string().startsWith('x') }).meta({ id: 'Why' }),
+      }),
+    ]);
+    expect(await new Validator().validate(structuredClone(document))).toEqual({ valid: true });
+    expect(operations(document).filter(({ summary }) => !summary)).toMatchObject([
+      { operationId: 'postUserList' },
+      { operationId: 'postUserList2', requestBody: { required: false } },
+      {
+        path: '/jobs/{id}:cancel',
+        parameters: [{ name: 'id' }, { name: 'why', schema: { pattern: '^x.*' } }],
+      },
+    ]);
+    expect(document.paths['/v1/system/echo'].post.requestBody.required).toBe(true);
+  });
+
   test('keeps $ sequences, and belongs to its own App', async () => {
     const { body } = await plain.http.get('/docs/openapi.json');
     expect(body.paths['/v1/trees/{id}'].post.summary).toBe(DOLLARS);

@@ -2,6 +2,9 @@ import { z } from 'zod';
 
 export type JsonSchema = z.core.JSONSchema.BaseSchema;
 
+/** zod repeats these as long patterns, from which Swagger UI would invent examples. */
+const STANDARD_FORMAT = /^(date|time|date-time|duration|email|hostname|ipv[46]|uri|uuid)$/;
+
 /** Turns zod schemas into the JSON Schema of one OpenAPI document. */
 export class JsonSchemas {
   /** Schemas that refer to their own parts, and so need an address in the document. */
@@ -14,8 +17,7 @@ export class JsonSchemas {
       override({ zodSchema, jsonSchema }) {
         if (zodSchema instanceof z.ZodDate)
           Object.assign(jsonSchema, { type: 'string', format: 'date-time' });
-        // zod repeats each format as a long pattern, from which Swagger UI would invent examples.
-        if (jsonSchema.format) delete jsonSchema.pattern;
+        if (STANDARD_FORMAT.test(jsonSchema.format ?? '')) delete jsonSchema.pattern;
       },
     });
     const text = JSON.stringify({ ...converted, $schema: undefined });
@@ -25,4 +27,11 @@ export class JsonSchemas {
     if (addressed !== text) this.components[name] = result;
     return result;
   }
+}
+
+/** Asks the schema without running it, which would run its owner's code. */
+export function isRequired(schema: z.ZodType): boolean {
+  return (
+    'required' in z.toJSONSchema(z.object({ schema }), { io: 'input', unrepresentable: 'any' })
+  );
 }

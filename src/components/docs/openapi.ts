@@ -1,4 +1,5 @@
 import { getReasonPhrase } from 'http-status-codes';
+import { z } from 'zod';
 import { statusesOf, type Route } from '../../abstractions/route.ts';
 import { isBodiless } from '../../lib/protocol.ts';
 import { version } from '../../lib/version.ts';
@@ -11,9 +12,10 @@ import {
   type Modes,
 } from './encryption-docs.ts';
 import { errorResponses, errorSchema } from './error-responses.ts';
-import { JsonSchemas } from './JsonSchemas.ts';
+import { isRequired, JsonSchemas } from './JsonSchemas.ts';
 
-const PATH_PARAMETER = /[:*](\w+)/g;
+/** An escaped character, a parameter, or a brace around an optional part. */
+const PATH_SYNTAX = /\\(.)|[:*](\w+)|[{}]/g;
 const LOCATIONS = { params: 'path', query: 'query', headers: 'header' } as const;
 const SECURITY = { caller: [{ bearer: [] }], internal: [{ bearer: [], internal: [] }] };
 
@@ -22,12 +24,28 @@ function tagOf({ path }: Route): string {
   return /^\/(?:v\d+|api)\/([\w-]+)/.exec(path)?.[1] ?? 'service';
 }
 
+function templateOf({ path }: Route): string {
+  return path.replace(PATH_SYNTAX, (_, escaped?: string, name?: string) =>
+    name ? `{${name}}` : (escaped ?? ''),
+  );
+}
+
+/** `/user-list` and `/user/list` spell the same, so the later one gets a number. */
+function newOperationId({ method, path }: Route, taken: Set<string>): string {
+  const name = (method + path).replace(/\W+(\w?)/g, (_, first: string) => first.toUpperCase());
+  let id = name;
+  for (let count = 2; taken.has(id); count++) id = `${name}${count}`;
+  taken.add(id);
+  return id;
+}
+
 function parameters(route: Route, schemas: JsonSchemas): object[] {
   return (['params', 'query', 'headers'] as const).flatMap((part) => {
-    const declared = route[part] && schemas.convert(route[part], 'input');
+    // Its shape alone: a schema that has an id would come back as a reference.
+    const declared = route[part] && schemas.convert(z.object(route[part].shape), 'input');
     const inPath = part === 'params';
     const names = inPath
-      ? [...route.path.matchAll(PATH_PARAMETER)].map(([, name = '']) => name)
+      ? [...route.path.matchAll(PATH_SYNTAX)].flatMap(([, , name]) => name ?? [])
       : Object.keys(declared?.properties ?? {});
     return names.map((name) => {
       const schema = declared?.properties?.[name] ?? { type: 'string' };
@@ -57,9 +75,6 @@ function operation(route: Route, schemas: JsonSchemas, modes: Modes): object {
     { description: getReasonPhrase(status), content: isBodiless('', status) ? undefined : content },
   ]);
   return {
-    operationId: `${route.method}${route.path}`.replace(/\W+(\w?)/g, (_, first: string) =>
-      first.toUpperCase(),
-    ),
     tags: [tagOf(route)],
     summary,
     description,
@@ -67,7 +82,7 @@ function operation(route: Route, schemas: JsonSchemas, modes: Modes): object {
     security: auth && SECURITY[auth],
     parameters: parameters(route, schemas),
     requestBody: body && {
-      required: !body.safeParse(undefined).success,
+      required: isRequired(body),
       content: json(schemas.convert(body, 'input'), example?.body),
     },
     responses: { ...Object.fromEntries(successes), ...errorResponses(route) },
@@ -77,9 +92,12 @@ function operation(route: Route, schemas: JsonSchemas, modes: Modes): object {
 export function openApiDocument(routes: readonly Route[], modes: Modes): Record<string, unknown> {
   const schemas = new JsonSchemas();
   const paths: Record<string, Record<string, object>> = {};
+  const ids = new Set<string>();
   for (const route of routes) {
-    const path = route.path.replace(/[{}]/g, '').replace(PATH_PARAMETER, '{$1}');
-    (paths[path] ??= {})[route.method] = operation(route, schemas, modes);
+    (paths[templateOf(route)] ??= {})[route.method] = {
+      operationId: newOperationId(route, ids),
+      ...operation(route, schemas, modes),
+    };
   }
   return {
     openapi: '3.1.0',
