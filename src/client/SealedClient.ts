@@ -24,7 +24,7 @@ function outcomeUnknown(why: string, details: object): ClientError {
 }
 
 /** The answer to HEAD has no body to name the error. */
-function isUnknownKey(error: unknown, method: string): boolean {
+function isUnknownKey(error: unknown, method: string): error is ClientError {
   return (
     error instanceof ClientError &&
     error.code === 'UnencryptedResponse' &&
@@ -103,7 +103,9 @@ export class SealedClient implements Mode {
     const wire = await call.send(call.url.origin + call.url.pathname, { method, headers, body });
     const { response, iat, form } = await openResponse(wire, channel.key, attempt).catch(
       async (error: unknown) => {
-        if (isUnknownKey(error, method)) await this.#drop(channel);
+        if (!isUnknownKey(error, method)) throw error;
+        await this.#drop(channel);
+        error.message += '. The service may not hold the key that this was sealed to';
         throw error;
       },
     );

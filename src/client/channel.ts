@@ -45,9 +45,9 @@ export async function pinnedChannel(publicKey: JWK | string): Promise<Channel> {
   try {
     if (typeof publicKey !== 'string') return await openChannel(publicKey);
     const text = publicKey.trim();
-    return await openChannel(
-      text.startsWith('{') ? (JSON.parse(text) as JWK) : await readPem(text),
-    );
+    if (!text.startsWith('{')) return await openChannel(await readPem(text));
+    const saved = JSON.parse(text) as JWK & { keys?: JWK[] };
+    return await openChannel(saved.keys?.[0] ?? saved);
   } catch {
     throw new ClientError(
       'InvalidOptions',

@@ -51,9 +51,15 @@ async function importRawKey(bytes: Uint8Array): Promise<JweKey> {
   return { key, header: { alg: 'dir', enc: `A${bits}GCM` } };
 }
 
+function isForSignatures({ use, alg = '', key_ops: operations = [] }: JWK): boolean {
+  const signs = operations.some((operation) => operation === 'sign' || operation === 'verify');
+  return use === 'sig' || signs || /^([REP]S\d|Ed)/.test(alg);
+}
+
 async function importHalf(jwk: JWK, half: Half): Promise<JweKey> {
-  const { kty, crv, x, y, n, e, d, p, q, dp, dq, qi, kid, use } = jwk;
-  if (use === 'sig') throw invalidSecret('The JWK is marked for signatures, not for encryption');
+  const { kty, crv, x, y, n, e, d, p, q, dp, dq, qi, kid } = jwk;
+  if (isForSignatures(jwk))
+    throw invalidSecret('The JWK is marked for signatures, not for encryption');
   if (kty !== 'RSA' && kty !== 'EC' && kty !== 'OKP') throw unreadableKey();
   if (half === 'private' && !d) throw needsPrivateKey();
 

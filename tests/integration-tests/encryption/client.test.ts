@@ -107,6 +107,7 @@ describe('sealed', () => {
   test.each([
     ['a JWK', key.jwk],
     ['JSON', JSON.stringify(key.jwk)],
+    ['a saved key set', JSON.stringify({ keys: [key.jwk, newServiceKey().jwk] })],
     ['PEM', key.pem],
   ])('a key pinned as %s is used without asking the service', async (_form, publicKey) => {
     const proxy = await startProxy(baseUrl);
@@ -137,6 +138,7 @@ describe('sealed', () => {
     });
     const stale = createFetch({ baseUrl, publicKey: newServiceKey().jwk });
     await expect(stale('/')).rejects.toThrow('400 UnknownKey');
+    await expect(stale('/v1/orders', POST)).rejects.toThrow('may not hold the key');
   });
 });
 

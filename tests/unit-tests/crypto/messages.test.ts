@@ -195,6 +195,8 @@ describe('misuse', () => {
     ['a public key that is none', { publicKey: 'hunter2' }, 'not PEM'],
     ['a signing key', { publicKey: signing }, 'not PEM'],
     ['a JWK for signatures', { publicKey: { ...weakRsa, use: 'sig' } }, 'signatures'],
+    ['a JWK for RS256', { publicKey: { ...weakRsa, alg: 'RS256' } }, 'signatures'],
+    ['a JWK to verify with', { publicKey: { ...weakRsa, key_ops: ['verify'] } }, 'signatures'],
     ['a weak RSA key', { publicKey: weakRsa }, '2048'],
     [
       'a point of low order',
