@@ -36,7 +36,7 @@ test('the first example of the command restores its file', () => {
   execute(
     'sh',
     '-ec',
-    `sealwire() { node "$COMMAND" "$@"; }\n${blocks('wiki/library.md', 'sh')[0]}`,
+    `npx() { shift; node "$COMMAND" "$@"; }\n${blocks('wiki/library.md', 'sh')[0]}`,
   );
   expect(here.read('restored.tar').equals(BACKUP)).toBe(true);
 });
