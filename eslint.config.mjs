@@ -7,7 +7,7 @@ const ROOT = String.raw`\.\./(main|App|server|index|express)\.ts$`;
 const folders = (...names) => `(^|/)(${names.join('|')})/`;
 const HTTP = '^(express|node:http)$';
 const SERVICE = [ROOT, folders('components', 'middleware', 'config', 'abstractions')];
-const SERVICE_LIB = 'lib/(?!crypto/|foreign/|tools/|protocol|error-code)';
+const SERVICE_LIB = 'lib/(?!crypto/|foreign/|tools/|protocol|error-code|version)';
 
 /** Imports point one way: main → App → components → middleware → lib. */
 const layer = (files, forbidden) => ({

@@ -52,10 +52,10 @@ test('the committed files are what `npm run postman` writes', async () => {
   for (const [path, text] of files) expect(readFileSync(path, 'utf8')).toBe(text);
 });
 
-test('a route whose example would be refused stops the generator', () => {
+test('a route whose example would be refused stops the generator', async () => {
   const body = z.object({ name: z.string() });
   const declared = route({ method: 'post', path: '/v1/a', summary: '', body, handler() {} });
-  expect(() => item(declared)).toThrow('POST /v1/a needs a valid example.body');
+  await expect(item(declared)).rejects.toThrow('POST /v1/a needs a valid example.body');
 });
 
 test('it passes twice in plaintext, and skips the keys that are not there', async () => {
