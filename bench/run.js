@@ -1,4 +1,6 @@
 // `npm run bench` runs every benchmark, and `npm run bench -- http flood` the named ones.
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
 import { cpus } from 'node:os';
 
 const ALL = ['http', 'startup', 'flood', 'outage', 'secrets', 'streams', 'soak', 'rollout'];
@@ -8,15 +10,13 @@ if (!names.every((name) => ALL.includes(name))) {
   process.exit(2);
 }
 
-// Through `exit`, whose listeners stop the servers and remove the files.
-for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(130));
-
 console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}`);
 const missed = [];
 for (const name of names) {
   console.log(`\n## ${name}\n`);
-  const { default: run } = await import(`./${name}.js`);
-  if (!(await run())) missed.push(name);
+  // A process each: the heap that one leaves behind would slow the next.
+  const [code] = await once(fork(new URL('support/run-one.js', import.meta.url), [name]), 'exit');
+  if (code !== 0) missed.push(name);
 }
 console.log(
   missed.length > 0 ? `\nTargets missed in: ${missed.join(', ')}` : '\nEvery target holds.',

@@ -1,0 +1,5 @@
+// Through `exit`, whose listeners stop the servers and remove the files.
+for (const event of ['SIGINT', 'SIGTERM', 'disconnect']) process.on(event, () => process.exit(130));
+
+const { default: run } = await import(`../${process.argv[2]}.js`);
+process.exit((await run()) ? 0 : 1);
