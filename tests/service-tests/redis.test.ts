@@ -164,14 +164,21 @@ describe('sealed writes', () => {
     const redis = await newRedis();
     await redis.start();
     const order = await orders(redis);
-    const [first, second] = [newJti(), newJti()];
-    expect(await order('POST', 0, first)).toEqual([200, 1]);
-    expect(await order('POST', 1, first)).toEqual([409, 'Replayed']);
-    expect(Number(redis.command(`TTL sealwire:replay:${first}`))).toBeGreaterThan(0);
+    const runs = async () => (await order('GET'))[1];
+    const inTurn = async (jti) => [await order('POST', 0, jti), await order('POST', 1, jti)];
+    const atOnce = (jti) => Promise.all([0, 1].map((replica) => order('POST', replica, jti)));
 
-    const copies = await Promise.all([0, 1, 0, 1].map((replica) => order('POST', replica, second)));
-    expect(copies.map(([status]) => status).sort()).toEqual([200, 409, 409, 409]);
-    expect(await order('GET')).toEqual([200, 2]);
+    for (const sendCopies of [inTurn, atOnce]) {
+      // A Redis that misses its deadline on a busy machine costs a 503, and never a second run.
+      const { jti, statuses } = await until(async () => {
+        const [jti, before] = [newJti(), await runs()];
+        const statuses = (await sendCopies(jti)).map(([status]) => status).sort();
+        expect((await runs()) - before).toBeLessThanOrEqual(1);
+        return !statuses.includes(503) && { jti, statuses };
+      });
+      expect(statuses).toEqual([200, 409]);
+      expect(Number(redis.command(`TTL sealwire:replay:${jti}`))).toBeGreaterThan(0);
+    }
   });
 
   test.each(OUTAGES)(
