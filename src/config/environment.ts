@@ -15,16 +15,21 @@ export interface Sources {
   envFile?: string | false;
 }
 
+interface Setting {
+  text?: string;
+  file?: string;
+}
+
 export interface Environment {
   /** The text of each setting that is set and readable. */
   texts: Partial<Record<SettingName, string>>;
+  /** The file that each text came from, if it came from one. */
+  files: Partial<Record<SettingName, string>>;
   /** Settings that are set but unreadable. */
   unreadable: SettingName[];
   variables: Variables;
   problems: string[];
 }
-
-const ENV_FILE = '.env';
 
 // `docker run --env-file` makes variables of a file's typos. These are the ones that would leave
 // encryption off; the other names are too close to what other programs keep in the environment.
@@ -66,20 +71,20 @@ function clean(name: SettingName, written: string): string {
   return text;
 }
 
-function settingText(name: SettingName, sources: Variables[]): string | undefined {
-  for (const source of sources) {
+function findSetting(name: SettingName, sources: [Variables, file?: string][]): Setting {
+  for (const [source, file] of sources) {
     const text = source[name];
     const path = SECRET_NAMES.includes(name) ? source[`${name}_FILE`] : undefined;
     if (isSet(text) && isSet(path))
       throw new Error(`${name} and ${name}_FILE are both set: keep one`);
-    if (isSet(text)) return clean(name, text);
-    if (isSet(path)) return clean(name, readSecretFile(name, path));
+    if (isSet(text)) return { text: clean(name, text), file };
+    if (isSet(path)) return { text: clean(name, readSecretFile(name, path)), file: path.trim() };
   }
-  return undefined;
+  return {};
 }
 
 export function readEnvironment(
-  { env = process.env, envFile = ENV_FILE }: Sources,
+  { env = process.env, envFile = '.env' }: Sources,
   names = SETTING_NAMES,
 ): Environment {
   const { values, problems } =
@@ -88,13 +93,16 @@ export function readEnvironment(
 
   const environment: Environment = {
     texts: {},
+    files: {},
     unreadable: [],
     variables: { ...values, ...env },
     problems,
   };
   for (const name of names) {
     try {
-      environment.texts[name] = settingText(name, [env, values]);
+      const { text, file } = findSetting(name, [[env], [values, envFile || undefined]]);
+      environment.texts[name] = text;
+      environment.files[name] = file;
     } catch (error) {
       environment.unreadable.push(name);
       problems.push((error as Error).message);
@@ -110,12 +118,9 @@ export function readEnvironment(
 }
 
 /** One setting alone, for the command line, with the file that holds it, if any does. */
-export function readSetting(name: 'SECRET_KEY'): { text?: string; file?: string } {
-  const { texts, problems } = readEnvironment({}, [name]);
+export function readSetting(name: 'SECRET_KEY'): Setting {
+  const { texts, files, problems } = readEnvironment({}, [name]);
   const own = problems.filter((problem) => problem.includes(name));
   if (own.length > 0) throw new ConfigError(own);
-  const text = texts[name];
-  if (text === undefined || isSet(process.env[name])) return { text };
-  const paths = [process.env, readEnvFile(ENV_FILE).values].map((each) => each[`${name}_FILE`]);
-  return { text, file: paths.find(isSet)?.trim() ?? ENV_FILE };
+  return { text: texts[name], file: files[name] };
 }

@@ -113,7 +113,8 @@ function sealClassic(
 ): void {
   // "Create only" tests no guess, and a write must not lose its condition.
   const createsOnly = headers['if-none-match'] === '*' && isWrite(method);
-  for (const name of CLASSIC_DROPS) if (name in headers) Reflect.deleteProperty(headers, name);
-  if (createsOnly) headers['if-none-match'] = '*';
+  for (const name of CLASSIC_DROPS)
+    if (name in headers && !(createsOnly && name === 'if-none-match'))
+      Reflect.deleteProperty(headers, name);
   new ResponseSeal(res, sealer, options);
 }
