@@ -95,9 +95,9 @@ describe('the rate limit', () => {
     const redis = await newRedis();
     await redis.start();
     const replicas = await limited(redis);
-    await sharing(replicas);
+    expect(await visit(replicas, 6)).toEqual(SHARED);
     redis.command('SCRIPT FLUSH');
-    await sharing(replicas);
+    expect(await visit(replicas, 6)).toEqual(SHARED);
   });
 
   test.each(OUTAGES)(
@@ -166,17 +166,19 @@ describe('sealed writes', () => {
     const order = await orders(redis);
     const runs = async () => (await order('GET'))[1];
     const inTurn = async (jti) => [await order('POST', 0, jti), await order('POST', 1, jti)];
-    const atOnce = (jti) => Promise.all([0, 1].map((replica) => order('POST', replica, jti)));
+    const atOnce = (jti) => Promise.all([0, 1, 0, 1].map((replica) => order('POST', replica, jti)));
 
     for (const sendCopies of [inTurn, atOnce]) {
       // A Redis that misses its deadline on a busy machine costs a 503, and never a second run.
-      const { jti, statuses } = await until(async () => {
+      const { jti, before, answers } = await until(async () => {
         const [jti, before] = [newJti(), await runs()];
-        const statuses = (await sendCopies(jti)).map(([status]) => status).sort();
+        const answers = await sendCopies(jti);
         expect((await runs()) - before).toBeLessThanOrEqual(1);
-        return !statuses.includes(503) && { jti, statuses };
+        return answers.every(([status]) => status !== 503) && { jti, before, answers };
       });
-      expect(statuses).toEqual([200, 409]);
+      const replays = Array(answers.length - 1).fill([409, 'Replayed']);
+      expect(answers.sort()).toEqual([[200, before + 1], ...replays]);
+      expect(await order('GET')).toEqual([200, before + 1]);
       expect(Number(redis.command(`TTL sealwire:replay:${jti}`))).toBeGreaterThan(0);
     }
   });

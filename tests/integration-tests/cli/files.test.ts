@@ -179,7 +179,9 @@ describe('-o', () => {
     here.write({ '.env': settings, sealed: STREAM });
     const contents = () => here.names().map((name) => here.read(name, 'latin1'));
     const before = contents();
-    expect(await here.run(line, 'data', { env })).toMatchObject(failed(2, 'holds the secret'));
+    expect(await here.run(line, 'data', { env })).toMatchObject(
+      failed(2, 'would replace the file that holds the secret'),
+    );
     expect(contents()).toEqual(before);
   });
 
