@@ -43,9 +43,18 @@ export async function startPostgres() {
   const server = {
     async start() {
       const args = ['-D', 'data', '-h', '127.0.0.1', '-p', `${port}`, '-k', ''];
-      child = spawn(join(bin, 'postgres'), args, { ...options, stdio: 'ignore' });
+      // Recovery would sync each of some 7,000 files, which only a power cut could lose.
+      args.push('-c', 'fsync=off');
+      child = spawn(join(bin, 'postgres'), args, {
+        ...options,
+        stdio: ['ignore', 'ignore', 'pipe'],
+      });
       exited = once(child, 'exit');
-      await until(() => admin('SELECT 1').catch(() => false));
+      let log = '';
+      child.stderr.on('data', (text) => (log += text));
+      await until(() => admin('SELECT 1').catch(() => false)).catch(() => {
+        throw new Error(`PostgreSQL did not start:\n${log.slice(0, 2000)}`);
+      });
     },
     /** SIGINT is its fast shutdown, SIGQUIT a crash. */
     async stop(signal = 'SIGQUIT') {

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { onCleanup } from './cleanup.ts';
 
 /** Waits for `check` to give something truthy, and gives that. */
 export async function until(check, ms = 20_000) {
@@ -15,6 +16,8 @@ export async function until(check, ms = 20_000) {
 export function underLoad(workers, work) {
   const results = [];
   let running = true;
+  // Or a test that fails before `stop()` would keep Jest from ending.
+  onCleanup(() => (running = false));
   const loops = Array.from({ length: workers }, async (_, worker) => {
     while (running) results.push(await work(worker).catch((error) => sleep(10, error)));
   });
