@@ -113,6 +113,11 @@ test.each(
   expectRefusal(await echo(headers, body), ...expected),
 );
 
+test('an unknown encoding is told which ones would do', async () => {
+  const { headers } = await echo({ ...JSON_TYPE, 'content-encoding': 'zip' }, GOOD);
+  expect(headers['accept-encoding']).toBe('gzip, deflate, br');
+});
+
 test('takes the deepest and the largest body that the limits allow, unchanged', async () => {
   const largest = `{"message":"${'x'.repeat(32 * 1024 - 14)}"}`;
   const inert = '{"message":"","data":{"__proto__":{"admin":true},"constructor":1e+300}}';

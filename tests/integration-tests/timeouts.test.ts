@@ -18,6 +18,14 @@ const { port, http, logged } = await startService(
     }),
     route({
       method: 'get',
+      path: '/v1/undecided',
+      summary: 'Has a schema that never answers',
+      query: z.unknown().refine(() => new Promise(() => {})),
+      response: z.unknown(),
+      handler: () => 'not reached',
+    }),
+    route({
+      method: 'get',
       path: '/v1/stalled',
       summary: 'Begins its answer, and never goes on',
       contentType: 'text/plain',
@@ -75,3 +83,8 @@ test.concurrent(
     expect(await connection.closed).toMatch(/begun\r\n$/);
   },
 );
+
+test.concurrent('so is one whose schema never answers', async () => {
+  const connection = await openSocket(port, 'GET /v1/undecided HTTP/1.1\r\nHost: x\r\n\r\n');
+  expect(await connection.closed).toBe('');
+});

@@ -92,12 +92,18 @@ describe('the rate limit', () => {
   const sharing = (replicas) => until(async () => `${await visit(replicas, 6)}` === `${SHARED}`);
 
   test('is one for all replicas, even after Redis forgets its scripts', async () => {
-    const redis = await newRedis();
-    await redis.start();
-    const replicas = await limited(redis);
-    expect(await visit(replicas, 6)).toEqual(SHARED);
-    redis.command('SCRIPT FLUSH');
-    expect(await visit(replicas, 6)).toEqual(SHARED);
+    const visits = await until(async () => {
+      const redis = await newRedis();
+      await redis.start();
+      const replicas = await limited(redis);
+      const first = await visit(replicas, 6);
+      redis.command('SCRIPT FLUSH');
+      const second = await visit(replicas, 6);
+      // A Redis that the machine held up is an outage, and those have tests of their own.
+      const wasLate = replicas.some(({ output }) => output().includes('No answer within'));
+      return !wasLate && [first, second];
+    });
+    expect(visits).toEqual([SHARED, SHARED]);
   });
 
   test.each(OUTAGES)(

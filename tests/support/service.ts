@@ -64,8 +64,13 @@ export async function startServer(listener) {
   return { url: `http://127.0.0.1:${port}`, port, close };
 }
 
+let lastPort = 20_000 + 100 * Number(process.env.JEST_WORKER_ID);
+
+/** From this worker's own range: one that the kernel chose could be its next choice for another. */
 export async function freePort() {
-  const { port, close } = await startServer(() => {});
-  close();
+  const server = createServer().listen(++lastPort, '127.0.0.1');
+  if (!(await once(server, 'listening').catch(() => false))) return freePort();
+  const { port } = server.address();
+  await once(server.close(), 'close');
   return port;
 }
