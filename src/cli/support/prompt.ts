@@ -23,7 +23,8 @@ export async function askHidden(name: string, confirm = false): Promise<string |
   reader.on('SIGINT', () => {
     show('\n');
     input.setRawMode(false);
-    process.kill(process.pid, 'SIGINT');
+    // To the whole process group, as the terminal would: a calling script has to stop too.
+    process.kill(process.platform === 'win32' ? process.pid : 0, 'SIGINT');
   });
 
   async function ask(question: string): Promise<string> {
