@@ -9,7 +9,10 @@ interface Flags extends FileFlags {
   to: string;
   newPasswordFile?: string;
   newKeyFile?: string;
+  newContext?: string;
 }
+
+const FORMATS_WITH_CONTEXT = ['stream', 'jwe'];
 
 export function convert(program: Command): void {
   fileCommand(program, 'convert')
@@ -22,6 +25,7 @@ export function convert(program: Command): void {
     )
     .option('--new-password-file <file>', 'write under this password (default: the same secret)')
     .option('--new-key-file <file>', 'write under this key')
+    .option('--new-context <text>', 'write with this context (default: the same context)')
     .addOption(iterationsFlag())
     .addHelpText(
       'after',
@@ -36,6 +40,11 @@ export function convert(program: Command): void {
 async function run(file: string | undefined, flags: Flags): Promise<void> {
   const { decrypted, encrypted } = await import('./support/formats.ts');
   const { option, newKeyFile: keyFile, newPasswordFile: passwordFile, ...writing } = flags;
+  const reading = {
+    option,
+    context: FORMATS_WITH_CONTEXT.includes(flags.from) ? flags.context : undefined,
+  };
+  writing.context = flags.newContext ?? flags.context;
 
   let asked: Promise<Secret> | undefined;
   const oldSecret = (): Promise<Secret> => (asked ??= readSecret(flags));
@@ -45,7 +54,7 @@ async function run(file: string | undefined, flags: Flags): Promise<void> {
       : readSecret({ keyFile, passwordFile, output: flags.output });
 
   await transformFile(file, flags, async (input) => {
-    const plaintext = await decrypted(input, flags.from, oldSecret, { option });
+    const plaintext = await decrypted(input, flags.from, oldSecret, reading);
     return encrypted(plaintext, flags.to, newSecret, writing);
   });
 }

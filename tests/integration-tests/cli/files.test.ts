@@ -88,6 +88,25 @@ describe('encrypt and decrypt', () => {
   });
 
   test.each([
+    ['stream', 'old', '--context old', 'old'],
+    ['jwe', 'old', '--context old', 'old'],
+    ['stream', 'old', '--context old --new-context new', 'new'],
+    ['stream', undefined, '--new-context new', 'new'],
+    ['classic', undefined, '--context new', 'new'],
+  ])('convert takes a %s with the context %s and %s', async (format, old, flags, context) => {
+    const input =
+      format === 'stream'
+        ? await through(
+            encryptStream(password, { ...quick(password), context: old }),
+            Buffer.from('hi'),
+          )
+        : await encryptText('hi', password, old && { ...quick(password), context: old });
+    const line = `convert --from ${format} --password-file password --new-key-file key ${flags}`;
+    const { bytes } = await here.run(line, input);
+    expect(String(await through(decryptStream(key, { context }), bytes))).toBe('hi');
+  });
+
+  test.each([
     [1, 'Cannot read missing', 'decrypt missing', ''],
     [1, 'it is not encrypted', 'decrypt --key-file key', '{"status":404}'],
     [2, 'No secret, and no terminal', 'encrypt', 'data'],
