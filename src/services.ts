@@ -70,12 +70,14 @@ function classicMode(config: Config, metrics: Metrics | undefined): ClassicMode 
   });
 }
 
-function authenticator(config: Config): Authenticator {
+function authenticator(config: Config, logger: Logger): Authenticator {
   const { JWT_JWKS_URL: jwksUrl, JWT_ISSUER: issuer, JWT_AUDIENCE: audience } = config;
   return new Authenticator({
     apiKeys: config.API_KEYS,
     verifyToken:
-      jwksUrl && issuer && audience ? tokenVerifier({ jwksUrl, issuer, audience }) : undefined,
+      jwksUrl && issuer && audience
+        ? tokenVerifier({ jwksUrl, issuer, audience }, logger)
+        : undefined,
     internalToken: config.INTERNAL_TOKEN,
     openByDefault: config.isLocal,
   });
@@ -109,7 +111,7 @@ export async function openServices(config: Config, output: Writable): Promise<Se
     metrics,
     hits,
     secretStore,
-    authenticator: authenticator(config),
+    authenticator: authenticator(config, logger),
     sealed,
     encryption,
     async close() {

@@ -118,7 +118,15 @@ describe('tokens', () => {
     expect(refusal(await ask(service, await token(changes)))).toEqual(INVALID);
   });
 
-  test('so is one that the provider did not sign', async () => {
+  test('the log says why, and holds nothing of the token', async () => {
+    const header = await token({ aud: 'hunter2' });
+    const { requestId } = (await ask(service, header)).body;
+    const line = await service.logged((each) => each.requestId === requestId && each.claim);
+    expect(line).toMatchObject({ code: 'ERR_JWT_CLAIM_VALIDATION_FAILED', claim: 'aud' });
+    for (const text of ['hunter2', header.slice(-20)]) expect(service.output()).not.toContain(text);
+  });
+
+  test('one that the provider did not sign is refused', async () => {
     const publicPem = Buffer.from(await exportSPKI(pairs.RS256.publicKey));
     for (const header of [
       await token({}, { key: (await generateKeyPair('ES256')).privateKey }),

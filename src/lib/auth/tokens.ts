@@ -1,6 +1,8 @@
 import { createRemoteJWKSet, errors, jwtVerify, type JWTVerifyGetKey } from 'jose';
 import { ApiError } from '../../abstractions/ApiError.ts';
 import type { Caller } from '../../abstractions/Caller.ts';
+import type { Log } from '../../abstractions/Log.ts';
+import { errorCode } from '../error-code.ts';
 
 // Asymmetric only: with HS256 a public key could be passed off as the shared secret.
 const ALGORITHMS = [
@@ -28,7 +30,10 @@ export interface IdentityProvider {
 export type TokenVerifier = (token: string) => Promise<Caller | undefined>;
 
 /** Gives `undefined` for a bad token, and throws a 503 if the provider's keys cannot be had. */
-export function tokenVerifier({ jwksUrl, issuer, audience }: IdentityProvider): TokenVerifier {
+export function tokenVerifier(
+  { jwksUrl, issuer, audience }: IdentityProvider,
+  log: Log,
+): TokenVerifier {
   const remoteKeys = createRemoteJWKSet(new URL(jwksUrl), { timeoutDuration: 3000 });
   const keys: JWTVerifyGetKey = (header, token) =>
     remoteKeys(header, token).catch((cause: unknown) => {
@@ -58,10 +63,14 @@ export function tokenVerifier({ jwksUrl, issuer, audience }: IdentityProvider): 
   return async (token) => {
     try {
       const { payload } = await jwtVerify(token, keys, options);
-      if (typeof payload.sub !== 'string' || !SUBJECT.test(payload.sub)) return undefined;
+      if (typeof payload.sub !== 'string' || !SUBJECT.test(payload.sub))
+        throw new errors.JWTClaimValidationFailed('The subject cannot be stored', payload, 'sub');
       return { kind: 'jwt', id: `jwt:${payload.sub}`, claims: payload };
     } catch (error) {
       if (error instanceof ApiError) throw error;
+      // Not the error itself, which holds the token's claims.
+      const { claim } = error as { claim?: string };
+      log.debug('A token was refused', { code: errorCode(error), claim });
       return undefined;
     }
   };
