@@ -8,6 +8,7 @@ const folders = (...names) => `(^|/)(${names.join('|')})/`;
 const HTTP = '^(express|node:http)$';
 const SERVICE = [ROOT, folders('components', 'middleware', 'config', 'abstractions')];
 const SERVICE_LIB = 'lib/(?!crypto/|foreign/|tools/|protocol|error-code|version)';
+const OWN_BUILD = { name: 'sealwire', message: 'That is the last build: import from the source.' };
 
 /** Imports point one way: main → App → components → middleware → lib. */
 const layer = (files, forbidden) => ({
@@ -15,7 +16,10 @@ const layer = (files, forbidden) => ({
   rules: {
     'no-restricted-imports': [
       'error',
-      { patterns: forbidden.map((regex) => ({ regex, message: 'See wiki/architecture.md.' })) },
+      {
+        paths: [OWN_BUILD],
+        patterns: forbidden.map((regex) => ({ regex, message: 'See wiki/architecture.md.' })),
+      },
     ],
   },
 });
