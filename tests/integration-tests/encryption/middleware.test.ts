@@ -102,7 +102,7 @@ describe.each(VERSIONS)('Express %s', (_version, apps, express) => {
   test('classic refuses what is not JSON, also to a plain request', async () => {
     const { call, baseUrl, recording } = apps.classic;
     expect((await (await call('/html')).json()).name).toBe('UnsupportedPayload');
-    for (const path of ['/html', '/throw', '/sendFile']) await fetch(baseUrl + path);
+    for (const path of ['/html', '/throw', '/sendFile']) await (await fetch(baseUrl + path)).text();
     expect(recording()).not.toContain('confidential');
   });
 
