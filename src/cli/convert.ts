@@ -39,22 +39,20 @@ export function convert(program: Command): void {
 
 async function run(file: string | undefined, flags: Flags): Promise<void> {
   const { decrypted, encrypted } = await import('./support/formats.ts');
-  const { option, newKeyFile: keyFile, newPasswordFile: passwordFile, ...writing } = flags;
-  const reading = {
-    option,
-    context: FORMATS_WITH_CONTEXT.includes(flags.from) ? flags.context : undefined,
-  };
-  writing.context = flags.newContext ?? flags.context;
+  const { from, option, context, iterations, output } = flags;
+  const { newKeyFile: keyFile, newPasswordFile: passwordFile, newContext = context } = flags;
+  const reading = { option, context: FORMATS_WITH_CONTEXT.includes(from) ? context : undefined };
+  const writing = { context: newContext, iterations, output };
 
   let asked: Promise<Secret> | undefined;
   const oldSecret = (): Promise<Secret> => (asked ??= readSecret(flags));
   const newSecret = (): Promise<Secret> =>
     (keyFile ?? passwordFile) === undefined
       ? oldSecret()
-      : readSecret({ keyFile, passwordFile, output: flags.output });
+      : readSecret({ keyFile, passwordFile, output });
 
   await transformFile(file, flags, async (input) => {
-    const plaintext = await decrypted(input, flags.from, oldSecret, reading);
+    const plaintext = await decrypted(input, from, oldSecret, reading);
     return encrypted(plaintext, flags.to, newSecret, writing);
   });
 }
