@@ -4,7 +4,7 @@ const project = (displayName, ...folders) => ({
   testEnvironment: '<rootDir>/tests/support/environment.js',
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023' } }] },
-  moduleNameMapper: { '^#platform$': '<rootDir>/src/lib/crypto/platform/node.ts' },
+  moduleNameMapper: { '^#platform$': '<rootDir>/src/crypto/platform/node.ts' },
 });
 
 export default {

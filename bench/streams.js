@@ -7,7 +7,7 @@ import { Readable, Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { fileURLToPath } from 'node:url';
 import iocane from 'iocane';
-import * as sealwire from '../dist/lib/crypto/index.node.js';
+import * as sealwire from '../dist/crypto/index.node.js';
 import { folder } from './support/processes.js';
 import { heading, median, row } from './support/report.js';
 

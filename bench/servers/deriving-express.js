@@ -1,7 +1,7 @@
 // Bare Express with a fresh salt, and so a key derivation, for every response.
 import express from 'express';
 import { time } from '../../dist/components/system-status/readings.js';
-import { encryptJson } from '../../dist/lib/crypto/index.node.js';
+import { encryptJson } from '../../dist/crypto/index.node.js';
 
 const secret = { password: process.env.SECRET_KEY };
 

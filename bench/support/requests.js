@@ -1,8 +1,8 @@
 // Requests as bytes, in each of the three modes.
 import { generateKeyPairSync, randomBytes } from 'node:crypto';
 import { calculateJwkThumbprint, CompactEncrypt } from 'jose';
-import { sealDirect } from '../../dist/lib/crypto/direct-jwe.js';
-import { Cipher } from '../../dist/lib/crypto/index.node.js';
+import { sealDirect } from '../../dist/exchange/direct-jwe.js';
+import { Cipher } from '../../dist/crypto/index.node.js';
 import { ORIGIN } from '../servers/common.js';
 
 const secret = randomBytes(32).toString('hex');

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { statusesOf, type Route } from '../../src/abstractions/route.ts';
-import { errorSchema } from '../../src/components/docs/error-responses.ts';
-import { JWKS_PATH } from '../../src/lib/protocol.ts';
+import { statusesOf, type Route } from '../../src/routing/route.ts';
+import { errorSchema } from '../../src/routing/openapi/error-responses.ts';
+import { JWKS_PATH } from '../../src/exchange/protocol.ts';
 
 const check = (title: string, expression: string): string =>
   `pm.test(${JSON.stringify(title)}, () => {\n  ${expression};\n});`;

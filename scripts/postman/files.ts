@@ -1,6 +1,6 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import type { Route } from '../../src/abstractions/route.ts';
+import type { Route } from '../../src/routing/route.ts';
 import { App, loadConfig } from '../../src/index.ts';
 import { item, script } from './item.ts';
 

@@ -1,4 +1,4 @@
-import type { Route } from '../../src/abstractions/route.ts';
+import type { Route } from '../../src/routing/route.ts';
 import { INTERNAL_HEADER } from '../../src/middleware/authentication.ts';
 import { assertions } from './assertions.ts';
 

@@ -1,5 +1,5 @@
 import { Option, type Command } from 'commander';
-import type { Secret } from '../lib/crypto/secret.ts';
+import type { Secret } from '../crypto/secret.ts';
 import { examples, fileCommand, iterationsFlag, type FileFlags } from './support/flags.ts';
 import { readSecret } from './support/secrets.ts';
 import { transformFile } from './support/transform-file.ts';

@@ -1,7 +1,7 @@
 import { createHash, createHmac } from 'node:crypto';
 import { Option, type Command } from 'commander';
-import { equalBytes, utf8 } from '../lib/crypto/bytes.ts';
-import type { DigestAlgorithm, DigestEncoding } from '../lib/tools/digests.ts';
+import { equalBytes, utf8 } from '../crypto/bytes.ts';
+import type { DigestAlgorithm, DigestEncoding } from '../crypto/tools/digests.ts';
 import { UsageError } from './support/failures.ts';
 import { examples, keyFileFlag, passwordFileFlag } from './support/flags.ts';
 import { openInput } from './support/input.ts';

@@ -1,7 +1,7 @@
 import { createHash, createPrivateKey, randomBytes } from 'node:crypto';
 import { rmSync } from 'node:fs';
 import { Option, type Command } from 'commander';
-import type { KeyPairType } from '../lib/crypto/generate.ts';
+import type { KeyPairType } from '../crypto/generate.ts';
 import { UsageError } from './support/failures.ts';
 import { examples } from './support/flags.ts';
 import { createFile, isStandardOutput } from './support/output.ts';
@@ -79,7 +79,7 @@ async function run(flags: Flags): Promise<void> {
 
 async function writePair({ type, output, passwordFile }: Flags): Promise<void> {
   const passphrase = passwordFile === undefined ? undefined : await readPasswordFile(passwordFile);
-  const { generateKeyPair } = await import('../lib/crypto/generate.ts');
+  const { generateKeyPair } = await import('../crypto/generate.ts');
   const { publicKey, privateKey } = await generateKeyPair(PAIRS[type]);
   const protection = passphrase === undefined ? {} : { cipher: 'aes-256-cbc', passphrase };
   const pem = createPrivateKey(privateKey)

@@ -35,7 +35,7 @@ export function password(program: Command): void {
 }
 
 async function run({ passwordFile, cost, check }: Flags): Promise<void> {
-  const { hashPassword, verifyPassword } = await import('../lib/tools/passwords.ts');
+  const { hashPassword, verifyPassword } = await import('../crypto/tools/passwords.ts');
   // Not SECRET_KEY: the service's secret is nobody's login.
   const typed =
     passwordFile === undefined && isatty(0)

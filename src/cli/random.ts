@@ -1,5 +1,5 @@
 import { Option, type Command } from 'commander';
-import { ALPHABETS, randomBytes, randomString, randomUuid } from '../lib/tools/random.ts';
+import { ALPHABETS, randomBytes, randomString, randomUuid } from '../crypto/tools/random.ts';
 import { UsageError } from './support/failures.ts';
 import { examples, wholeNumber } from './support/flags.ts';
 import { goesToTerminal, writeOutput } from './support/output.ts';

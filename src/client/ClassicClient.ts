@@ -1,5 +1,5 @@
-import { ClassicCipher } from '../lib/crypto/ClassicCipher.ts';
-import { isJsonType, X_ENCRYPTED } from '../lib/protocol.ts';
+import { ClassicCipher } from '../crypto/ClassicCipher.ts';
+import { isJsonType, X_ENCRYPTED } from '../exchange/protocol.ts';
 import { ClientError } from './ClientError.ts';
 import {
   decryptedResponse,

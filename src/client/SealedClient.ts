@@ -1,4 +1,4 @@
-import { isWrite, MAX_CLOCK_SKEW_SECONDS } from '../lib/protocol.ts';
+import { isWrite, MAX_CLOCK_SKEW_SECONDS } from '../exchange/protocol.ts';
 import type { Channel } from './channel.ts';
 import { ClientError } from './ClientError.ts';
 import { errorName, type Mode, type PlainRequest } from './exchange.ts';

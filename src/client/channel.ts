@@ -1,9 +1,9 @@
 import type { JWK } from 'jose';
 import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
 import { calculateJwkThumbprint } from 'jose/jwk/thumbprint';
-import { randomBytes } from '../lib/crypto/bytes.ts';
-import { KEY_BYTES } from '../lib/crypto/gcm.ts';
-import { decodeBase64 } from '../lib/crypto/platform/index.ts';
+import { randomBytes } from '../crypto/bytes.ts';
+import { KEY_BYTES } from '../crypto/gcm.ts';
+import { decodeBase64 } from '../crypto/platform/index.ts';
 import { ClientError } from './ClientError.ts';
 import { ServiceClock } from './ServiceClock.ts';
 

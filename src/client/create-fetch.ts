@@ -1,5 +1,5 @@
 import type { JWK } from 'jose';
-import { JWKS_PATH, SEALED_HEADERS } from '../lib/protocol.ts';
+import { JWKS_PATH, SEALED_HEADERS } from '../exchange/protocol.ts';
 import { pinnedChannel, publishedChannel } from './channel.ts';
 import { ClassicClient } from './ClassicClient.ts';
 import { ClientError } from './ClientError.ts';

@@ -1,5 +1,5 @@
 // What the two modes share: the request as its caller meant it, and the answer as they expect it.
-import { isBodiless, SEALED_RESPONSE, X_ENCRYPTED } from '../lib/protocol.ts';
+import { isBodiless, SEALED_RESPONSE, X_ENCRYPTED } from '../exchange/protocol.ts';
 import { ClientError } from './ClientError.ts';
 
 export interface PlainRequest {

@@ -1,7 +1,7 @@
 import { compactDecrypt } from 'jose/jwe/compact/decrypt';
-import { ChunkReader } from '../lib/crypto/chunks.ts';
-import { decodeBase64 } from '../lib/crypto/platform/index.ts';
-import { isBodiless, JOSE, SEALED_RESPONSE } from '../lib/protocol.ts';
+import { ChunkReader } from '../crypto/chunks.ts';
+import { decodeBase64 } from '../crypto/platform/index.ts';
+import { isBodiless, JOSE, SEALED_RESPONSE } from '../exchange/protocol.ts';
 import { decryptedResponse, invalidResponse, unencrypted } from './exchange.ts';
 import type { Attempt } from './seal-request.ts';
 

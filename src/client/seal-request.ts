@@ -1,7 +1,7 @@
 import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
-import { randomBytes, utf8 } from '../lib/crypto/bytes.ts';
-import { encodeBase64 } from '../lib/crypto/platform/index.ts';
-import { JOSE, SEALED_KEY, SEALED_REQUEST } from '../lib/protocol.ts';
+import { randomBytes, utf8 } from '../crypto/bytes.ts';
+import { encodeBase64 } from '../crypto/platform/index.ts';
+import { JOSE, SEALED_KEY, SEALED_REQUEST } from '../exchange/protocol.ts';
 import type { Channel } from './channel.ts';
 
 const JTI_BYTES = 16;

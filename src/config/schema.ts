@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { EPOCH_DEFAULTS } from '../lib/crypto/KeyEpochs.ts';
+import { EPOCH_DEFAULTS } from '../exchange/KeyEpochs.ts';
 import {
   byteSize,
   choice,

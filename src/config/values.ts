@@ -1,7 +1,7 @@
 // How the text of a setting becomes a value. No message repeats the text: it may be a secret.
 import { isIP } from 'node:net';
 import { z } from 'zod';
-import { importPrivateKey } from '../lib/crypto/channel-keys.ts';
+import { importPrivateKey } from '../exchange/channel-keys.ts';
 
 const MIN_SECRET_LENGTH = 16;
 

@@ -1,6 +1,6 @@
 import cors from 'cors';
 import type { RequestHandler } from 'express';
-import { REQUEST_ID, SEALED_RESPONSE, X_ENCRYPTED } from '../lib/protocol.ts';
+import { REQUEST_ID, SEALED_RESPONSE, X_ENCRYPTED } from '../exchange/protocol.ts';
 import { fixedHeaders } from './fixed-headers.ts';
 
 const EXPOSED = [

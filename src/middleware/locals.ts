@@ -1,6 +1,6 @@
 import type { Response } from 'express';
 import type { Caller } from '../abstractions/Caller.ts';
-import type { Context } from '../abstractions/route.ts';
+import type { Context } from '../routing/route.ts';
 import type { LogContext } from '../lib/logger/Logger.ts';
 
 /** What the steps of a request leave for the later ones. */

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
 import type { ApiError } from '../abstractions/ApiError.ts';
 import { errorBody } from '../abstractions/errors.ts';
-import { REQUEST_ID } from '../lib/protocol.ts';
+import { REQUEST_ID } from '../exchange/protocol.ts';
 
 /** What a handler may have said about the body that it meant to send. */
 const BODY_HEADERS = [

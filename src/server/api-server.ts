@@ -2,7 +2,7 @@ import { createServer, IncomingMessage, ServerResponse, type Server } from 'node
 import type { Socket } from 'node:net';
 import type { Express } from 'express';
 import type { App } from '../App.ts';
-import { PLAIN_TARGET } from '../lib/protocol.ts';
+import { PLAIN_TARGET } from '../exchange/protocol.ts';
 import { answerClientError } from './client-error.ts';
 import { Connections } from './Connections.ts';
 import { RequestBatch } from './RequestBatch.ts';

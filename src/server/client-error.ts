@@ -5,7 +5,7 @@ import type { ApiError } from '../abstractions/ApiError.ts';
 import { errorBody, statusError } from '../abstractions/errors.ts';
 import type { Log } from '../abstractions/Log.ts';
 import { errorCode } from '../lib/error-code.ts';
-import { REQUEST_ID } from '../lib/protocol.ts';
+import { REQUEST_ID } from '../exchange/protocol.ts';
 import { prepareError } from '../middleware/prepare-error.ts';
 
 function refusalFor(code: string): ApiError {

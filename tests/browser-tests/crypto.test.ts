@@ -2,8 +2,8 @@ import { createHash, createHmac, createPrivateKey } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
-import * as node from '../../src/lib/crypto/index.node.ts';
-import { verifyPassword } from '../../src/lib/tools/index.ts';
+import * as node from '../../src/crypto/index.node.ts';
+import { verifyPassword } from '../../src/crypto/tools/index.ts';
 import { bundle, launchBrowser } from '../support/browser.ts';
 import { hex, OWN_FORMATS, quick, sampleBytes, SECRETS, through } from '../support/ciphertexts.ts';
 

@@ -107,7 +107,7 @@ describe('the entries', () => {
   test.each(['sealwire/client', 'sealwire/crypto'])('%s loads no server code', async (entry) => {
     const program = `require('node:module').register(require('node:url').pathToFileURL('print-loads.mjs')); import('${entry}')`;
     const urls = (await output('--no-deprecation', '-e', program)).trim().split('\n');
-    expect(urls).toContainEqual(expect.stringContaining('/lib/crypto/platform/node.js'));
+    expect(urls).toContainEqual(expect.stringContaining('/crypto/platform/node.js'));
     expect(urls.filter((url) => !PORTABLE.test(url))).toEqual([]);
   });
 

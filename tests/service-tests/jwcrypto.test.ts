@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { createPrivateKey, createSecretKey } from 'node:crypto';
 import { describe, expect, test } from '@jest/globals';
-import { decryptText, encryptStream, encryptText } from '../../src/lib/crypto/index.ts';
+import { decryptText, encryptStream, encryptText } from '../../src/crypto/index.ts';
 import { jweHeader, SECRETS, through } from '../support/ciphertexts.ts';
 
 const TEXT = 'Grüße, 日本語 🔐';

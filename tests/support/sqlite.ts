@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import Sqlite from 'better-sqlite3';
-import { retained } from '../../src/lib/storage/sqlite.ts';
+import { retained } from '../../src/components/secrets/storage/sqlite.ts';
 import { scratchDirectory } from './cleanup.ts';
 
 export function newSqlite() {

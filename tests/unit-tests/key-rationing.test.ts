@@ -1,10 +1,10 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { setImmediate as tick } from 'node:timers/promises';
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
-import { KeyEpochs } from '../../src/lib/crypto/KeyEpochs.ts';
-import { KeyRing } from '../../src/lib/crypto/KeyRing.ts';
-import { encryptGcm } from '../../src/lib/crypto/platform/node.ts';
-import { MemoryReplayStore } from '../../src/lib/replay.ts';
+import { KeyEpochs } from '../../src/exchange/KeyEpochs.ts';
+import { KeyRing } from '../../src/exchange/KeyRing.ts';
+import { encryptGcm } from '../../src/crypto/platform/node.ts';
+import { MemoryReplayStore } from '../../src/exchange/replay.ts';
 
 const quickKey = (secret, salt) => createHash('sha256').update(secret).update(salt).digest();
 const advance = (ms) => jest.spyOn(Date, 'now').mockReturnValue(Date.now() + ms);

@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, jest, test } from '@jest/globals';
-import { MemoryReplayStore } from '../../src/lib/replay.ts';
+import { MemoryReplayStore } from '../../src/exchange/replay.ts';
 
 const TTL = 150_000;
 /** Records expire in batches, at most this late. */

@@ -1,6 +1,6 @@
 import { getSystemErrorMap } from 'node:util';
 import { CommanderError } from 'commander';
-import { CryptoError } from '../../lib/crypto/errors.ts';
+import { CryptoError } from '../../crypto/errors.ts';
 import { errorCode } from '../../lib/error-code.ts';
 
 const FAILURE = 1;

@@ -1,6 +1,6 @@
 // Flags and help text that several commands share.
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import type { StreamOptions } from '../../lib/crypto/options.ts';
+import type { StreamOptions } from '../../crypto/options.ts';
 import type { SecretFlags } from './secrets.ts';
 
 export interface FileFlags extends SecretFlags {

@@ -1,16 +1,16 @@
 // Encrypting and decrypting in whichever format the flags name, from chunks to chunks.
 import { decodeText } from '../../config/text.ts';
-import { MAX_BINARY_BYTES, MAX_PLAINTEXT_BYTES, MAX_TEXT_BYTES } from '../../lib/crypto/limits.ts';
-import { decryptBytes, encryptBytes } from '../../lib/crypto/messages.ts';
-import type { Secret } from '../../lib/crypto/secret.ts';
+import { MAX_BINARY_BYTES, MAX_PLAINTEXT_BYTES, MAX_TEXT_BYTES } from '../../crypto/limits.ts';
+import { decryptBytes, encryptBytes } from '../../crypto/messages.ts';
+import type { Secret } from '../../crypto/secret.ts';
 import {
   isStream,
   MAX_HEADER_BYTES,
   streamReader,
   streamWriter,
   type Transcoder,
-} from '../../lib/crypto/stream-format.ts';
-import type { ForeignFormat, ForeignSecret } from '../../lib/foreign/index.ts';
+} from '../../crypto/stream-format.ts';
+import type { ForeignFormat, ForeignSecret } from '../../crypto/foreign/index.ts';
 import { UsageError } from './failures.ts';
 import type { FileFlags } from './flags.ts';
 import { peek, readAll, type Chunks } from './input.ts';
@@ -102,8 +102,8 @@ async function loadForeign(
   if (context !== undefined || iterations !== undefined) {
     throw new UsageError(`--context and --iterations are only for ${OWN_FORMATS.join(', ')}`);
   }
-  const { codecFor, FORMAT_NAMES } = await import('../../lib/foreign/formats.ts');
-  const { decryptForeign, encryptForeign } = await import('../../lib/foreign/index.ts');
+  const { codecFor, FORMAT_NAMES } = await import('../../crypto/foreign/formats.ts');
+  const { decryptForeign, encryptForeign } = await import('../../crypto/foreign/index.ts');
   // To "decrypt" a hash would print the password.
   const names = new Set([...OWN_FORMATS, ...FORMAT_NAMES.filter((id) => !id.endsWith('bcrypt'))]);
   if (!names.has(name)) throw new UsageError(`The format must be one of: ${[...names].join(', ')}`);

@@ -1,6 +1,6 @@
 // Where secrets come from. Never from an argument, which other users and the shell's history see.
 import { decodeText, isGarbled } from '../../config/text.ts';
-import { isProtectedPem, type Secret } from '../../lib/crypto/secret.ts';
+import { isProtectedPem, type Secret } from '../../crypto/secret.ts';
 import { UsageError } from './failures.ts';
 import { openInput, readAll } from './input.ts';
 import { protectSecretFiles } from './output.ts';

@@ -1,6 +1,6 @@
 // Fresh values for the service's secret settings.
 import { generateKeyPairSync } from 'node:crypto';
-import { ALPHABETS, randomString } from '../../lib/tools/random.ts';
+import { ALPHABETS, randomString } from '../../crypto/tools/random.ts';
 
 /** 256 bits, in characters that no shell or env file treats specially. */
 export function newToken(): string {
@@ -8,7 +8,7 @@ export function newToken(): string {
 }
 
 export async function newSealedKey(): Promise<{ entry: string; publicJwk: string }> {
-  const { publicJwk } = await import('../../lib/crypto/channel-keys.ts');
+  const { publicJwk } = await import('../../exchange/channel-keys.ts');
   const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   return {
     entry: privateKey.export({ format: 'der', type: 'pkcs8' }).toString('base64url'),

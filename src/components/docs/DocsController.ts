@@ -4,10 +4,10 @@ import { StatusCodes } from 'http-status-codes';
 import swaggerUi from 'swagger-ui-express';
 import { z } from 'zod';
 import { statusError } from '../../abstractions/errors.ts';
-import { route, type Route } from '../../abstractions/route.ts';
-import { BaseController } from '../BaseController.ts';
-import type { Modes } from './encryption-docs.ts';
-import { openApiDocument } from './openapi.ts';
+import { route, type Route } from '../../routing/route.ts';
+import { BaseController } from '../../routing/BaseController.ts';
+import type { Modes } from '../../routing/openapi/encryption-docs.ts';
+import { openApiDocument } from '../../routing/openapi/document.ts';
 
 const PAGE_SCRIPT = 'docs-page.js';
 /** Bundled by the build. The same path leads there from `src` and from `dist`. */

@@ -2,9 +2,9 @@ import type { Response } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { z } from 'zod';
 import { ApiError } from '../../abstractions/ApiError.ts';
-import { route } from '../../abstractions/route.ts';
+import { route } from '../../routing/route.ts';
 import { withDeadline } from '../../lib/deadline.ts';
-import { BaseController } from '../BaseController.ts';
+import { BaseController } from '../../routing/BaseController.ts';
 
 const PING_DEADLINE_MS = 900;
 

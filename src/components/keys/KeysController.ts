@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import { route } from '../../abstractions/route.ts';
-import { JWKS_PATH } from '../../lib/protocol.ts';
+import { route } from '../../routing/route.ts';
+import { JWKS_PATH } from '../../exchange/protocol.ts';
 import type { SealedMode } from '../../middleware/encryption/SealedMode.ts';
-import { BaseController } from '../BaseController.ts';
+import { BaseController } from '../../routing/BaseController.ts';
 
 const publicKey = z.record(z.enum(['kty', 'crv', 'x', 'y', 'kid', 'use', 'alg']), z.string());
 

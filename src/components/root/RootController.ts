@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { route } from '../../abstractions/route.ts';
-import { BaseController } from '../BaseController.ts';
+import { route } from '../../routing/route.ts';
+import { BaseController } from '../../routing/BaseController.ts';
 
 const basePath = {
   method: 'get' as const,

@@ -1,5 +1,5 @@
 import type { Response } from 'express';
-import { BaseController } from '../BaseController.ts';
+import { BaseController } from '../../routing/BaseController.ts';
 import type { Secrets } from './Secrets.ts';
 
 export abstract class BaseSecretsController extends BaseController {

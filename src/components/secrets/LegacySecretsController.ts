@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { anyJson } from '../../abstractions/json.ts';
-import { route } from '../../abstractions/route.ts';
+import { route } from '../../routing/route.ts';
 import { BaseSecretsController } from './BaseSecretsController.ts';
 import { errors, MAX_MATCHES, secretsError } from './errors.ts';
 import * as schemas from './schemas.ts';

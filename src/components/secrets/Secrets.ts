@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../../abstractions/Log.ts';
-import type { SecretRow, SecretStore } from '../../lib/storage/SecretStore.ts';
+import type { SecretRow, SecretStore } from './storage/SecretStore.ts';
 import { secretsError } from './errors.ts';
 import { fingerprintOf, openRecord, sealRecord } from './record-cipher.ts';
 import { LAST_CHARACTER, type Secret } from './schemas.ts';

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import type { Caller } from '../../abstractions/Caller.ts';
 import { statusError } from '../../abstractions/errors.ts';
 import { anyJson } from '../../abstractions/json.ts';
-import { route } from '../../abstractions/route.ts';
+import { route } from '../../routing/route.ts';
 import { BaseSecretsController } from './BaseSecretsController.ts';
 import { errors, MAX_MATCHES, secretsError } from './errors.ts';
 import * as schemas from './schemas.ts';

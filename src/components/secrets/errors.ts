@@ -1,6 +1,6 @@
 import { StatusCodes } from 'http-status-codes';
 import { ApiError } from '../../abstractions/ApiError.ts';
-import type { Route } from '../../abstractions/route.ts';
+import type { Route } from '../../routing/route.ts';
 
 export const MAX_MATCHES = 1000;
 

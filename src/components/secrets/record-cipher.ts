@@ -1,8 +1,8 @@
 // The stored form of a secret. Databases from every release hold it: changing it needs a migration.
 import { createHmac, hkdfSync, randomBytes } from 'node:crypto';
-import { IV_BYTES, KEY_BYTES, TAG_BYTES } from '../../lib/crypto/gcm.ts';
-import { decryptGcm, encryptGcm } from '../../lib/crypto/platform/node.ts';
-import type { SecretRow } from '../../lib/storage/SecretStore.ts';
+import { IV_BYTES, KEY_BYTES, TAG_BYTES } from '../../crypto/gcm.ts';
+import { decryptGcm, encryptGcm } from '../../crypto/platform/node.ts';
+import type { SecretRow } from './storage/SecretStore.ts';
 
 const SALT_BYTES = 32;
 

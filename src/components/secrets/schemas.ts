@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { z } from 'zod';
 import { anyJson } from '../../abstractions/json.ts';
-import { decodeBase64 } from '../../lib/crypto/platform/node.ts';
+import { decodeBase64 } from '../../crypto/platform/node.ts';
 
 /** Sorts after every character that an id may have. */
 export const LAST_CHARACTER = '\u{10FFFF}';

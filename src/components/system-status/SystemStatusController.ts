@@ -1,8 +1,8 @@
 import { StatusCodes } from 'http-status-codes';
 import { statusError } from '../../abstractions/errors.ts';
-import { route } from '../../abstractions/route.ts';
+import { route } from '../../routing/route.ts';
 import type { Config } from '../../config/index.ts';
-import { BaseController } from '../BaseController.ts';
+import { BaseController } from '../../routing/BaseController.ts';
 import * as readings from './readings.ts';
 import * as schemas from './schemas.ts';
 

@@ -5,13 +5,13 @@ import {
   envelopeParts,
   parseEnvelope,
   type SaltedKey,
-} from '../../lib/crypto/classic.ts';
-import { CryptoError } from '../../lib/crypto/errors.ts';
-import { KeyEpochs, type EpochOptions } from '../../lib/crypto/KeyEpochs.ts';
-import { KeyRing } from '../../lib/crypto/KeyRing.ts';
-import { encryptGcm } from '../../lib/crypto/platform/node.ts';
-import { wireText } from '../../lib/crypto/wire-text.ts';
-import { isJsonType, X_ENCRYPTED } from '../../lib/protocol.ts';
+} from '../../crypto/classic.ts';
+import { CryptoError } from '../../crypto/errors.ts';
+import { KeyEpochs, type EpochOptions } from '../../exchange/KeyEpochs.ts';
+import { KeyRing } from '../../exchange/KeyRing.ts';
+import { encryptGcm } from '../../crypto/platform/node.ts';
+import { wireText } from '../../exchange/wire-text.ts';
+import { isJsonType, X_ENCRYPTED } from '../../exchange/protocol.ts';
 import { clientAddress, clientKey } from '../client-address.ts';
 import { openBody } from './open-body.ts';
 import { refusal } from './refusals.ts';

@@ -1,6 +1,6 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { ApiError } from '../../abstractions/ApiError.ts';
-import { isWrite, SEALED_KEY, SEALED_REQUEST, X_ENCRYPTED } from '../../lib/protocol.ts';
+import { isWrite, SEALED_KEY, SEALED_REQUEST, X_ENCRYPTED } from '../../exchange/protocol.ts';
 import { hasBody } from '../body/read.ts';
 import { prepareError } from '../prepare-error.ts';
 import type { ClassicMode } from './ClassicMode.ts';

@@ -2,11 +2,11 @@ import { randomBytes, type KeyObject } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
 import type { Request, Response } from 'express';
 import type { ReplayStore } from '../../abstractions/ReplayStore.ts';
-import { ChannelKeys, type PublicJwk } from '../../lib/crypto/channel-keys.ts';
-import { ChunkWriter } from '../../lib/crypto/chunks.ts';
-import { openDirect, sealDirect } from '../../lib/crypto/direct-jwe.ts';
-import { KEY_BYTES } from '../../lib/crypto/gcm.ts';
-import { encryptGcm } from '../../lib/crypto/platform/node.ts';
+import { ChannelKeys, type PublicJwk } from '../../exchange/channel-keys.ts';
+import { ChunkWriter } from '../../crypto/chunks.ts';
+import { openDirect, sealDirect } from '../../exchange/direct-jwe.ts';
+import { KEY_BYTES } from '../../crypto/gcm.ts';
+import { encryptGcm } from '../../crypto/platform/node.ts';
 import {
   isWrite,
   JOSE,
@@ -15,7 +15,7 @@ import {
   SEALED_KEY,
   SEALED_REQUEST,
   SEALED_RESPONSE,
-} from '../../lib/protocol.ts';
+} from '../../exchange/protocol.ts';
 import { refusal } from './refusals.ts';
 import { ResponseSeal, type SealOptions } from './ResponseSeal.ts';
 import { restoreBody, restoreHeaders, restoreTarget } from './restore-request.ts';

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
-import type { ChunkWriter } from '../../lib/crypto/chunks.ts';
-import type { GcmMessage } from '../../lib/crypto/gcm.ts';
+import type { ChunkWriter } from '../../crypto/chunks.ts';
+import type { GcmMessage } from '../../crypto/gcm.ts';
 
 /** How one mode encrypts one response. Each method also sets the headers that go with its form. */
 export interface Sealer {

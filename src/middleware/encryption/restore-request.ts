@@ -1,8 +1,8 @@
 // Steps 3 to 5 of the sealed exchange: the request becomes what its sender sealed, or is refused.
 import type { Request } from 'express';
 import type { ApiError } from '../../abstractions/ApiError.ts';
-import { openDirect } from '../../lib/crypto/direct-jwe.ts';
-import { PLAIN_TARGET } from '../../lib/protocol.ts';
+import { openDirect } from '../../exchange/direct-jwe.ts';
+import { PLAIN_TARGET } from '../../exchange/protocol.ts';
 import { hasBody } from '../body/read.ts';
 import { openBody } from './open-body.ts';
 import { refusal } from './refusals.ts';

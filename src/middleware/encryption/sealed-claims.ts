@@ -1,5 +1,5 @@
-import { parseObject } from '../../lib/crypto/direct-jwe.ts';
-import { decryptionFailed } from '../../lib/crypto/errors.ts';
+import { parseObject } from '../../exchange/direct-jwe.ts';
+import { decryptionFailed } from '../../crypto/errors.ts';
 
 const JTI = /^[\w-]{22}$/;
 

@@ -1,8 +1,8 @@
 import { createHash, createHmac, createPrivateKey } from 'node:crypto';
 import { parseEnv } from 'node:util';
 import { describe, expect, test } from '@jest/globals';
-import { encryptText } from '../../../src/lib/crypto/index.ts';
-import { verifyPassword } from '../../../src/lib/tools/index.ts';
+import { encryptText } from '../../../src/crypto/index.ts';
+import { verifyPassword } from '../../../src/crypto/tools/index.ts';
 import { Workspace } from '../../support/Workspace.ts';
 
 const here = new Workspace();

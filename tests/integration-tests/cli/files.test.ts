@@ -7,8 +7,8 @@ import {
   decryptText,
   encryptStream,
   encryptText,
-} from '../../../src/lib/crypto/index.ts';
-import { decryptForeign, encryptForeign } from '../../../src/lib/foreign/index.ts';
+} from '../../../src/crypto/index.ts';
+import { decryptForeign, encryptForeign } from '../../../src/crypto/foreign/index.ts';
 import {
   hex,
   OWN_FORMATS,

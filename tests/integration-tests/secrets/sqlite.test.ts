@@ -4,7 +4,7 @@ import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from '@jest/globals';
 import Sqlite from 'better-sqlite3';
-import { openSqlite, retained } from '../../../src/lib/storage/sqlite.ts';
+import { openSqlite, retained } from '../../../src/components/secrets/storage/sqlite.ts';
 import { readFixture } from '../../support/ciphertexts.ts';
 import { scratchDirectory } from '../../support/cleanup.ts';
 import { ALPHA, BETA } from '../../support/credentials.ts';
@@ -141,7 +141,7 @@ describe.each(['missing', 'not built'])('with better-sqlite3 %s', (state) => {
 
 test('collecting garbage after a database was used does not abort Node 24', async () => {
   const script = `
-    const { openSqlite } = await import('${pathToFileURL('dist/lib/storage/sqlite.js')}');
+    const { openSqlite } = await import('${pathToFileURL('dist/components/secrets/storage/sqlite.js')}');
     await openSqlite(':memory:').then(async (db) => (await db.select('SELECT 1'), db.close()));
     for (let round = 0; round < 30; round++) {
       Array.from({ length: 1e6 }, (_, n) => ({ n }));

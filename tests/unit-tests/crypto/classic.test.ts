@@ -1,7 +1,7 @@
 // Each derivation takes a third of a second, so these tests share them.
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
-import { formatEnvelope, parseEnvelope } from '../../../src/lib/crypto/classic.ts';
+import { formatEnvelope, parseEnvelope } from '../../../src/crypto/classic.ts';
 import {
   Cipher,
   decryptJsonSync,
@@ -10,7 +10,7 @@ import {
   encryptJsonSync,
   encryptText,
   encryptTextSync,
-} from '../../../src/lib/crypto/index.node.ts';
+} from '../../../src/crypto/index.node.ts';
 import { countDerivations, failure, hex, jweHeader, SECRETS } from '../../support/ciphertexts.ts';
 import { damaged, runs } from '../../support/damage.ts';
 

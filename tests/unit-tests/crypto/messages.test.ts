@@ -2,7 +2,7 @@ import { createPrivateKey, createPublicKey, generateKeyPairSync } from 'node:cry
 import { describe, expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
-import * as sealwire from '../../../src/lib/crypto/index.node.ts';
+import * as sealwire from '../../../src/crypto/index.node.ts';
 import {
   countDerivations,
   failure,

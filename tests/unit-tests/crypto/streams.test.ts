@@ -10,8 +10,8 @@ import {
   encryptBytes,
   encryptNodeStream,
   encryptStream,
-} from '../../../src/lib/crypto/index.node.ts';
-import { isStream, streamReader } from '../../../src/lib/crypto/stream-format.ts';
+} from '../../../src/crypto/index.node.ts';
+import { isStream, streamReader } from '../../../src/crypto/stream-format.ts';
 import {
   countDerivations,
   failure,

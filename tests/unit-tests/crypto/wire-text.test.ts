@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { wireText } from '../../../src/lib/crypto/wire-text.ts';
+import { wireText } from '../../../src/exchange/wire-text.ts';
 import { sampleBytes } from '../../support/ciphertexts.ts';
 
 const SLICE = 24_576;

@@ -1,6 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import fc from 'fast-check';
-import { decryptForeign, encryptForeign } from '../../../src/lib/foreign/index.ts';
+import { decryptForeign, encryptForeign } from '../../../src/crypto/foreign/index.ts';
 import { countDerivations, failure, hex, SECRETS } from '../../support/ciphertexts.ts';
 import { damaged, runs } from '../../support/damage.ts';
 import { vectorOf } from '../../support/vectors.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
-import { FORMAT_NAMES } from '../../../src/lib/foreign/formats.ts';
-import { decryptForeign } from '../../../src/lib/foreign/index.ts';
+import { FORMAT_NAMES } from '../../../src/crypto/foreign/formats.ts';
+import { decryptForeign } from '../../../src/crypto/foreign/index.ts';
 import { hex } from '../../support/ciphertexts.ts';
 import { vectorOf, VECTORS } from '../../support/vectors.ts';
 

@@ -3,7 +3,7 @@ import { describe, expect, test } from '@jest/globals';
 import iocane from 'iocane';
 import polyCrypto from 'poly-crypto';
 import stringCipher from 'string-cipher';
-import { decryptForeign, encryptForeign } from '../../../src/lib/foreign/index.ts';
+import { decryptForeign, encryptForeign } from '../../../src/crypto/foreign/index.ts';
 import { failure, hex, sampleBytes, SECRETS } from '../../support/ciphertexts.ts';
 
 const TEXT = 'Grüße, 日本語 🔐';

@@ -11,7 +11,7 @@ import {
   randomString,
   randomUuid,
   verifyPassword,
-} from '../../../src/lib/tools/index.ts';
+} from '../../../src/crypto/tools/index.ts';
 import { failure } from '../../support/ciphertexts.ts';
 import { damaged, runs } from '../../support/damage.ts';
 

@@ -1,0 +1,77 @@
+// Each format's view of the caller's secret, and the key derivations that they share.
+import * as crypto from 'node:crypto';
+import { promisify } from 'node:util';
+import { requireBytes, requireInteger, toBytes } from '../arguments.ts';
+import { invalidArgument, invalidSecret } from '../errors.ts';
+import { MAX_ITERATIONS, refuseCostlyCount } from '../limits.ts';
+import { lockedKey, shapeOf } from '../secret.ts';
+import type { ForeignOptions, ForeignSecret } from './types.ts';
+
+const NODE_MAX_ITERATIONS = 2 ** 31 - 1;
+const SHAPES = /^(password( salt)?|key|(passphrase )?privateKey( publicKey)?|publicKey)$/;
+
+export type Derive = (secret: ForeignSecret, salt: Buffer, length: number) => Promise<Uint8Array>;
+
+/** Leaves out members that are `undefined`, so that `in` tells what kind of secret it is. */
+export function checkForeignSecret(secret: ForeignSecret): ForeignSecret {
+  if (!SHAPES.test(shapeOf(secret))) {
+    throw invalidSecret(
+      'Give the secret as { password, salt? }, { key }, { publicKey } or { privateKey, passphrase? }',
+    );
+  }
+  const members = Object.entries<unknown>(secret).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(members) as ForeignSecret;
+}
+
+export function passwordOf(secret: ForeignSecret): Uint8Array {
+  if (!('password' in secret)) throw invalidSecret('This format needs a password');
+  return toBytes(secret.password, 'The password', invalidSecret);
+}
+
+export function keyOf(secret: ForeignSecret, ...lengths: number[]): Uint8Array {
+  const key = 'key' in secret && requireBytes(secret.key, 'The key', invalidSecret);
+  if (key && lengths.includes(key.length)) return key;
+  throw invalidSecret(`This format needs a key of ${lengths.join(' or ')} bytes`);
+}
+
+export function rsaKeyOf(secret: ForeignSecret, half: 'public' | 'private'): crypto.KeyObject {
+  const { privateKey, publicKey, passphrase } = secret as Record<string, string | undefined>;
+  const pem = half === 'public' ? (publicKey ?? privateKey) : privateKey;
+  if (pem === undefined) throw invalidSecret(`This format needs an RSA ${half} key`);
+  let key;
+  try {
+    key =
+      pem === privateKey
+        ? crypto.createPrivateKey({ key: pem, passphrase })
+        : crypto.createPublicKey(pem);
+  } catch {
+    throw lockedKey(pem) ?? invalidSecret('This format needs an RSA key as PEM text');
+  }
+  if (key.asymmetricKeyType !== 'rsa') throw invalidSecret('This format needs an RSA key');
+  return key;
+}
+
+export const rawKey: Derive = (secret, _salt, length) => Promise.resolve(keyOf(secret, length));
+
+/** Node's default parameters (N = 16384, r = 8, p = 1) are those of every format here. */
+export const scrypt: Derive = (secret, salt, length) =>
+  promisify<Uint8Array, Buffer, number, Buffer>(crypto.scrypt)(passwordOf(secret), salt, length);
+
+export function pbkdf2(digest: string, iterations: number): Derive {
+  requireInteger(iterations, 'iterations', 1, NODE_MAX_ITERATIONS);
+  try {
+    crypto.createHmac(digest, 'probe');
+  } catch {
+    throw invalidArgument('digest must name a hash that Node has, such as sha256');
+  }
+  return (secret, salt, length) =>
+    promisify(crypto.pbkdf2)(passwordOf(secret), salt, iterations, length, digest);
+}
+
+/** Holds a count that was read from a message against the caller's cap. */
+export function checkCount(
+  count: number,
+  { maxIterations = MAX_ITERATIONS }: ForeignOptions,
+): void {
+  refuseCostlyCount(count, requireInteger(maxIterations, 'maxIterations', 1, NODE_MAX_ITERATIONS));
+}

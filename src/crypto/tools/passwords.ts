@@ -1,0 +1,42 @@
+import { compare, hash as bcrypt } from 'bcryptjs';
+import { refuseUnknownOptions, requireInteger, textToBytes } from '../arguments.ts';
+import { CryptoError, invalidArgument, invalidSecret } from '../errors.ts';
+
+const MAX_PASSWORD_BYTES = 72;
+const DEFAULT_COST = 12;
+/** Each step doubles the work, and a hash names its own cost: 31 would take days. */
+const MAX_COST = 16;
+const HASH = /^\$2[aby]\$(0[4-9]|[12]\d|3[01])\$[./A-Za-z\d]{53}$/;
+
+/** A `$2b$` bcrypt hash. Refuses a password that bcrypt would cut short. */
+export async function hashPassword(
+  password: string,
+  options: { cost?: number } = {},
+): Promise<string> {
+  refuseUnknownOptions(options, ['cost']);
+  const cost = requireInteger(options.cost ?? DEFAULT_COST, 'cost', 4, MAX_COST);
+  const { length } = textToBytes(password, 'The password', invalidSecret);
+  if (length === 0) throw invalidSecret('The password is empty');
+  if (length > MAX_PASSWORD_BYTES) {
+    throw invalidSecret(`bcrypt takes at most ${MAX_PASSWORD_BYTES} bytes of UTF-8`);
+  }
+  return bcrypt(password, cost);
+}
+
+/** Only the first 72 bytes count, because that is all that other programs hashed. */
+export async function verifyPassword(
+  password: string,
+  hash: string,
+  options: { maxCost?: number } = {},
+): Promise<boolean> {
+  refuseUnknownOptions(options, ['maxCost']);
+  const maxCost = requireInteger(options.maxCost ?? MAX_COST, 'maxCost', 4, 31);
+  if (typeof password !== 'string') throw invalidSecret('The password must be a string');
+  const cost = typeof hash === 'string' && Number(HASH.exec(hash)?.[1]);
+  if (!cost) throw invalidArgument('The hash is not a $2a$, $2b$ or $2y$ bcrypt hash');
+  if (cost > maxCost) {
+    throw new CryptoError('LimitExceeded', `The hash has cost ${cost}; the limit is ${maxCost}`);
+  }
+  // One unit more than can count, so that the cut never splits a pair that does.
+  return compare(password.slice(0, MAX_PASSWORD_BYTES + 1), hash);
+}

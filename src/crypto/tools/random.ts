@@ -1,0 +1,48 @@
+import { requireInteger, textToBytes } from '../arguments.ts';
+import { invalidArgument } from '../errors.ts';
+
+const MAX_LENGTH = 2 ** 24;
+/** What one call of `getRandomValues` may fill. */
+const QUOTA_BYTES = 65_536;
+
+export const ALPHABETS = Object.freeze({
+  alphanumeric: '0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz',
+  hex: '0123456789abcdef',
+  /** No vowels, so that it spells no words. */
+  slug: '0123456789bcdfghjklmnpqrstvwxz',
+  /** Without the look-alikes 0 D O Q, 1 I L, 2 Z, 5 S, 6 G, 8 B and U V. */
+  paper: '3479ACEFHJKMNPRTWXY',
+});
+
+export function randomBytes(length: number): Uint8Array {
+  const bytes = new Uint8Array(requireInteger(length, 'length', 0, MAX_LENGTH));
+  for (let offset = 0; offset < length; offset += QUOTA_BYTES) {
+    crypto.getRandomValues(bytes.subarray(offset, offset + QUOTA_BYTES));
+  }
+  return bytes;
+}
+
+/** `length` characters (code points) of `alphabet`, each as likely as any other. */
+export function randomString(length: number, alphabet: string = ALPHABETS.alphanumeric): string {
+  requireInteger(length, 'length', 0, MAX_LENGTH);
+  textToBytes(alphabet, 'The alphabet');
+  const symbols = Array.from(alphabet);
+  if (symbols.length < 2 || new Set(symbols).size < symbols.length) {
+    throw invalidArgument('The alphabet needs two characters or more, and none of them twice');
+  }
+  // Draws beyond the last whole multiple of the size would favour the first characters.
+  const limit = 2 ** 32 - (2 ** 32 % symbols.length);
+  const picked: (string | undefined)[] = [];
+  while (picked.length < length) {
+    const draws = new Uint32Array(Math.min(length - picked.length, QUOTA_BYTES / 4));
+    for (const draw of crypto.getRandomValues(draws)) {
+      if (draw < limit) picked.push(symbols[draw % symbols.length]);
+    }
+  }
+  return picked.join('');
+}
+
+/** A version 4 UUID. */
+export function randomUuid(): string {
+  return crypto.randomUUID();
+}

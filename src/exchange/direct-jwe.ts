@@ -1,0 +1,66 @@
+// Compact JWE with `dir` and A256GCM (RFC 7516, 5.1 and 5.2) on node:crypto. jose does the same at
+// about ten times the cost, too much for every request; tests hold the two against each other.
+import { decryptionFailed } from '../crypto/errors.ts';
+import { IV_BYTES } from '../crypto/gcm.ts';
+import { decodeBase64, decryptGcm, encodeBase64, encryptGcm } from '../crypto/platform/node.ts';
+import { wireText } from './wire-text.ts';
+
+export type JweHeader = Record<string, unknown>;
+
+/** `header` goes in as it is, and so names the algorithms itself. */
+export function sealDirect(
+  key: Uint8Array,
+  header: JweHeader & { alg: 'dir'; enc: 'A256GCM' },
+  plaintext: Uint8Array | string,
+): string | Buffer {
+  const encoded = Buffer.from(JSON.stringify(header)).toString('base64url');
+  const { iv, ciphertext, tag } = encryptGcm(key, plaintext, {
+    aad: Buffer.from(encoded, 'latin1'),
+  });
+  const before = `${encoded}..${encodeBase64(iv, 'base64url')}.`;
+  return wireText(ciphertext, 'base64url', before, `.${encodeBase64(tag, 'base64url')}`);
+}
+
+/** Whether a protected header has this `alg` and `typ`, A256GCM, and no extension. */
+export function isExpectedHeader(header: JweHeader, alg: string, typ: string): boolean {
+  return (
+    header.alg === alg &&
+    header.enc === 'A256GCM' &&
+    header.typ === typ &&
+    !('zip' in header) &&
+    !('crit' in header)
+  );
+}
+
+function decode(text: string | undefined): Buffer {
+  const bytes = text === undefined ? undefined : decodeBase64(text, 'base64url');
+  if (!bytes) throw decryptionFailed();
+  return bytes;
+}
+
+/** The JSON object in `bytes`. Anything else fails like any other damage. */
+export function parseObject(bytes: Buffer): Record<string, unknown> {
+  try {
+    const value: unknown = JSON.parse(bytes.toString());
+    if (typeof value === 'object' && value !== null && !Array.isArray(value))
+      return value as Record<string, unknown>;
+  } catch {
+    // The parser's message would quote the plaintext.
+  }
+  throw decryptionFailed();
+}
+
+export function openDirect(
+  key: Uint8Array,
+  jwe: string,
+  typ: string,
+): { header: JweHeader; plaintext: Buffer } {
+  const [encoded = '', wrappedKey, iv, ciphertext, tag, extra] = jwe.split('.', 6);
+  const message = { iv: decode(iv), ciphertext: decode(ciphertext), tag: decode(tag) };
+  if (wrappedKey !== '' || extra !== undefined || message.iv.length !== IV_BYTES)
+    throw decryptionFailed();
+  const plaintext = decryptGcm(key, message, Buffer.from(encoded, 'latin1'));
+  const header = parseObject(decode(encoded));
+  if (!isExpectedHeader(header, 'dir', typ)) throw decryptionFailed();
+  return { header, plaintext };
+}
