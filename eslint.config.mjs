@@ -28,7 +28,7 @@ export default defineConfig(
   { ignores: ['dist', 'coverage'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
-  { files: ['tests/browser-tests/**'], languageOptions: { globals: globals.browser } },
+  { files: ['tests/**/*.browser.test.ts'], languageOptions: { globals: globals.browser } },
   { files: ['{tests,scripts}/**/*.ts'], extends: [tseslint.configs.recommended] },
   {
     files: ['src/**/*.ts'],

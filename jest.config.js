@@ -1,6 +1,10 @@
-const project = (displayName, ...folders) => ({
+// A test lies where its subject does. One that needs more than Node says so: x.browser.test.ts.
+const NEEDS = ['services', 'browser', 'package'];
+
+const project = (displayName, testRegex) => ({
   displayName,
-  testMatch: folders.map((folder) => `<rootDir>/tests/${folder}/**/*.test.ts`),
+  roots: ['<rootDir>/src', '<rootDir>/tests'],
+  testRegex,
   testEnvironment: '<rootDir>/tests/support/environment.js',
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023' } }] },
@@ -9,10 +13,8 @@ const project = (displayName, ...folders) => ({
 
 export default {
   projects: [
-    project('node', 'unit-tests', 'integration-tests'),
-    project('services', 'service-tests'),
-    project('browser', 'browser-tests'),
-    project('package', 'package-tests'),
+    project('node', String.raw`/tests/.*/[\w-]+\.test\.ts$`),
+    ...NEEDS.map((need) => project(need, String.raw`\.${need}\.test\.ts$`)),
   ],
   // Much of the time goes to waiting for child processes and key derivations.
   maxWorkers: '100%',
