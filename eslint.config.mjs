@@ -3,26 +3,46 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-const ROOT = String.raw`\.\./(main|App|server|index|express)\.ts$`;
-const folders = (...names) => `(^|/)(${names.join('|')})/`;
+/** The rooms of src/, top floor first. Each imports only from the floors below its own. */
+const FLOORS = [
+  ['cli', 'server'],
+  ['components'],
+  ['routing'],
+  ['middleware'],
+  ['config', 'client'],
+  ['exchange'],
+  ['lib'],
+  ['crypto'],
+  ['abstractions'],
+];
+const ROOT_FILES = String.raw`\.\./(main|App|server|services|index|express)\.ts$`;
 const HTTP = '^(express|node:http)$';
-const SERVICE = [ROOT, folders('components', 'middleware', 'config', 'abstractions')];
-const SERVICE_LIB = 'lib/(?!crypto/|foreign/|tools/|protocol|error-code|version)';
 const OWN_BUILD = { name: 'sealwire', message: 'That is the last build: import from the source.' };
 
-/** Imports point one way: main → App → components → middleware → lib. */
-const layer = (files, forbidden) => ({
-  files,
-  rules: {
-    'no-restricted-imports': [
-      'error',
-      {
-        paths: [OWN_BUILD],
-        patterns: forbidden.map((regex) => ({ regex, message: 'See wiki/architecture.md.' })),
-      },
-    ],
-  },
-});
+const rooms = (...names) => String.raw`^(\.\./)+(${names.join('|')})/`;
+
+/** What a room may not import even from below, because it also runs in browsers or without HTTP. */
+const ALSO_FORBIDDEN = {
+  cli: [rooms('components', 'middleware')],
+  client: ['^node:', rooms('lib', 'abstractions')],
+  exchange: [HTTP],
+  lib: [HTTP],
+  crypto: [HTTP, rooms('abstractions')],
+};
+
+function importRules(room, floor) {
+  const notBelow = FLOORS.slice(0, floor + 1).flat();
+  const forbidden = [
+    rooms(...notBelow.filter((other) => other !== room)),
+    ...(floor > 0 ? [ROOT_FILES] : []),
+    ...(ALSO_FORBIDDEN[room] ?? []),
+  ];
+  const patterns = forbidden.map((regex) => ({ regex, message: 'See wiki/architecture.md.' }));
+  return {
+    files: [`src/${room}/**`],
+    rules: { 'no-restricted-imports': ['error', { paths: [OWN_BUILD], patterns }] },
+  };
+}
 
 export default defineConfig(
   { ignores: ['dist', 'coverage'] },
@@ -51,17 +71,5 @@ export default defineConfig(
       ],
     },
   },
-  layer(['src/components/**'], [ROOT, folders('cli', 'client')]),
-  layer(['src/middleware/**'], [ROOT, folders('components', 'cli', 'client')]),
-  layer(
-    ['src/{abstractions,config}/**'],
-    [ROOT, folders('components', 'middleware', 'cli', 'client')],
-  ),
-  layer(
-    ['src/lib/**'],
-    [ROOT, HTTP, folders('components', 'middleware', 'config', 'cli', 'client')],
-  ),
-  layer(['src/lib/{crypto,foreign,tools}/**'], [...SERVICE, HTTP, folders('cli', 'client')]),
-  layer(['src/client/**'], [...SERVICE, SERVICE_LIB, '^node:', folders('cli')]),
-  layer(['src/cli/**'], [HTTP, SERVICE_LIB, folders('components', 'middleware')]),
+  FLOORS.flatMap((names, floor) => names.map((room) => importRules(room, floor))),
 );

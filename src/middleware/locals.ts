@@ -1,6 +1,5 @@
 import type { Response } from 'express';
 import type { Caller } from '../abstractions/Caller.ts';
-import type { Context } from '../routing/route.ts';
 import type { LogContext } from '../lib/logger/Logger.ts';
 
 /** What the steps of a request leave for the later ones. */
@@ -12,7 +11,8 @@ export interface Locals {
   /** The methods that this path does take, when the request's is not among them. */
   allowed?: string[];
   caller?: Caller;
-  context: Context;
+  /** What the handler will get. */
+  context: object;
 }
 
 export function locals(res: Response): Locals {

@@ -2,7 +2,7 @@ import type { IRouter, RequestHandler } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { ApiError } from '../abstractions/ApiError.ts';
 import type { Log } from '../abstractions/Log.ts';
-import { statusesOf, type Route } from './route.ts';
+import { statusesOf, type Context, type Route } from './route.ts';
 import type { Authenticator } from '../lib/auth/Authenticator.ts';
 import { authentication } from '../middleware/authentication.ts';
 import { bodyParser } from '../middleware/body/body-parser.ts';
@@ -36,7 +36,7 @@ function handler(
       if (payload !== res && !res.headersSent) controller.send(res, payload);
     };
     res.statusCode = status;
-    const result = route.handler(locals(res).context);
+    const result = route.handler(locals(res).context as Context);
     if (!isThenable(result)) {
       answer(result);
       return;

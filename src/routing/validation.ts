@@ -52,7 +52,7 @@ export function validation(route: Route, log: Log): RequestHandler {
         fields: Object.fromEntries(problems),
       });
     }
-    state.context = context as Context;
+    state.context = context;
     next();
   };
 }
