@@ -76,7 +76,10 @@ function authenticator(config: Config, logger: Logger): Authenticator {
     apiKeys: config.API_KEYS,
     verifyToken:
       jwksUrl && issuer && audience
-        ? tokenVerifier({ jwksUrl, issuer, audience }, logger)
+        ? tokenVerifier(
+            { jwksUrl, issuer, audience, audienceClaim: config.JWT_AUDIENCE_CLAIM },
+            logger,
+          )
         : undefined,
     internalToken: config.INTERNAL_TOKEN,
     openByDefault: config.isLocal,

@@ -1,7 +1,8 @@
-import { createHash, createPrivateKey, randomBytes } from 'node:crypto';
+import { createPrivateKey, randomBytes } from 'node:crypto';
 import { rmSync } from 'node:fs';
 import { Option, type Command } from 'commander';
 import type { KeyPairType } from '../crypto/generate.ts';
+import { formatApiKey, isKeyName, isKeyScope } from '../lib/auth/api-keys.ts';
 import { UsageError } from './support/failures.ts';
 import { examples } from './support/flags.ts';
 import { createFile, isStandardOutput } from './support/output.ts';
@@ -11,6 +12,7 @@ import { newSealedKey, newToken } from './support/service-keys.ts';
 interface Flags {
   type: string;
   name?: string;
+  scope?: string[];
   output?: string;
   passwordFile?: string;
 }
@@ -24,14 +26,16 @@ const TEXTS: Record<string, (flags: Flags) => string | Promise<string>> = {
     const { entry, publicJwk } = await newSealedKey();
     return `ENCRYPTION_PRIVATE_KEYS=${entry}\nPUBLIC_JWK=${publicJwk}`;
   },
-  'api-key'({ name = '' }) {
-    if (!/^[\w.-]{1,64}$/.test(name)) {
+  'api-key'({ name = '', scope: scopes = [] }) {
+    if (!isKeyName(name)) {
       throw new UsageError(
         'An API key needs a --name of up to 64 letters, digits, ".", "_" or "-"',
       );
     }
+    if (!scopes.every(isKeyScope))
+      throw new UsageError('A --scope may hold letters, digits and any of . : / @ * = _ -');
     const key = newToken();
-    return `API_KEYS=${name}:${createHash('sha256').update(key).digest('hex')}\nAPI_KEY=${key}`;
+    return `API_KEYS=${formatApiKey(name, key, scopes)}\nAPI_KEY=${key}`;
   },
 };
 
@@ -43,6 +47,10 @@ Types:
   sealed             an entry for ENCRYPTION_PRIVATE_KEYS, and the public JWK for clients to pin
   api-key            an entry for API_KEYS, and the key for its caller`;
 
+function addScopes(text: string, earlier: string[] = []): string[] {
+  return [...earlier, ...text.trim().split(/[\s,]+/)];
+}
+
 export function keygen(program: Command): void {
   const types = [...Object.keys(TEXTS), ...Object.keys(PAIRS)];
   program
@@ -50,6 +58,7 @@ export function keygen(program: Command): void {
     .description('make a key for files, or a secret for the service')
     .addOption(new Option('--type <type>', 'what to make').choices(types).default('key'))
     .option('--name <name>', 'who an API key is for')
+    .option('--scope <scope>', 'what an API key may do; repeat it for several', addScopes)
     .option('-o, --output <file>', 'write to a new file that only you can read')
     .option('--password-file <file>', 'protect the private half of a pair with this passphrase')
     .addHelpText('after', TYPES_HELP)
@@ -58,16 +67,18 @@ export function keygen(program: Command): void {
       examples(
         'sealwire keygen -o backup.key',
         'sealwire keygen --type p256 -o team.pem',
-        'sealwire keygen --type api-key --name billing',
+        'sealwire keygen --type api-key --name billing --scope orders:read',
       ),
     )
     .action(run);
 }
 
 async function run(flags: Flags): Promise<void> {
-  const { type, name, output, passwordFile } = flags;
+  const { type, name, scope, output, passwordFile } = flags;
   if (name !== undefined && type !== 'api-key')
     throw new UsageError('--name is only for --type api-key');
+  if (scope !== undefined && type !== 'api-key')
+    throw new UsageError('--scope is only for --type api-key');
   const makeText = TEXTS[type];
   if (!makeText) return writePair(flags);
   if (passwordFile !== undefined) throw new UsageError('--password-file is only for a key pair');

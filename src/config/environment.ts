@@ -58,7 +58,8 @@ function readSecretFile(name: string, path: string): string {
 function clean(name: SettingName, written: string): string {
   const text = written.trim();
   if (isGarbled(text)) throw new Error(`${name} is not valid UTF-8: save its file as UTF-8`);
-  if (/^["'`‘“„]/.test(text)) {
+  // A quote cannot be part of a private key, so there it is safe to drop.
+  if (name !== 'ENCRYPTION_PRIVATE_KEYS' && /^["'`‘“„]/.test(text)) {
     throw new Error(
       `${name} starts with a quote that would become part of the value: remove the quotes ` +
         '(`docker run --env-file` keeps them; .env takes only a pair of straight ones)',

@@ -6,6 +6,12 @@ const JWT_NAMES = ['JWT_JWKS_URL', 'JWT_ISSUER', 'JWT_AUDIENCE'] as const;
 export const isLocal = ({ NODE_ENV }: Settings): boolean =>
   NODE_ENV === 'development' || NODE_ENV === 'test';
 
+function crossesNetworkInPlaintext(url: string | undefined): boolean {
+  if (url === undefined) return false;
+  const { protocol, hostname } = new URL(url);
+  return protocol === 'http:' && !['localhost', '127.0.0.1', '[::1]'].includes(hostname);
+}
+
 const messages = (rules: [applies: boolean, message: string][]): string[] =>
   rules.filter(([applies]) => applies).map(([, message]) => message);
 
@@ -45,9 +51,14 @@ export function conflicts(settings: Settings, given: (name: SettingName) => bool
       'METRICS_PORT must differ from PORT',
     ],
     [hashes.size < settings.API_KEYS.length, 'API_KEYS lists the same key twice'],
+    [
+      crossesNetworkInPlaintext(settings.JWT_JWKS_URL) && !settings.JWT_JWKS_ALLOW_HTTP,
+      'JWT_JWKS_URL must be an https:// URL, or whoever is on the way could replace the keys: ' +
+        'on a network that you trust, set JWT_JWKS_ALLOW_HTTP',
+    ],
     ...JWT_NAMES.map((name): [boolean, string] => [
       !given(name) && JWT_NAMES.some(given),
-      `${name} is missing: the three JWT_ settings go together`,
+      `${name} is missing: the provider's address, issuer and audience go together`,
     ]),
     [
       settings.EXPOSE_SECRETS_ROUTES === true &&

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { EPOCH_DEFAULTS } from '../exchange/KeyEpochs.ts';
+import { parseApiKey } from '../lib/auth/api-keys.ts';
 import {
   byteSize,
   choice,
@@ -10,26 +11,18 @@ import {
   milliseconds,
   origin,
   parsed,
-  privateKey,
+  privateKeys,
   secret,
   trustedProxies,
   url,
 } from './values.ts';
 
 const apiKey = parsed(
-  'must be name:<hex SHA-256 of the key>, as `sealwire keygen --type api-key` prints it',
-  (text) => {
-    const [, name, hash] = /^([\w.-]{1,64}):([\da-f]{64})$/i.exec(text) ?? [];
-    return name && hash ? { name, hash: Buffer.from(hash, 'hex') } : undefined;
-  },
+  'must be name:<hex SHA-256 of the key>[:scope+scope], as `sealwire keygen --type api-key` prints it',
+  parseApiKey,
 );
 
-const jwksUrl = url(
-  'must be an https:// URL (http:// only on loopback)',
-  ({ protocol, hostname }) =>
-    protocol === 'https:' ||
-    (protocol === 'http:' && ['localhost', '127.0.0.1', '[::1]'].includes(hostname)),
-);
+const jwksUrl = url('must be an https:// URL', ({ protocol }) => /^https?:$/.test(protocol));
 
 const redisUrl = url(
   'must be redis[s]://[user:password@]host:port[/database number], with any % written as %25',
@@ -63,7 +56,7 @@ export const settings = z.object({
   ENCRYPTION_SALT: z.string().optional(),
   ENCRYPTION_KEY_TTL_MS: milliseconds().default(EPOCH_DEFAULTS.ttlMs),
   ENCRYPTION_KEY_MAX_USES: integer(1, 2 ** 32).default(EPOCH_DEFAULTS.maxUses),
-  ENCRYPTION_PRIVATE_KEYS: list(privateKey).default([]),
+  ENCRYPTION_PRIVATE_KEYS: privateKeys.default([]),
   REQUIRE_ENCRYPTION: flag.default(false),
   ALLOW_MIXED_ENCRYPTION: flag.default(false),
 
@@ -85,8 +78,10 @@ export const settings = z.object({
 
   API_KEYS: list(apiKey).default([]),
   JWT_JWKS_URL: jwksUrl.optional(),
+  JWT_JWKS_ALLOW_HTTP: flag.optional(),
   JWT_ISSUER: z.string().optional(),
   JWT_AUDIENCE: z.string().optional(),
+  JWT_AUDIENCE_CLAIM: choice(['aud', 'client_id']).optional(),
   INTERNAL_TOKEN: z.string().optional(),
   DATABASE_URL: databaseUrl.default('sqlite:data/sealwire.db'),
 });

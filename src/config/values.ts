@@ -1,7 +1,7 @@
 // How the text of a setting becomes a value. No message repeats the text: it may be a secret.
 import { isIP } from 'node:net';
 import { z } from 'zod';
-import { importPrivateKey } from '../exchange/channel-keys.ts';
+import { importPrivateKey, splitKeys } from '../exchange/channel-keys.ts';
 
 const MIN_SECRET_LENGTH = 16;
 
@@ -65,9 +65,14 @@ export const secret = z
   .min(MIN_SECRET_LENGTH, `must have ${MIN_SECRET_LENGTH} characters or more`);
 
 export const privateKey = parsed(
-  'must be a P-256 key from `sealwire keygen --type sealed`',
+  'must be a private P-256 key with no passphrase: PEM, a JWK, or from `sealwire keygen --type sealed`',
   importPrivateKey,
 );
+
+export const privateKeys = z
+  .string()
+  .transform(splitKeys)
+  .pipe(z.array(privateKey).min(1, 'lists nothing'));
 
 export const host = parsed('must be an IP address or a host name, without a port', (text) =>
   isIP(text) || /^[a-z\d][a-z\d.-]*$/i.test(text) ? text : undefined,

@@ -13,6 +13,11 @@ const MAX_WRAPPED_LENGTH = 2048;
 
 export type PublicJwk = Record<'kty' | 'crv' | 'x' | 'y' | 'kid' | 'use' | 'alg', string>;
 
+/** The keys in a list of them, in order. */
+export function splitKeys(text: string): string[] {
+  return text.split(/[\s,]+/).filter(Boolean);
+}
+
 /** Reads a P-256 private key from base64url PKCS#8. */
 export function importPrivateKey(text: string): KeyObject {
   try {

@@ -30,7 +30,7 @@ async function identify(
   { headers: { authorization } }: Request,
   authenticator: Authenticator,
 ): Promise<Caller> {
-  if (authenticator.isOpen) return { kind: 'anonymous', id: 'anonymous' };
+  if (authenticator.isOpen) return { kind: 'anonymous', id: 'anonymous', scopes: [] };
   if (!authorization) throw bearerMissing();
   const bearer = /^bearer +(\S+)$/i.exec(authorization)?.[1];
   const caller = bearer && (await authenticator.identify(bearer));

@@ -100,7 +100,7 @@ test.each([
   ['SECRET_KEY_FALLBACKS', `${SECRET},short`],
   ['ENCRYPTION_PRIVATE_KEYS', 'bm90LWEta2V5'],
   ['API_KEYS', 'the-key-itself-and-no-hash'],
-  ['JWT_JWKS_URL', 'http://idp.example/keys'],
+  ['JWT_JWKS_URL', 'ftp://idp.example/keys'],
   ['REDIS_URL', 'localhost:6379'],
   ['REDIS_URL', 'redis://:pa%ss@localhost'],
   ['DATABASE_URL', 'mysql://user:hunter2hunter2@db/x'],

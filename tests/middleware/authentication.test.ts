@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { beforeAll, describe, expect, test } from '@jest/globals';
+import { afterEach, beforeAll, describe, expect, jest, test } from '@jest/globals';
 import { parse } from 'dotenv';
 import { exportJWK, exportSPKI, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import { z } from 'zod';
@@ -24,12 +24,18 @@ const start = (env) => startService(env, [whoami]);
 const ask = ({ http }, authorization) => http.get('/v1/whoami').set({ authorization });
 const refusal = ({ status, body, headers }) => [status, body.name, headers['www-authenticate']];
 
+function advanceClock(ms) {
+  const later = Date.now() + ms;
+  jest.spyOn(Date, 'now').mockReturnValue(later);
+}
+afterEach(() => jest.restoreAllMocks());
+
 describe('API keys', () => {
   let service;
   beforeAll(async () => (service = await start({ API_KEYS })));
 
   test('name their caller, and stay out of the log', async () => {
-    expect((await ask(service, ALPHA)).body).toEqual({ kind: 'key', id: 'key:alpha' });
+    expect((await ask(service, ALPHA)).body).toEqual({ kind: 'key', id: 'key:alpha', scopes: [] });
     expect((await ask(service, BETA.replace('Bearer', 'bearer '))).body.id).toBe('key:beta');
     await service.logged(({ path }) => path === '/v1/whoami');
     expect(service.output()).not.toContain('api-key-0123');
@@ -152,6 +158,7 @@ describe('tokens', () => {
     expect((await ask(cutOff, ALPHA)).status).toBe(200);
     expect(refusal(await ask(cutOff, `${ALPHA}x`))).toEqual(INVALID);
     listener = publish;
+    advanceClock(30_000);
     expect((await ask(cutOff, await token())).status).toBe(200);
   });
 });

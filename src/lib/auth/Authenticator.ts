@@ -1,9 +1,10 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import type { Caller } from '../../abstractions/Caller.ts';
+import type { ApiKey } from './api-keys.ts';
 import type { TokenVerifier } from './tokens.ts';
 
 interface Credentials {
-  apiKeys: readonly { name: string; hash: Buffer }[];
+  apiKeys: readonly ApiKey[];
   verifyToken: TokenVerifier | undefined;
   internalToken: string | undefined;
   /** Whether a check with nothing configured passes everyone, rather than nobody. */
@@ -29,7 +30,8 @@ export class Authenticator {
     const [key] = this.#credentials.apiKeys.filter((known) =>
       timingSafeEqual(known.hash, presented),
     );
-    return key ? { kind: 'key', id: `key:${key.name}` } : this.#credentials.verifyToken?.(bearer);
+    if (key) return { kind: 'key', id: `key:${key.name}`, scopes: key.scopes ?? [] };
+    return this.#credentials.verifyToken?.(bearer);
   }
 
   isInternal(token: string): boolean {

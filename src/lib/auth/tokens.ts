@@ -1,8 +1,10 @@
-import { createRemoteJWKSet, errors, jwtVerify, type JWTVerifyGetKey } from 'jose';
+import { jwtVerify } from 'jose';
 import { ApiError } from '../../abstractions/ApiError.ts';
 import type { Caller } from '../../abstractions/Caller.ts';
 import type { Log } from '../../abstractions/Log.ts';
 import { errorCode } from '../error-code.ts';
+import { callerOf } from './claims.ts';
+import { providerKeys } from './provider-keys.ts';
 
 // Asymmetric only: with HS256 a public key could be passed off as the shared secret.
 const ALGORITHMS = [
@@ -18,43 +20,27 @@ const ALGORITHMS = [
   'EdDSA',
   'Ed25519',
 ];
-// Subjects become owners in the database, which holds neither NUL nor half a surrogate pair.
-const SUBJECT = /^[^\p{Cc}\p{Cs}]{1,255}$/u;
 
 export interface IdentityProvider {
   jwksUrl: string;
   issuer: string;
+  /** One audience, or several with commas between them. */
   audience: string;
+  audienceClaim?: 'aud' | 'client_id';
 }
 
 export type TokenVerifier = (token: string) => Promise<Caller | undefined>;
 
 /** Gives `undefined` for a bad token, and throws a 503 if the provider's keys cannot be had. */
 export function tokenVerifier(
-  { jwksUrl, issuer, audience }: IdentityProvider,
+  { jwksUrl, issuer, audience, audienceClaim = 'aud' }: IdentityProvider,
   log: Log,
 ): TokenVerifier {
-  const remoteKeys = createRemoteJWKSet(new URL(jwksUrl), { timeoutDuration: 3000 });
-  const keys: JWTVerifyGetKey = (header, token) =>
-    remoteKeys(header, token).catch((cause: unknown) => {
-      if (
-        cause instanceof errors.JWKSNoMatchingKey ||
-        cause instanceof errors.JWKSMultipleMatchingKeys
-      )
-        throw cause;
-      throw new ApiError(
-        503,
-        'IdentityProviderUnavailable',
-        'The identity provider cannot be reached',
-        {
-          cause,
-          headers: { 'Retry-After': '5' },
-        },
-      );
-    });
+  const keys = providerKeys(jwksUrl);
+  // The whole text counts too, because one audience may itself hold a comma.
+  const accepted = [audience, ...audience.split(/\s*,\s*/).filter(Boolean)];
   const options = {
     issuer,
-    audience,
     algorithms: ALGORITHMS,
     requiredClaims: ['exp', 'sub'],
     clockTolerance: 5,
@@ -62,10 +48,7 @@ export function tokenVerifier(
 
   return async (token) => {
     try {
-      const { payload } = await jwtVerify(token, keys, options);
-      if (typeof payload.sub !== 'string' || !SUBJECT.test(payload.sub))
-        throw new errors.JWTClaimValidationFailed('The subject cannot be stored', payload, 'sub');
-      return { kind: 'jwt', id: `jwt:${payload.sub}`, claims: payload };
+      return callerOf(await jwtVerify(token, keys, options), { claim: audienceClaim, accepted });
     } catch (error) {
       if (error instanceof ApiError) throw error;
       // Not the error itself, which holds the token's claims.
