@@ -10,15 +10,9 @@ COPY src src
 RUN npm run build
 
 FROM base AS dependencies
-# For better-sqlite3, where no prebuilt binary can be fetched.
-RUN apt-get update \
-    && apt-get install -y --no-install-recommends python3 make g++ \
-    && rm -rf /var/lib/apt/lists/*
 COPY package.json package-lock.json ./
-COPY scripts/prepare.js scripts/
-# npm drops an optional package that fails to build, and says nothing.
-RUN npm ci --omit=dev \
-    && node -e "new (require('better-sqlite3'))(':memory:')"
+# The one optional package is SQLite for Node 20. This Node has its own.
+RUN npm ci --omit=dev --omit=optional --ignore-scripts
 
 FROM base AS runtime
 RUN apt-get update \

@@ -16,7 +16,7 @@ updates:
         update-types: ['version-update:semver-major']
       - dependency-name: fast-check
         update-types: ['version-update:semver-major']
-      - dependency-name: better-sqlite3
+      - dependency-name: '@photostructure/sqlite'
         update-types: ['version-update:semver-major']
       - dependency-name: '@types/node'
         update-types: ['version-update:semver-major']

@@ -7,7 +7,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { openPostgres } from '../dist/components/secrets/storage/postgres.js';
-import { openSqlite } from '../dist/components/secrets/storage/sqlite.js';
+import { openSqlite } from '../dist/components/secrets/storage/sqlite/index.js';
 import { cleanLoad } from './support/load.js';
 import { freePort, MAIN, startServer, untilListening } from './support/processes.js';
 import { heading, median, row, targets } from './support/report.js';

@@ -19,7 +19,7 @@ export async function pack() {
 export async function install(spec) {
   const folder = scratchDirectory();
   writeFileSync(join(folder, 'package.json'), '{}');
-  // Compiling better-sqlite3 would take over a minute, and the package must run without it.
+  // The package must run without its optional SQLite driver.
   const quickly = ['--omit=optional', '--ignore-scripts', '--prefer-offline', '--no-audit'];
   await npm(['install', ...quickly, spec], folder);
   cpSync(new URL('consumer', import.meta.url), folder, { recursive: true });

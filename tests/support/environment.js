@@ -1,13 +1,9 @@
 import { TestEnvironment } from 'jest-environment-node';
 
-/** What `retained` holds has to outlive each test file's sandbox. */
-const sqliteHandles = [];
-
 /** Jest's sandbox has an Error of its own, so errors from Node's core would fail `instanceof`. */
 export default class Environment extends TestEnvironment {
   async setup() {
     await super.setup();
     Object.assign(this.global, { Error, Uint8Array, ArrayBuffer });
-    this.global[Symbol.for('sealwire.sqlite')] = sqliteHandles;
   }
 }

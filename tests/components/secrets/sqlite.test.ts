@@ -1,10 +1,9 @@
 import { createDecipheriv, createHmac, hkdfSync } from 'node:crypto';
 import * as fs from 'node:fs';
+import { isBuiltin } from 'node:module';
 import { join, resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from '@jest/globals';
-import Sqlite from 'better-sqlite3';
-import { openSqlite, retained } from '../../../src/components/secrets/storage/sqlite.ts';
+import { openSqlite } from '../../../src/components/secrets/storage/sqlite/index.ts';
 import { readFixture } from '../../support/ciphertexts.ts';
 import { scratchDirectory } from '../../support/cleanup.ts';
 import { ALPHA, BETA } from '../../support/credentials.ts';
@@ -75,10 +74,11 @@ test('a full disk is an error, never an acknowledged write', async () => {
 test("another process's lock delays a write, and nothing else", async () => {
   const database = newSqlite();
   const secrets = secretsOf(await startService(storeSettings(database)));
-  const other = retained(new Sqlite(database.path)).exec('BEGIN IMMEDIATE');
+  const other = database.connect();
+  other.exec('BEGIN IMMEDIATE');
   const writing = secrets.put('a', 1);
   for (let reads = 0; reads < 5; reads++) expect((await secrets.get('a')).status).toBe(404);
-  other.exec('COMMIT').close();
+  other.close();
   expect((await writing).status).toBe(201);
 });
 
@@ -108,7 +108,7 @@ test('a file that is no database stops the start, and is left alone', async () =
   expect(fs.readFileSync(database.path, 'utf8')).toBe('some other file');
 });
 
-describe.each(['missing', 'not built'])('with better-sqlite3 %s', (state) => {
+describe('without the optional driver', () => {
   function install() {
     const root = scratchDirectory();
     const copy = (path) => fs.cpSync(path, join(root, path), { recursive: true });
@@ -116,10 +116,10 @@ describe.each(['missing', 'not built'])('with better-sqlite3 %s', (state) => {
     fs.mkdirSync(join(root, 'node_modules'));
     for (const name of fs.readdirSync('node_modules')) {
       const path = join('node_modules', name);
-      if (name !== 'better-sqlite3') fs.symlinkSync(resolve(path), join(root, path));
-      else if (state === 'not built') [`${path}/lib`, `${path}/package.json`].forEach(copy);
+      if (name !== '@photostructure') fs.symlinkSync(resolve(path), join(root, path));
     }
-    return [join(root, 'dist/main.js')];
+    const flags = isBuiltin('node:sqlite') ? ['--no-experimental-sqlite'] : [];
+    return [...flags, join(root, 'dist/main.js')];
   }
 
   test('default routes go off with a warning, and asked-for routes stop the start', async () => {
@@ -129,24 +129,17 @@ describe.each(['missing', 'not built'])('with better-sqlite3 %s', (state) => {
       runNode(args, { env: { ...TEST_SETTINGS, EXPOSE_SECRETS_ROUTES: 'true' } }),
     ]);
     expect(service.logs()).toContainEqual(
-      expect.objectContaining({ level: 'warn', reason: expect.stringContaining('better-sqlite3') }),
+      expect.objectContaining({
+        level: 'warn',
+        reason: expect.stringContaining('@photostructure/sqlite'),
+      }),
     );
     expect((await secretsOf(service).list()).status).toBe(404);
     expect((await fetch(`${service.url}/readyz`)).status).toBe(200);
     expect(fs.readdirSync(service.cwd)).toEqual([]);
     expect(asked.code).toBe(1);
-    expect(asked.stderr).toMatch(/^EXPOSE_SECRETS_ROUTES is on, but .*better-sqlite3.*\n$/);
+    expect(asked.stderr).toMatch(
+      /^EXPOSE_SECRETS_ROUTES is on, but .*@photostructure\/sqlite.*\n$/,
+    );
   });
-});
-
-test('collecting garbage after a database was used does not abort Node 24', async () => {
-  const script = `
-    const { openSqlite } = await import('${pathToFileURL('dist/components/secrets/storage/sqlite.js')}');
-    await openSqlite(':memory:').then(async (db) => (await db.select('SELECT 1'), db.close()));
-    for (let round = 0; round < 30; round++) {
-      Array.from({ length: 1e6 }, (_, n) => ({ n }));
-      await new Promise(setImmediate);
-    }`;
-  const { code, stderr } = await runNode(['--input-type=module', '-e', script]);
-  expect([code, stderr]).toEqual([0, '']);
 });

@@ -1,21 +1,36 @@
 import { readdirSync } from 'node:fs';
 import { execFileSync } from 'node:child_process';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import Sqlite from 'better-sqlite3';
-import { retained } from '../../../src/components/secrets/storage/sqlite.ts';
+import { findDriver } from '../../../src/components/secrets/storage/sqlite/driver.ts';
 import { scratchDirectory } from '../../support/cleanup.ts';
+
+const { DatabaseSync } = createRequire(import.meta.url)(findDriver());
+
+const withBuffers = (row) =>
+  Object.fromEntries(
+    Object.entries(row).map(([name, value]) => [
+      name,
+      ArrayBuffer.isView(value) ? Buffer.from(value) : value,
+    ]),
+  );
 
 export function newSqlite() {
   const directory = scratchDirectory();
   const path = join(directory, 'sealwire.db');
+  function connect() {
+    const db = new DatabaseSync(path);
+    db.exec('PRAGMA busy_timeout = 10000');
+    return db;
+  }
   return {
     path,
+    connect,
     url: `sqlite:${path}`,
     query(sql) {
-      const db = retained(new Sqlite(path));
+      const db = connect();
       try {
-        const statement = retained(db.prepare(sql));
-        return statement.reader ? statement.all() : statement.run();
+        return Array.from(db.prepare(sql).all(), withBuffers);
       } finally {
         db.close();
       }

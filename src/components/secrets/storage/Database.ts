@@ -10,6 +10,7 @@ export interface Queries {
 export interface Database extends Queries {
   /** Column types: text that sorts byte by byte, and bytes. */
   readonly types: { text: string; bytes: string };
+  hasTable(name: string): Promise<boolean>;
   /** Runs `work` in a transaction that no other process's `exclusively` overlaps. */
   exclusively<T>(work: (queries: Queries) => Promise<T>): Promise<T>;
   close(): Promise<void>;

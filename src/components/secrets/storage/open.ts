@@ -8,17 +8,15 @@ import { SecretStore } from './SecretStore.ts';
 const MISCONFIGURED = /^(28|3D|3F|42)\w{3}$/;
 
 function describe(error: unknown): string {
-  const missing =
-    /MODULE_NOT_FOUND|DLOPEN/.test(errorCode(error)) || String(error).includes('bindings file');
-  return missing
-    ? 'the optional package better-sqlite3 is missing or not built: install it, or use PostgreSQL'
+  return error instanceof StartupError
+    ? error.message
     : `DATABASE_URL cannot be opened (${errorCode(error)})`;
 }
 
 /** Each driver is loaded only here, when it is the one in use. */
 async function openDatabase(url: string): Promise<Database> {
   if (url.startsWith('sqlite:')) {
-    const { openSqlite } = await import('./sqlite.ts');
+    const { openSqlite } = await import('./sqlite/index.ts');
     return openSqlite(url.replace(/^sqlite:(\/\/)?/, ''));
   }
   const { openPostgres } = await import('./postgres.ts');

@@ -52,6 +52,8 @@ export function openPostgres(connectionString: string): Database {
       return pool.query(sql, values);
     }),
     types: { text: 'TEXT COLLATE "C"', bytes: 'BYTEA' },
+    hasTable: async (name) =>
+      (await pool.query('SELECT 1 WHERE to_regclass($1) IS NOT NULL', [name])).rowCount === 1,
     async exclusively(work) {
       const client = await pool.connect();
       try {

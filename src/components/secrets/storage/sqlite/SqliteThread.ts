@@ -1,0 +1,112 @@
+import { Worker } from 'node:worker_threads';
+import type { SqlValue } from '../Database.ts';
+import { THREAD_PROGRAM, type Job, type Reply } from './thread-program.ts';
+
+const MAX_WAITING_JOBS = 1000;
+const START_DEADLINE_MS = 4000;
+const ANSWER_DEADLINE_MS = 10_000;
+
+/** SQLite's names for the failures that an operator may meet, by their numbers. */
+const CODES: Record<number, string> = {
+  5: 'SQLITE_BUSY',
+  8: 'SQLITE_READONLY',
+  10: 'SQLITE_IOERR',
+  11: 'SQLITE_CORRUPT',
+  13: 'SQLITE_FULL',
+  14: 'SQLITE_CANTOPEN',
+  26: 'SQLITE_NOTADB',
+};
+
+function toError({ message, code, errcode = 0 }: NonNullable<Reply['failure']>): Error {
+  // The higher bytes only add detail to the failure that the lowest one names.
+  return Object.assign(new Error(message), { code: CODES[errcode & 0xff] ?? code });
+}
+
+/** A small Buffer is a view of a shared block, all of which would be copied to the thread. */
+const toParameter = (value: SqlValue): unknown =>
+  Buffer.isBuffer(value) ? new Uint8Array(value) : value;
+
+/** Bytes come back from the thread as plain Uint8Arrays. */
+function withBuffers(row: Record<string, unknown>): Record<string, unknown> {
+  for (const [column, value] of Object.entries(row)) {
+    if (ArrayBuffer.isView(value))
+      row[column] = Buffer.from(value.buffer, value.byteOffset, value.byteLength);
+  }
+  return row;
+}
+
+/** One connection to SQLite, in a worker thread, so that the event loop never waits for the disk. */
+export class SqliteThread {
+  readonly #worker: Worker;
+  readonly #exited: Promise<void>;
+  readonly #waiting = new Map<number, (reply: Omit<Reply, 'id'>) => void>();
+  #lastId = 0;
+  #isOpen = true;
+
+  constructor(path: string, driver: string) {
+    this.#worker = new Worker(THREAD_PROGRAM, {
+      eval: true,
+      workerData: { path, driver },
+      // Node 22 announces node:sqlite as experimental, in a line that is not JSON.
+      execArgv: ['--no-warnings'],
+      // Loaders and agents in NODE_OPTIONS would start again in the thread.
+      env: {},
+    });
+    this.#worker.on('message', (reply: Reply) => this.#waiting.get(reply.id)?.(reply));
+    let message = 'The SQLite thread has ended';
+    this.#worker.on('error', (error) => (message = error.message));
+    this.#exited = new Promise((resolve) => {
+      this.#worker.once('exit', () => {
+        this.#isOpen = false;
+        for (const settle of this.#waiting.values()) settle({ failure: { message } });
+        resolve();
+      });
+    });
+  }
+
+  async all<Row>(sql: string, values: SqlValue[] = []): Promise<Row[]> {
+    const rows = (await this.#ask('all', sql, values)) as Record<string, unknown>[];
+    return rows.map(withBuffers) as Row[];
+  }
+
+  /** Resolves to the number of rows that changed. */
+  async run(sql: string, values: SqlValue[] = []): Promise<number> {
+    return (await this.#ask('run', sql, values)) as number;
+  }
+
+  /** Jobs that were already sent are carried out first. */
+  close(): Promise<void> {
+    this.#isOpen = false;
+    this.#worker.ref();
+    this.#worker.postMessage({ action: 'close' });
+    return this.#exited;
+  }
+
+  #ask(action: Job['action'], sql: string, values: SqlValue[]): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      if (!this.#isOpen) throw new Error('The database is closed');
+      if (this.#waiting.size >= MAX_WAITING_JOBS) throw new Error('Too many queries are waiting');
+      const job: Job = {
+        id: ++this.#lastId,
+        action,
+        sql,
+        parameters: Object.fromEntries(values.map((value, n) => [`$${n + 1}`, toParameter(value)])),
+        startBy: Date.now() + START_DEADLINE_MS,
+      };
+      this.#worker.postMessage(job);
+      // An overdue job keeps its place in `#waiting`, since the thread's queue still holds it.
+      const timer = setTimeout(
+        () => reject(new Error('The disk did not answer in time')),
+        ANSWER_DEADLINE_MS,
+      );
+      this.#waiting.set(job.id, ({ result, failure }) => {
+        clearTimeout(timer);
+        this.#waiting.delete(job.id);
+        // An idle database must not keep the process alive.
+        if (this.#isOpen) this.#worker.unref();
+        if (failure) reject(toError(failure));
+        else resolve(result);
+      });
+    });
+  }
+}
