@@ -117,6 +117,7 @@ export class App {
         onRefusal: () => metrics?.rateLimited.inc(),
       }),
       encryption.decrypt,
+      encryption.openBody(config.BODY_LIMIT),
     );
     for (const feature of features) mount(app, feature, shared);
 

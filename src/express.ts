@@ -90,15 +90,16 @@ export function encryption(options: EncryptionOptions): RequestHandler {
   const { secret, fallbackSecrets, salt, keyTtlMs: ttlMs, keyMaxUses: maxUses } = data;
   const { privateKeys, sealedHeaders, replayStore = new MemoryReplayStore() } = data;
   const sealed = privateKeys && new SealedMode({ privateKeys, sealedHeaders, replayStore });
-  const { decrypt, enforce, encryptAnswer } = new Encryption({
+  const steps = new Encryption({
     classic: secret
       ? new ClassicMode({ secret, fallbackSecrets, salt, ttlMs, maxUses })
       : undefined,
     sealed,
     required: data.requireEncryption,
-    bodyLimit: data.bodyLimit,
     onRefusal: (refusal) => void report(data.onRefusal, refusal),
   });
+  const { decrypt, enforce, encryptAnswer } = steps;
+  const openBody = steps.openBody(data.bodyLimit);
 
   return function encryptExchange(req, res, next) {
     if (sealed && ['GET', 'HEAD'].includes(req.method) && req.path === JWKS_PATH) {
@@ -108,7 +109,11 @@ export function encryption(options: EncryptionOptions): RequestHandler {
     exposeHeaders(res);
     decrypt(req, res, (failure?: unknown) => {
       if (failure) next(failure);
-      else enforce(req, res, () => encryptAnswer(req, res, next));
+      else
+        openBody(req, res, (failure?: unknown) => {
+          if (failure) next(failure);
+          else enforce(req, res, () => encryptAnswer(req, res, next));
+        });
     });
   };
 }

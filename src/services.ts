@@ -105,7 +105,6 @@ export async function openServices(config: Config, output: Writable): Promise<Se
     classic,
     sealed,
     required: config.REQUIRE_ENCRYPTION,
-    bodyLimit: config.BODY_LIMIT,
     plainErrors: true,
     onRefusal: ({ name }) => metrics?.encryptionRefusals.inc({ reason: name }),
   });

@@ -11,17 +11,33 @@ export function tooLarge(limit: number): ApiError {
   return statusError(StatusCodes.REQUEST_TOO_LONG, `The body is larger than ${limit} bytes`);
 }
 
-/** Asking for exactly what is there never ends the stream, so `replaceBody` can still refill it. */
+/** Asking for exactly what is there never ends the stream, so that it can still be refilled. */
 function takeBuffered(req: IncomingMessage): Buffer {
   return req.readableLength > 0 ? (req.read(req.readableLength) as Buffer) : Buffer.alloc(0);
 }
 
-/** The bytes of the body. `wireLimit` allows for an encoding around `limit` bytes of content. */
-export function readBody(
+/**
+ * The bytes of the body. The request is then let run to its end, because Node keeps one that has
+ * not ended, with all that hangs on it, for as long as its connection stays open.
+ */
+export function readBody(req: IncomingMessage, limit: number): Buffer | Promise<Buffer> {
+  const body = takeBody(req, limit, limit);
+  if (body instanceof Promise) return body.finally(() => req.resume());
+  req.resume();
+  return body;
+}
+
+/**
+ * Takes the body and leaves the request open, for a caller that refills it and sees to its end.
+ * `wireLimit` allows for an encoding around `limit` bytes of content.
+ */
+export function takeBody(
   req: IncomingMessage,
   limit: number,
-  wireLimit = limit,
+  wireLimit: number,
 ): Buffer | Promise<Buffer> {
+  // An adapter such as serverless-http calls its request complete, but gives the body only when asked.
+  if (req.complete && req.readableLength === 0) req.read(0);
   const declared = Number(req.headers['content-length']);
   if (Math.max(declared || 0, req.readableLength) > wireLimit) throw tooLarge(limit);
   // A small body usually arrives with its headers.
@@ -41,8 +57,7 @@ export function readBody(
       const needed = length + chunk.length;
       if (needed > wireLimit) {
         stop();
-        // The rest is discarded: closing instead could reset the connection before the 413 is read.
-        req.resume();
+        // The caller discards the rest: closing could reset the connection before the 413 is read.
         reject(tooLarge(limit));
         return;
       }
@@ -56,18 +71,4 @@ export function readBody(
     if (req.destroyed) abort();
     else req.on('readable', collect).on('close', abort);
   });
-}
-
-/** After `readBody`: makes `body` what any later reader of the request finds. */
-export function replaceBody(
-  req: IncomingMessage,
-  body: Buffer,
-  contentType: string | undefined,
-): void {
-  const { headers } = req;
-  if (headers['transfer-encoding']) delete headers['transfer-encoding'];
-  if (contentType === undefined) delete headers['content-type'];
-  else headers['content-type'] = contentType;
-  headers['content-length'] = String(body.length);
-  req.unshift(body);
 }

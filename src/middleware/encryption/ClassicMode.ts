@@ -13,7 +13,7 @@ import { encryptGcm } from '../../crypto/platform/node.ts';
 import { wireText } from '../../exchange/wire-text.ts';
 import { isJsonType, X_ENCRYPTED } from '../../exchange/protocol.ts';
 import { clientAddress, clientKey } from '../client-address.ts';
-import { openBody } from './open-body.ts';
+import type { BodyOpener } from './open-body.ts';
 import { refusal } from './refusals.ts';
 import type { Sealer } from './Sealer.ts';
 
@@ -76,18 +76,18 @@ export class ClassicMode {
     });
   }
 
-  async decryptBody(req: Request, limit: number): Promise<void> {
+  bodyOpener(req: Request): BodyOpener {
     const sender = clientKey(clientAddress(req));
-    try {
-      await openBody(req, limit, async (text) => ({
-        plaintext: await this.#ring.open(parseEnvelope(text), sender),
-        contentType: 'application/json',
-      }));
-    } catch (error) {
-      if (!(error instanceof CryptoError)) throw error;
-      if (error.code !== 'LimitExceeded') throw refusal('DecryptionFailed');
-      await sleep(REFUSAL_DELAY_MS);
-      throw refusal('TooManyRequests');
-    }
+    return async (text) => {
+      try {
+        const plaintext = await this.#ring.open(parseEnvelope(text), sender);
+        return { plaintext, contentType: 'application/json' };
+      } catch (error) {
+        if (!(error instanceof CryptoError)) throw error;
+        if (error.code !== 'LimitExceeded') throw refusal('DecryptionFailed');
+        await sleep(REFUSAL_DELAY_MS);
+        throw refusal('TooManyRequests');
+      }
+    };
   }
 }

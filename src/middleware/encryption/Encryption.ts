@@ -4,6 +4,7 @@ import { isWrite, SEALED_KEY, SEALED_REQUEST, X_ENCRYPTED } from '../../exchange
 import { hasBody } from '../body/read.ts';
 import { prepareError } from '../prepare-error.ts';
 import type { ClassicMode } from './ClassicMode.ts';
+import { decryptBody } from './open-body.ts';
 import { refusal } from './refusals.ts';
 import { ResponseSeal, sealOf, type SealOptions } from './ResponseSeal.ts';
 import type { SealedMode } from './SealedMode.ts';
@@ -14,8 +15,12 @@ export interface EncryptionSetup extends SealOptions {
   sealed: SealedMode | undefined;
   /** Whether an exchange in which a payload would travel in plaintext is refused. */
   required: boolean;
-  bodyLimit: number;
 }
+
+const CLOSED_BODY = Symbol('sealwire.closedBody');
+
+/** Until its body is opened, a request carries the step that opens it. */
+type EncryptedRequest = Request & { [CLOSED_BODY]?: (limit: number) => Promise<void> };
 
 /**
  * Classic seals no headers, so a proxy could add these: to have the plaintext compressed or cut
@@ -34,7 +39,7 @@ export class Encryption {
     this.#sealAll = { onRefusal: setup.onRefusal };
   }
 
-  /** Opens an encrypted request, and leaves its seal on the response. */
+  /** Opens all of an encrypted request but its body, and leaves its seal on the response. */
   readonly decrypt: RequestHandler = (req, res, next) => {
     const { headers } = req;
     if (headers[SEALED_KEY] !== undefined || headers[SEALED_REQUEST] !== undefined) {
@@ -48,6 +53,22 @@ export class Encryption {
       next();
     }
   };
+
+  /**
+   * Reads the body of an encrypted request, and puts the decrypted one in its place. It does nothing
+   * if there is no such body, or if it is open already. `limit` applies to the decrypted bytes.
+   */
+  openBody(limit: number): RequestHandler {
+    return (req: EncryptedRequest, res, next) => {
+      const open = req[CLOSED_BODY];
+      if (!open) {
+        next();
+        return;
+      }
+      req[CLOSED_BODY] = undefined;
+      this.#continueAfter(open(limit), res, next);
+    };
+  }
 
   /** Refuses a plain request if encryption is required, unless classic has only the answer to protect. */
   readonly enforce: RequestHandler = (req, res, next) => {
@@ -72,19 +93,24 @@ export class Encryption {
     next();
   };
 
-  #openSealed(req: Request, res: Response): Promise<void> {
-    const { sealed, bodyLimit } = this.#setup;
-    return (
-      sealed?.open(req, res, bodyLimit, this.#sealAll) ??
-      Promise.reject(refusal('EncryptionUnavailable'))
-    );
+  async #openSealed(req: EncryptedRequest, res: Response): Promise<void> {
+    const { sealed } = this.#setup;
+    if (!sealed) throw refusal('EncryptionUnavailable');
+    const open = await sealed.open(req, res, this.#sealAll);
+    if (open) req[CLOSED_BODY] = (limit) => decryptBody(req, res, limit, open);
   }
 
-  async #openClassic(req: Request, res: Response): Promise<void> {
-    const { classic, bodyLimit } = this.#setup;
+  async #openClassic(req: EncryptedRequest, res: Response): Promise<void> {
+    const { classic } = this.#setup;
     if (!classic) throw refusal('EncryptionUnavailable');
-    if (hasBody(req)) await classic.decryptBody(req, bodyLimit);
     sealClassic(req, res, await classic.sealer(), this.#sealAll);
+    if (!hasBody(req)) return;
+    req[CLOSED_BODY] = (limit) =>
+      decryptBody(req, res, limit, classic.bodyOpener(req)).catch((error: unknown) => {
+        // The sender may hold another secret, and must be able to read why it was refused.
+        if (error instanceof ApiError && !res.headersSent) sealOf(res)?.remove();
+        throw error;
+      });
   }
 
   #continueAfter(step: Promise<void>, res: Response, next: NextFunction): void {

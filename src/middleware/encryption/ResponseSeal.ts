@@ -53,7 +53,12 @@ export class ResponseSeal implements Interceptor {
 
   /** Called before the service sends an error of its own. */
   exemptError(): void {
-    if (this.#options.plainErrors) this.#wire.restore();
+    if (this.#options.plainErrors) this.remove();
+  }
+
+  /** Lets the answer leave in plaintext. Only for a refusal that holds nothing of the application's. */
+  remove(): void {
+    this.#wire.restore();
   }
 
   /**

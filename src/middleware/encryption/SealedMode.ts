@@ -16,9 +16,10 @@ import {
   SEALED_REQUEST,
   SEALED_RESPONSE,
 } from '../../exchange/protocol.ts';
+import type { BodyOpener } from './open-body.ts';
 import { refusal } from './refusals.ts';
 import { ResponseSeal, type SealOptions } from './ResponseSeal.ts';
-import { restoreBody, restoreHeaders, restoreTarget } from './restore-request.ts';
+import { bodyOpener, restoreHeaders, restoreTarget } from './restore-request.ts';
 import { parseClaims, type Claims } from './sealed-claims.ts';
 import type { Sealer } from './Sealer.ts';
 
@@ -100,7 +101,8 @@ export class SealedMode {
     return { keys: await this.#channels.published };
   }
 
-  async open(req: Request, res: Response, limit: number, options: SealOptions): Promise<void> {
+  /** Seals the response and restores all of the request but its body, for which it gives the opener. */
+  async open(req: Request, res: Response, options: SealOptions): Promise<BodyOpener | undefined> {
     const wrapped = String(req.headers[SEALED_KEY]);
     const key = this.#channels.known(wrapped) ?? (await this.#unwrap(wrapped));
     const claims = openClaims(key, String(req.headers[SEALED_REQUEST]));
@@ -111,7 +113,7 @@ export class SealedMode {
     if (Math.abs(claims.iat - nowInSeconds()) > MAX_CLOCK_SKEW_SECONDS) throw refusal('ClockSkew');
     restoreTarget(req, claims);
     restoreHeaders(req, claims, this.#headerNames);
-    return restoreBody(req, claims, key, limit);
+    return bodyOpener(req, claims, key);
   }
 
   async #unwrap(wrapped: string): Promise<Uint8Array> {

@@ -12,6 +12,7 @@ const REFUSALS = {
     429,
     'Too many envelopes with new salts: reuse one salt, and wait for Retry-After',
   ],
+  EncryptionMisplaced: [500, 'encryption() is mounted in the wrong place'],
   EncryptionBusy: [503, 'Keys are used up faster than they can be derived'],
   ReplayCheckUnavailable: [
     503,
@@ -21,6 +22,6 @@ const REFUSALS = {
 
 export function refusal(name: keyof typeof REFUSALS, detail?: string): ApiError {
   const [status, message] = REFUSALS[name];
-  const headers = status >= 429 ? { 'Retry-After': '1' } : undefined;
+  const headers = status === 429 || status === 503 ? { 'Retry-After': '1' } : undefined;
   return new ApiError(status, name, detail ? `${message}: ${detail}` : message, { headers });
 }

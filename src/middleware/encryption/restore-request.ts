@@ -4,7 +4,7 @@ import type { ApiError } from '../../abstractions/ApiError.ts';
 import { openDirect } from '../../exchange/direct-jwe.ts';
 import { PLAIN_TARGET } from '../../exchange/protocol.ts';
 import { hasBody } from '../body/read.ts';
-import { openBody } from './open-body.ts';
+import type { BodyOpener } from './open-body.ts';
 import { refusal } from './refusals.ts';
 import type { Claims } from './sealed-claims.ts';
 
@@ -75,17 +75,12 @@ export function restoreHeaders(
   }
 }
 
-/** Gives a promise only if there is a body to read. */
-export function restoreBody(
-  req: Request,
-  claims: Claims,
-  key: Uint8Array,
-  limit: number,
-): Promise<void> | undefined {
+/** Gives nothing if the request has no body. */
+export function bodyOpener(req: Request, claims: Claims, key: Uint8Array): BodyOpener | undefined {
   if ((claims.body ?? false) !== hasBody(req)) throw invalid('the body is missing or extra');
   if (!claims.body) return undefined;
 
-  return openBody(req, limit, (text) => {
+  return (text) => {
     try {
       const {
         header: { jti, cty },
@@ -102,5 +97,5 @@ export function restoreBody(
       // Refused below, like a body that opens but belongs to another request.
     }
     throw invalid('the body');
-  });
+  };
 }
