@@ -19,6 +19,8 @@ export interface Services {
   logger: Logger;
   metrics: Metrics | undefined;
   hits: LocalHits;
+  /** A store for one more limiter. Replicas share the counts of those that have the same name. */
+  hitStore: (name: string, windowMs: number) => LocalHits;
   secretStore: SecretStore | undefined;
   authenticator: Authenticator;
   sealed: SealedMode | undefined;
@@ -28,23 +30,29 @@ export interface Services {
 
 interface Counts {
   hits: LocalHits;
+  hitStore: Services['hitStore'];
   replayStore: ReplayStore;
   close?: () => void;
 }
 
 /** Rate limits and replay records: this process's own, or shared by all replicas. */
 async function openCounts(
-  { REDIS_URL, RATE_LIMIT_WINDOW_MS }: Config,
+  { REDIS_URL, REDIS_TIMEOUT_MS, RATE_LIMIT_WINDOW_MS }: Config,
   logger: Logger,
 ): Promise<Counts> {
   if (!REDIS_URL)
-    return { hits: new LocalHits(RATE_LIMIT_WINDOW_MS), replayStore: new MemoryReplayStore() };
+    return {
+      hits: new LocalHits(RATE_LIMIT_WINDOW_MS),
+      hitStore: (_name, windowMs) => new LocalHits(windowMs),
+      replayStore: new MemoryReplayStore(),
+    };
   const { Redis } = await import('./lib/Redis.ts');
   const { SharedHits } = await import('./lib/rate-limit/SharedHits.ts');
-  const redis = new Redis(REDIS_URL, logger);
+  const redis = new Redis(REDIS_URL, logger, REDIS_TIMEOUT_MS);
   await redis.tried;
   return {
     hits: new SharedHits(RATE_LIMIT_WINDOW_MS, redis),
+    hitStore: (name, windowMs) => new SharedHits(windowMs, redis, name),
     replayStore: redisReplayStore(redis),
     close: () => redis.close(),
   };
@@ -96,10 +104,13 @@ export async function openServices(config: Config, output: Writable): Promise<Se
   const secretStore = config.EXPOSE_SECRETS_ROUTES
     ? await openSecretStore(config.DATABASE_URL, config.secretsRoutesRequired, logger)
     : undefined;
-  const counts = await openCounts(config, logger);
+  const counts = await openCounts(config, logger).catch(async (error: unknown) => {
+    await secretStore?.close();
+    throw error;
+  });
   await classic?.ready;
 
-  const { hits, replayStore } = counts;
+  const { hits, hitStore, replayStore } = counts;
   const sealed = privateKeys.length > 0 ? new SealedMode({ privateKeys, replayStore }) : undefined;
   const encryption = new Encryption({
     classic,
@@ -112,6 +123,7 @@ export async function openServices(config: Config, output: Writable): Promise<Se
     logger,
     metrics,
     hits,
+    hitStore,
     secretStore,
     authenticator: authenticator(config, logger),
     sealed,

@@ -52,7 +52,7 @@ function secretTexts({ texts }: Environment): string[] {
   return SECRET_NAMES.flatMap((name) => {
     const text = texts[name];
     if (text === undefined || text.startsWith('sqlite:')) return [];
-    const urlPassword = /^\w+:\/\/[^:]*:(.+)@/.exec(text)?.[1];
+    const urlPassword = /^\w+:\/\/(?:[^:]*:)?(.+)@/.exec(text)?.[1];
     return [text, ...text.split(/\s*[,\n]\s*/), urlPassword ?? ''].filter(
       (part) => part.length >= 8,
     );

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { EPOCH_DEFAULTS } from '../exchange/KeyEpochs.ts';
 import { parseApiKey } from '../lib/auth/api-keys.ts';
+import { parseRedisUrl } from '../lib/redis-url.ts';
 import {
   byteSize,
   choice,
@@ -24,13 +25,9 @@ const apiKey = parsed(
 
 const jwksUrl = url('must be an https:// URL', ({ protocol }) => /^https?:$/.test(protocol));
 
-const redisUrl = url(
+const redisUrl = parsed(
   'must be redis[s]://[user:password@]host:port[/database number], with any % written as %25',
-  ({ protocol, username, password, hostname, pathname }) => {
-    // Throws, as the client would.
-    decodeURIComponent(`${username}:${password}`);
-    return /^rediss?:$/.test(protocol) && hostname !== '' && /^\/?\d*$/.test(pathname);
-  },
+  (text) => parseRedisUrl(text) && text,
 );
 
 const databaseUrl = z
@@ -74,6 +71,7 @@ export const settings = z.object({
   SHUTDOWN_DELAY_MS: milliseconds(0).default(0),
   SHUTDOWN_TIMEOUT_MS: milliseconds().default(10_000),
   REDIS_URL: redisUrl.optional(),
+  REDIS_TIMEOUT_MS: milliseconds().default(150),
   METRICS_PORT: integer(0, 65_535).optional(),
 
   API_KEYS: list(apiKey).default([]),

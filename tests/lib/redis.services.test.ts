@@ -1,32 +1,17 @@
-import { execFileSync } from 'node:child_process';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import { z } from 'zod';
 import { route } from '../../src/index.ts';
 import { Redis } from '../../src/lib/Redis.ts';
 import { onCleanup } from '../support/cleanup.ts';
-import { launch, spawnService } from '../support/process.ts';
+import { spawnService } from '../support/process.ts';
+import { newRedis, PATIENT, startRedis } from '../support/redis.ts';
 import { newJti, newServiceKey, openChannel } from '../support/sealed.ts';
-import { freePort, parseLines, startService } from '../support/service.ts';
+import { parseLines, startService } from '../support/service.ts';
 import { until } from '../support/until.ts';
 
 const LIMIT = 4;
 const SHARED = [200, 200, 200, 200, 429, 429];
-
-async function newRedis() {
-  const port = `${await freePort()}`;
-  let run;
-  return {
-    url: `redis://127.0.0.1:${port}`,
-    async start() {
-      run = launch('redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', '']);
-      await until(() => run.stdout.includes('Ready to accept connections'));
-    },
-    signal: (name) => run.child.kill(name),
-    kill: () => run.child.kill('SIGKILL') && run.exited,
-    command: (line) => `${execFileSync('redis-cli', ['-p', port, ...line.split(' ')])}`,
-  };
-}
 
 const twoReplicas = (redis, env, routes) =>
   Promise.all([0, 1].map(() => startService({ REDIS_URL: redis.url, ...env }, routes)));
@@ -76,7 +61,8 @@ describe('the connection', () => {
 });
 
 describe('the rate limit', () => {
-  const limited = (redis) => twoReplicas(redis, { RATE_LIMIT_MAX: `${LIMIT}`, TRUST_PROXY: '1' });
+  const limited = (redis, env) =>
+    twoReplicas(redis, { ...env, RATE_LIMIT_MAX: `${LIMIT}`, TRUST_PROXY: '1' });
   let clients = 0;
   const newClient = () => `10.0.${++clients >> 8}.${clients & 255}`;
 
@@ -91,19 +77,40 @@ describe('the rate limit', () => {
   }
   const sharing = (replicas) => until(async () => `${await visit(replicas, 6)}` === `${SHARED}`);
 
-  test('is one for all replicas, even after Redis forgets its scripts', async () => {
-    const visits = await until(async () => {
-      const redis = await newRedis();
-      await redis.start();
-      const replicas = await limited(redis);
-      const first = await visit(replicas, 6);
-      redis.command('SCRIPT FLUSH');
-      const second = await visit(replicas, 6);
-      // A Redis that the machine held up is an outage, and those have tests of their own.
-      const wasLate = replicas.some(({ output }) => output().includes('No answer within'));
-      return !wasLate && [first, second];
-    });
-    expect(visits).toEqual([SHARED, SHARED]);
+  test('is one for all replicas', async () => {
+    expect(await visit(await limited(await startRedis(), PATIENT), 6)).toEqual(SHARED);
+  });
+
+  test('needs neither scripts nor transactions', async () => {
+    const redis = await startRedis();
+    redis.command('ACL SETUSER least on >pw ~sealwire:* +set +incr +pttl');
+    const url = redis.url.replace('//', '//least:pw@');
+    expect(await visit(await limited({ url }, PATIENT), 6)).toEqual(SHARED);
+  });
+
+  test('goes on from the count of a replica of version 1.0.0, in its window', async () => {
+    const redis = await startRedis();
+    redis.command('SET sealwire:rate:192.0.2.1 3 PX 900000000');
+    expect(await visit(await limited(redis, PATIENT), 2, '192.0.2.1')).toEqual([200, 429]);
+    expect(Number(redis.command('PTTL sealwire:rate:192.0.2.1'))).toBeGreaterThan(800_000_000);
+  });
+
+  test('gives a count that lost its expiry a new window', async () => {
+    const redis = await startRedis();
+    redis.command('SET sealwire:rate:192.0.2.1 99');
+    expect(await visit(await limited(redis, PATIENT), 1, '192.0.2.1')).toEqual([200]);
+    expect(Number(redis.command('PTTL sealwire:rate:192.0.2.1'))).toBeGreaterThan(0);
+  });
+
+  test('keeps named limiters apart, each with its window, and their keys out of Redis', async () => {
+    const redis = await startRedis();
+    const [one, two] = (await limited(redis, PATIENT)).map(({ app }) => app.services);
+    await one.hitStore('login', 60_000).increment('ann@example.com');
+    const login = await two.hitStore('login', 60_000).increment('ann@example.com');
+    const report = await two.hitStore('report', 3_600_000).increment('ann@example.com');
+    expect([login.totalHits, report.totalHits]).toEqual([2, 1]);
+    expect(report.resetTime - login.resetTime).toBeGreaterThan(3_000_000);
+    expect(redis.command('KEYS *')).not.toContain('example.com');
   });
 
   test.each(OUTAGES)(
@@ -144,17 +151,17 @@ describe('the rate limit', () => {
     const messages = parseLines(replica.output()).map(({ message }) => message);
     expect(messages.filter((message) => message.startsWith('Redis'))).toEqual([
       'Redis is connected',
-      'Redis is away: each replica limits on its own',
+      'Redis is unavailable: each replica limits on its own',
     ]);
   });
 });
 
 describe('sealed writes', () => {
   const { entry, jwk } = newServiceKey();
-  async function orders(redis) {
+  async function orders(redis, env) {
     let count = 0;
     const shared = { path: '/v1/orders', summary: 'Orders', response: z.number() };
-    const replicas = await twoReplicas(redis, { ENCRYPTION_PRIVATE_KEYS: entry }, [
+    const replicas = await twoReplicas(redis, { ...env, ENCRYPTION_PRIVATE_KEYS: entry }, [
       route({ ...shared, method: 'post', handler: () => ++count }),
       route({ ...shared, method: 'get', handler: () => count }),
     ]);
@@ -169,19 +176,14 @@ describe('sealed writes', () => {
   test('run once, whichever replicas their copies reach', async () => {
     const redis = await newRedis();
     await redis.start();
-    const order = await orders(redis);
+    const order = await orders(redis, PATIENT);
     const runs = async () => (await order('GET'))[1];
     const inTurn = async (jti) => [await order('POST', 0, jti), await order('POST', 1, jti)];
     const atOnce = (jti) => Promise.all([0, 1, 0, 1].map((replica) => order('POST', replica, jti)));
 
     for (const sendCopies of [inTurn, atOnce]) {
-      // A Redis that misses its deadline on a busy machine costs a 503, and never a second run.
-      const { jti, before, answers } = await until(async () => {
-        const [jti, before] = [newJti(), await runs()];
-        const answers = await sendCopies(jti);
-        expect((await runs()) - before).toBeLessThanOrEqual(1);
-        return answers.every(([status]) => status !== 503) && { jti, before, answers };
-      });
+      const [jti, before] = [newJti(), await runs()];
+      const answers = await sendCopies(jti);
       const replays = Array(answers.length - 1).fill([409, 'Replayed']);
       expect(answers.sort()).toEqual([[200, before + 1], ...replays]);
       expect(await order('GET')).toEqual([200, before + 1]);
@@ -199,6 +201,7 @@ describe('sealed writes', () => {
       expect(await order('POST')).toEqual([503, 'ReplayCheckUnavailable']);
       expect(await order('GET')).toEqual([200, 0]);
       await end(redis);
+      // Writes are refused until the replica has connected again.
       await until(async () => (await order('POST'))[0] === 200);
       expect(await order('GET')).toEqual([200, 1]);
     },

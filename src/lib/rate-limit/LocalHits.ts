@@ -1,33 +1,48 @@
+import { createHash } from 'node:crypto';
 import type { ClientRateLimitInfo, Store } from 'express-rate-limit';
 import { LRUCache } from 'lru-cache';
 
 const MAX_CLIENTS = 100_000;
+const MAX_KEY_LENGTH = 64;
+
+export function digest(key: string): string {
+  return createHash('sha256').update(key).digest('base64url');
+}
+
+/** A key can come from the request, and so be of any length. */
+function bounded(key: string): string {
+  return key.length > MAX_KEY_LENGTH ? digest(key) : key;
+}
 
 /** Hits in this process. The limiter's own memory store grows with every address that it meets. */
 export class LocalHits implements Store {
-  readonly #windows = new LRUCache<string, { hits: number; resetTime: Date }>({ max: MAX_CLIENTS });
-  readonly #windowMs: number;
+  readonly #windows = new LRUCache<string, { hits: number; resetTime: Date }>({
+    // Not `max`, which sets aside the memory for all of them at once, in every limiter.
+    maxSize: MAX_CLIENTS,
+    sizeCalculation: () => 1,
+  });
+  protected readonly windowMs: number;
 
   constructor(windowMs: number) {
-    this.#windowMs = windowMs;
+    this.windowMs = windowMs;
   }
 
   increment(key: string): ClientRateLimitInfo | Promise<ClientRateLimitInfo> {
     const now = Date.now();
-    let window = this.#windows.get(key);
+    let window = this.#windows.get(bounded(key));
     if (!window || window.resetTime.getTime() <= now) {
-      window = { hits: 0, resetTime: new Date(now + this.#windowMs) };
-      this.#windows.set(key, window);
+      window = { hits: 0, resetTime: new Date(now + this.windowMs) };
+      this.#windows.set(bounded(key), window);
     }
     return { totalHits: ++window.hits, resetTime: window.resetTime };
   }
 
   decrement(key: string): void {
-    const window = this.#windows.get(key);
+    const window = this.#windows.get(bounded(key));
     if (window) window.hits--;
   }
 
   resetKey(key: string): void {
-    this.#windows.delete(key);
+    this.#windows.delete(bounded(key));
   }
 }

@@ -1,30 +1,39 @@
-import type { ClientRateLimitInfo, Options } from 'express-rate-limit';
-import { RedisStore, type RedisReply } from 'rate-limit-redis';
+import type { ClientRateLimitInfo } from 'express-rate-limit';
 import type { Redis } from '../Redis.ts';
-import { LocalHits } from './LocalHits.ts';
+import { digest, LocalHits } from './LocalHits.ts';
 
 /** Hits across replicas. The local count runs alongside, so an outage gives nobody a new allowance. */
 export class SharedHits extends LocalHits {
   readonly #redis: Redis;
-  readonly #shared: RedisStore;
+  readonly #name: string | undefined;
 
-  constructor(windowMs: number, redis: Redis) {
+  /** Limiters of one `name` share their counts. The one for the whole service has none. */
+  constructor(windowMs: number, redis: Redis, name?: string) {
     super(windowMs);
     this.#redis = redis;
-    this.#shared = new RedisStore({
-      prefix: 'sealwire:rate:',
-      sendCommand: (...command) => redis.send(command) as Promise<RedisReply>,
-    });
-  }
-
-  init(options: Options): void {
-    // The store never retries a failed script load by itself. A failure here drops the connection,
-    // which leads to another `ready`.
-    this.#redis.onReady(() => void this.#shared.init(options).catch(() => undefined));
+    this.#name = name;
   }
 
   override async increment(key: string): Promise<ClientRateLimitInfo> {
     const local = super.increment(key);
-    return this.#redis.isReady ? this.#shared.increment(key).catch(() => local) : local;
+    return this.#redis.isReady ? this.#incrementShared(key).catch(() => local) : local;
+  }
+
+  /** With no script and no transaction, either of which a Redis user may be denied. */
+  async #incrementShared(client: string): Promise<ClientRateLimitInfo> {
+    // A named limiter may count by an e-mail address or a token, which Redis should not hold.
+    const id = this.#name === undefined ? client : `${this.#name}:${digest(client)}`;
+    const key = `sealwire:rate:${id}`;
+    const expiry = ['PX', String(this.windowMs)];
+    const [, totalHits, msLeft] = (await this.#redis.pipeline([
+      ['SET', key, '0', 'NX', ...expiry],
+      ['INCR', key],
+      ['PTTL', key],
+    ])) as [unknown, number, number];
+    if (msLeft !== -1) return { totalHits, resetTime: new Date(Date.now() + Math.max(msLeft, 0)) };
+
+    // The window ended between SET and INCR, which then made a key that would never expire.
+    await this.#redis.send(['SET', key, '1', ...expiry]);
+    return { totalHits: 1, resetTime: new Date(Date.now() + this.windowMs) };
   }
 }

@@ -1,0 +1,34 @@
+export interface RedisAddress {
+  tls: boolean;
+  host: string;
+  port: number;
+  database: number;
+  /** Absent in `redis://password@host`, and empty in `redis://:password@host`. */
+  username: string | undefined;
+  password: string | undefined;
+}
+
+// Not `new URL`: redis-cli also takes a password with a bare / ? or #, and a URL with no host.
+const REDIS_URL =
+  /^(?:redis|valkey)(?<tls>s)?:\/\/(?:(?:(?<username>[^:]*):)?(?<password>.*)@)?(?:\[(?<ipv6>[\da-f:.]+)\]|(?<name>[\p{L}\d_.-]*))(?::(?<port>\d*))?(?:\/(?<database>\d*)\/?)?(?:[?#].*)?$/iu;
+
+/** Reads a URL as `redis-cli -u` does. Gives `undefined` if it is not one. */
+export function parseRedisUrl(url: string): RedisAddress | undefined {
+  const parts = REDIS_URL.exec(url.trim())?.groups;
+  if (!parts) return undefined;
+  const { tls, username, password, ipv6, name, port, database } = parts;
+  if (Number(port) > 65_535) return undefined;
+  try {
+    return {
+      tls: tls !== undefined,
+      host: ipv6 ?? (name === undefined || name === '' ? '127.0.0.1' : name),
+      port: port ? Number(port) : 6379,
+      database: Number(database ?? 0),
+      username: username && decodeURIComponent(username),
+      password: password && decodeURIComponent(password),
+    };
+  } catch {
+    // A % that starts no escape.
+    return undefined;
+  }
+}
