@@ -1,4 +1,5 @@
 import { readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs';
+import { IncomingMessage, ServerResponse } from 'node:http';
 import { join } from 'node:path';
 import { PassThrough, Writable } from 'node:stream';
 import { setImmediate as tick } from 'node:timers/promises';
@@ -98,4 +99,104 @@ test('a stalled output costs bounded memory and a count of dropped lines', async
   await logger.flush(10);
   expect(output.writableLength).toBeLessThan(5 * 1024 ** 2);
   expect(logger.droppedLines).toBe(200 - Math.floor(output.writableLength / 100_000));
+});
+
+const fail = () => {
+  throw new Error('hunter2');
+};
+const revoked = Proxy.revocable({}, {});
+revoked.revoke();
+class User {
+  toJSON() {
+    return { name: 'ann', password: 'hunter2' };
+  }
+}
+
+test.each([
+  ["a class's toJSON", new User(), { name: 'ann', password: '***' }],
+  ["an object's own toJSON", { toJSON: () => ({ token: 'hunter2' }) }, { token: '***' }],
+  ['a toJSON that gives another', { toJSON: () => ({ toJSON: () => 'the-secret' }) }, {}],
+  ['a toJSON that gives bytes', { toJSON: () => Buffer.from('hunter2') }, '***'],
+  ['a toJSON that throws', { toJSON: fail }, '[unreadable]'],
+  [
+    'a getter that throws',
+    Object.defineProperty({ a: 1 }, 'b', { get: fail, enumerable: true }),
+    { a: 1, b: '[unreadable]' },
+  ],
+  ['a revoked proxy', revoked.proxy, '[unreadable]'],
+  [
+    'a Map',
+    new Map([
+      ['apiKey', 'hunter2'],
+      ['n', 1n],
+    ]),
+    { apiKey: '***', n: '1' },
+  ],
+  ['a Set', new Set([1, 'the-secret']), [1, '***']],
+  ['Headers', new Headers({ cookie: 'hunter2', accept: 'a' }), { cookie: '***', accept: 'a' }],
+  ['header pairs', [['Authorization', 'hunter2']], [['Authorization', '***']]],
+  ['raw headers', ['Host', 'a', 'Cookie', 'hunter2'], ['Host', 'a', 'Cookie', '***']],
+  ['a URL', new URL('https://ann:hunter2@a.test/b?c=hunter2#hunter2'), 'https://***@a.test/b'],
+  ['a URL in a text', 'at amqp://ann:hunter2@queue/', 'at amqp://***@queue/'],
+  ['a query', new URLSearchParams('a=hunter2'), '***'],
+  ['boxed values', [Object('the-secret'), Object(1n), Object(2)], ['***', '1', 2]],
+  ['dates', [new Date(0), new Date(NaN)], ['1970-01-01T00:00:00.000Z', null]],
+  ['a secret as a name', { 'the-secret is': 1 }, { '*** is': 1 }],
+  ['a private JWK', { kty: 'EC', x: 'a', d: 'hunter2' }, { kty: 'EC', x: 'a', d: '***' }],
+  ['a stream', new PassThrough().end('hunter2'), '[PassThrough]'],
+  ['a count of tokens', { inputTokens: 12 }, { inputTokens: 12 }],
+])('logs %s safely', async (_name, value, expected) => {
+  const [line] = await linesOf((log) => log.info('x', { value }));
+  expect(line.value).toEqual(expected);
+});
+
+test.each(
+  'X-API-Key apiKeys ENCRYPTION_PRIVATE_KEYS db.passwd PWD client_secret secrets refreshTokens token2 jwt credentials accessKey rawBody auth'.split(
+    ' ',
+  ),
+)('masks a field named %s', async (name) => {
+  const [line] = await linesOf((log) => log.info('x', { [name]: 'hunter2' }));
+  expect(line[name]).toBe('***');
+});
+
+test('masks a secret that is escaped, that contains another, or that is in a path', async () => {
+  const secrets = ['a "b"/c', 'a "b"/c and more'];
+  const path = `/hooks/${encodeURIComponent(secrets[0])}`;
+  const lines = await linesOf(
+    (log) => {
+      log.info(JSON.stringify(secrets));
+      log.access({}, { path });
+    },
+    { secrets },
+  );
+  expect(lines).toMatchObject([{ message: '["***","***"]' }, { path: '/hooks/***' }]);
+});
+
+test('logs a request and a response without query or credentials', async () => {
+  const req = Object.assign(new IncomingMessage(new PassThrough()), {
+    method: 'GET',
+    url: '/a?b=hunter2',
+    headers: { cookie: 'hunter2' },
+  });
+  const res = new ServerResponse(req).setHeader('set-cookie', 'hunter2').writeHead(200);
+  const [line] = await linesOf((log) => log.info('x', { req, res }));
+  expect(line.req).toEqual({ method: 'GET', path: '/a', headers: { cookie: '***' } });
+  expect(line.res).toEqual({ headers: { 'set-cookie': '***' } });
+});
+
+test('writes a whole line whatever stands for the message or the fields', async () => {
+  const odd = [new Error('the-secret'), new User(), revoked.proxy, null, undefined, 'a', [1n]];
+  const lines = await linesOf((log) => odd.forEach((value) => log.warn(value, value)));
+  expect(lines.map(({ level, message }) => [level, typeof message])).toEqual(
+    odd.map(() => ['warn', 'string']),
+  );
+  expect(lines[0].error.message).toBe('***');
+  expect(JSON.stringify(lines)).not.toMatch(/hunter2|the-secret/);
+});
+
+test('bounds a value whose shared parts unfold a billion times', async () => {
+  const wide = (item) => Array(1000).fill(item);
+  const [line] = await linesOf((log) => log.info('x', { value: wide(wide(wide(1))) }));
+  expect(line.value.at(-1)).toBe('[truncated]');
+  expect(JSON.stringify(line).length).toBeLessThan(30_000);
 });

@@ -1,13 +1,14 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Writable } from 'node:stream';
 import winston from 'winston';
-import type { Level, Log, LogFields } from '../../abstractions/Log.ts';
+import type { Level, Log } from '../../abstractions/Log.ts';
 import { withDeadline } from '../deadline.ts';
 import { errorCode } from '../error-code.ts';
 import { BatchedTransport } from './BatchedTransport.ts';
 import { ErrorFileTransport } from './ErrorFileTransport.ts';
 import { jsonLine } from './line.ts';
-import { redact, redactText } from './redact.ts';
+import { redact, redactMessage } from './redact.ts';
+import { maskSecrets, spellings } from './sensitive.ts';
 
 export interface LogContext {
   requestId: string;
@@ -43,7 +44,7 @@ export class Logger implements Log {
   #clock = { ms: 0, text: '' };
 
   constructor({ level, directory, secrets, output }: LoggerOptions) {
-    this.#secrets = secrets;
+    this.#secrets = spellings(secrets);
     this.#output = new BatchedTransport(output, this.#onDrop);
     /* eslint-disable @typescript-eslint/no-unsafe-class-instance-assignment -- winston's types import the class another way. */
     this.#winston = winston.createLogger({ level, format: jsonLine, transports: [this.#output] });
@@ -78,11 +79,11 @@ export class Logger implements Log {
       requestId,
       traceId,
       method,
-      path,
+      path: maskSecrets(path, this.#secrets),
       status,
       durationMs,
       ip,
-      userAgent,
+      userAgent: userAgent && maskSecrets(userAgent, this.#secrets),
     });
   }
 
@@ -108,14 +109,11 @@ export class Logger implements Log {
       if (!this.#winston.isLevelEnabled(level)) return;
       const own = {
         level,
-        message: redactText(text, this.#secrets),
+        message: redactMessage(text, this.#secrets),
         timestamp: this.#timestamp(),
         ...this.#context.getStore(),
       };
-      const safe = redact(
-        fields instanceof Error ? { error: fields } : fields,
-        this.#secrets,
-      ) as LogFields;
+      const safe = redact(fields, this.#secrets);
       // `own` twice: first for the order of the keys, then so that no field can replace them.
       // As one object, because winston reads a separate message as a format string.
       this.#winston.log({ ...own, ...safe, ...own });

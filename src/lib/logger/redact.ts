@@ -1,35 +1,118 @@
+import { IncomingMessage, OutgoingMessage } from 'node:http';
+import { Stream } from 'node:stream';
 import { types } from 'node:util';
+import type { LogFields } from '../../abstractions/Log.ts';
+import { isSensitive, MASK, redactText } from './sensitive.ts';
 
-const SENSITIVE_KEY =
-  /authorization|cookie|password|passphrase|secret$|token$|(api|encryption|secret|private|new)[-_]?key$|^(key|body|query)$/i;
-// V8 quotes the text that it could not parse.
-const JSON_EXCERPT = /Unexpected token .*? is not valid JSON|".*?" is not valid JSON/gs;
 const MAX_DEPTH = 6;
-const MASK = '***';
+/** Objects that share their parts can unfold into far more values than they hold. */
+const MAX_VALUES = 10_000;
+const UNREADABLE = '[unreadable]';
+const TRUNCATED = '[truncated]';
+const PRIVATE_JWK_MEMBER = /^(d|p|q|dp|dq|qi|oth|k|priv)$/;
 
-export function redactText(text: string, secrets: readonly string[]): string {
-  return secrets.reduce(
-    (rest, secret) => rest.replaceAll(secret, MASK),
-    text.replace(JSON_EXCERPT, 'Invalid JSON'),
-  );
+interface Walk {
+  secrets: readonly string[];
+  ancestors: object[];
+  valuesLeft: number;
 }
 
-/** A copy of `value` that is safe to log and that `JSON.stringify` prints in full. */
-export function redact(value: unknown, secrets: readonly string[], depth = 0): unknown {
-  if (typeof value === 'string') return redactText(value, secrets);
-  if (typeof value === 'bigint') return String(value);
-  if (typeof value !== 'object' || value === null || value instanceof Date) return value;
-  if (depth === MAX_DEPTH || ArrayBuffer.isView(value)) return MASK;
+function isError(value: unknown): value is NodeJS.ErrnoException {
+  return value instanceof Error || types.isNativeError(value);
+}
 
-  const inner = (item: unknown): unknown => redact(item, secrets, depth + 1);
-  if (Array.isArray(value)) return value.map(inner);
-  if (value instanceof Error || types.isNativeError(value)) {
+/** What is logged in place of an object that is more than its own fields. */
+function standIn(value: object): unknown {
+  if (ArrayBuffer.isView(value) || types.isAnyArrayBuffer(value)) return MASK;
+  if (value instanceof URLSearchParams) return MASK;
+  if (types.isBoxedPrimitive(value)) return value.valueOf();
+  if (isError(value)) {
     // Only these: libraries hang bodies, rows and whole requests on their errors.
-    const { name, message, code, stack, cause } = value as NodeJS.ErrnoException;
+    const { name, message, code, stack, cause } = value;
     const errors: unknown = value instanceof AggregateError ? value.errors : undefined;
-    return redact({ name, message, code, stack, cause, errors }, secrets, depth);
+    return { name, message, code, stack, cause, errors };
   }
-  return Object.fromEntries(
-    Object.entries(value).map(([key, item]) => [key, SENSITIVE_KEY.test(key) ? MASK : inner(item)]),
-  );
+  if (value instanceof URL) return value.href.split(/[?#]/, 1)[0];
+  // Requests, responses and other streams hold raw headers and buffered data.
+  if (value instanceof IncomingMessage)
+    return { method: value.method, path: value.url?.split('?', 1)[0], headers: value.headers };
+  if (value instanceof OutgoingMessage) return { headers: value.getHeaders() };
+  if (value instanceof Stream) return `[${value.constructor.name}]`;
+  if (types.isSet(value)) return [...value];
+  if (types.isMap(value) || Object.prototype.toString.call(value) === '[object Headers]')
+    return Object.fromEntries(value as Iterable<[string, unknown]>);
+  if ('toJSON' in value && typeof value.toJSON === 'function')
+    return (value as { toJSON: () => unknown }).toJSON();
+  return value;
+}
+
+function copyItems(items: unknown[], walk: Walk): unknown[] {
+  const copies: unknown[] = [];
+  for (const [index, item] of items.entries()) {
+    if (walk.valuesLeft <= 0) return [...copies, TRUNCATED];
+    // Headers also come as [name, value] pairs, or as one list of names and values in turn.
+    const name = index % 2 === 1 && items.length % 2 === 0 ? items[index - 1] : undefined;
+    const isSecret = typeof name === 'string' && /^[\w-]+$/.test(name) && isSensitive(name, item);
+    copies.push(copy(isSecret ? MASK : item, walk));
+  }
+  return copies;
+}
+
+function copyFields(fields: object, walk: Walk): LogFields {
+  const copies: [string, unknown][] = [];
+  for (const name of Object.keys(fields)) {
+    if (walk.valuesLeft <= 0) {
+      copies.push([TRUNCATED, true]);
+      break;
+    }
+    let value: unknown;
+    try {
+      value = Reflect.get(fields, name);
+    } catch {
+      value = UNREADABLE;
+    }
+    const isSecret = isSensitive(name, value) || ('kty' in fields && PRIVATE_JWK_MEMBER.test(name));
+    copies.push([redactText(name, walk.secrets), copy(isSecret ? MASK : value, walk)]);
+  }
+  return Object.fromEntries(copies);
+}
+
+function copy(value: unknown, walk: Walk): unknown {
+  walk.valuesLeft--;
+  if (typeof value === 'string' || typeof value === 'bigint' || typeof value === 'symbol')
+    return redactText(String(value), walk.secrets);
+  // A `toJSON` that stayed in the copy would be called when the line is written.
+  if (typeof value === 'function') return undefined;
+  if (typeof value !== 'object' || value === null) return value;
+  if (walk.ancestors.includes(value)) return '[circular]';
+  if (walk.ancestors.length === MAX_DEPTH) return MASK;
+
+  walk.ancestors.push(value);
+  try {
+    const shown = standIn(value);
+    if (typeof shown !== 'object' || shown === null) return copy(shown, walk);
+    if (Array.isArray(shown)) return copyItems(shown, walk);
+    // `toJSON` may give bytes, an error or the like, which have rules of their own.
+    const isPlain = shown === value || Object.prototype.toString.call(shown) === '[object Object]';
+    return isPlain && !(shown instanceof Stream) ? copyFields(shown, walk) : copy(shown, walk);
+  } catch {
+    return UNREADABLE;
+  } finally {
+    walk.ancestors.pop();
+  }
+}
+
+/** A copy of `fields` that is safe to log, and is plain data. Never throws, whatever they are. */
+export function redact(fields: unknown, secrets: readonly string[]): LogFields {
+  const walk = { secrets, ancestors: [], valuesLeft: MAX_VALUES };
+  const safe = copy(fields, walk);
+  if (safe !== UNREADABLE && isError(fields)) return { error: safe };
+  return typeof safe === 'object' && !Array.isArray(safe) ? { ...safe } : { value: safe };
+}
+
+/** JavaScript callers also pass errors and other values where the message belongs. */
+export function redactMessage(message: unknown, secrets: readonly string[]): string {
+  if (typeof message === 'string') return redactText(message, secrets);
+  const safe = copy(message, { secrets, ancestors: [], valuesLeft: MAX_VALUES });
+  return typeof safe === 'object' ? JSON.stringify(safe) : String(safe as string | undefined);
 }
