@@ -6,14 +6,21 @@ import { locals } from './locals.ts';
 
 /** nginx's status for a client that left before its answer. */
 const CLIENT_CLOSED = 499;
+const UNTRUSTED_PROXY =
+  'A request has X-Forwarded-For, but TRUST_PROXY is off. If a proxy is in front, set it, or all callers share one rate limit';
 
 export function accessLog(logger: Logger, metrics: Metrics | undefined): RequestHandler {
+  let warnedOfProxy = false;
   return function logAccess(req, res, next) {
     const started = performance.now();
     const { method, path } = req;
     const state = locals(res);
     // Now, because a closed socket no longer knows its peer.
     state.ip = clientAddress(req);
+    if (!warnedOfProxy && req.headers['x-forwarded-for'] && !req.app.get('trust proxy')) {
+      warnedOfProxy = true;
+      logger.warn(UNTRUSTED_PROXY);
+    }
 
     res.on('close', () => {
       const elapsed = performance.now() - started;
