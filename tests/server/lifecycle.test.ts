@@ -1,12 +1,10 @@
 import { readFileSync } from 'node:fs';
-import { Agent } from 'node:http';
 import { join, resolve } from 'node:path';
-import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import { MAIN, runNode, spawnService } from '../support/process.ts';
 import { startServer, TEST_SETTINGS } from '../support/service.ts';
-import { underLoad, until } from '../support/until.ts';
+import { until } from '../support/until.ts';
 import { openSocket, send } from '../support/wire.ts';
 
 const spawnFaulty = (env) =>
@@ -37,36 +35,33 @@ describe('starting', () => {
 });
 
 describe('a signal', () => {
-  async function stopUnderLoad(signal) {
-    const service = await spawnFaulty({ SHUTDOWN_DELAY_MS: '700' });
-    const agent = new Agent({ keepAlive: true });
-    const load = underLoad(16, () => send(service.url, { path: '/slow/5', agent }));
-    const idle = await openSocket(service.port, 'GET / HTTP/1.1\r\nHost: x\r\n\r\n');
-    const silent = await openSocket(service.port);
-    await load.more(50);
+  test.each(['SIGTERM', 'SIGINT'])('%s loses no request on a kept connection', async (signal) => {
+    const service = await spawnFaulty();
+    const get = (path) => `GET ${path} HTTP/1.1\r\nHost: x\r\n\r\n`;
+    const open = (count, text) =>
+      Promise.all(Array.from({ length: count }, () => openSocket(service.port, text)));
+    const [[silent], [idle, ...kept]] = [await open(1), await open(17, get('/healthz'))];
+    await until(() => [idle, ...kept].every(({ received }) => received.endsWith('}')));
+    const held = await open(8, get('/held'));
+    await until(() => service.stdout.match(/Held request begun/g)?.length === held.length);
 
-    const pauses = monitorEventLoopDelay();
-    pauses.enable();
-    await until(() => pauses.count > 0);
-    service.child.kill(signal);
-    expect(await service.exited).toBe(0);
-    await Promise.all([idle.closed, silent.closed]);
-
-    // A refused connection is one that was never accepted.
-    const results = (await load.stop()).filter(({ code }) => code !== 'ECONNREFUSED');
-    pauses.disable();
-    // A client that the machine holds up falls silent, and is rightly closed. That run shows nothing.
-    const wasHeldUp = pauses.max > 200e6 && results.some(({ code }) => code);
-    return !wasHeldUp && { service, results };
-  }
-
-  test.each(['SIGTERM', 'SIGINT'])('%s under keep-alive load loses no request', async (signal) => {
-    const { service, results } = await until(() => stopUnderLoad(signal));
-    expect(new Set(results.map(({ status, code }) => status ?? code))).toEqual(new Set([200]));
-    expect(results.filter(({ headers }) => headers.connection === 'close').length).toBeGreaterThan(
-      0,
+    // While the service is stopped, these requests are on their way: sent, but not yet read.
+    service.child.kill('SIGSTOP');
+    await Promise.all(
+      kept.map(({ socket }) => new Promise((resolve) => socket.write(get('/held'), resolve))),
     );
-    expect(service.logs().filter(({ path }) => path === '/slow/5')).toHaveLength(results.length);
+    service.child.kill(signal);
+    service.child.kill('SIGCONT');
+    // These two are closed only by the drain, which must still wait for the others.
+    await Promise.all([idle.closed, silent.closed]);
+    service.child.kill('SIGUSR2');
+
+    for (const { closed } of [...kept, ...held]) {
+      const lastAnswer = (await closed).split('HTTP/1.1 ').at(-1);
+      expect(lastAnswer).toMatch(/^200 .*Connection: close.*"released"/s);
+    }
+    expect(await service.exited).toBe(0);
+    expect(service.logs().filter(({ path }) => path === '/held')).toHaveLength(24);
     expect(service.logs().at(-1).message).toBe('Stopped');
   });
 
