@@ -1,5 +1,2 @@
-import { createRequire } from 'node:module';
-
-export const { version } = createRequire(import.meta.url)('../../package.json') as {
-  version: string;
-};
+/** Written out, because a bundle has no package.json to read. A test holds the two equal. */
+export const version = '1.0.0';
