@@ -1,6 +1,7 @@
 import type { Request, RequestHandler } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { statusError } from '../abstractions/errors.ts';
+import { afterEarlierAnswers, isPipelined } from './pipelining.ts';
 
 const HOST = /^[\w.~%!$&'()*+,;=:[\]-]*$/;
 
@@ -17,13 +18,15 @@ function ambiguity({ headers, rawHeaders, httpVersion }: Request): string | unde
 
 /** Refuses what Node would let through, or refuse itself with no body, id or log line. */
 export function wellFormed(): RequestHandler {
-  return function refuseMalformed(req, _res, next) {
+  return function refuseMalformed(req, res, next) {
     const problem = ambiguity(req);
     if (problem)
       throw statusError(StatusCodes.BAD_REQUEST, problem, { headers: { Connection: 'close' } });
     const { expect } = req.headers;
     if (expect !== undefined && expect.toLowerCase() !== '100-continue')
       throw statusError(StatusCodes.EXPECTATION_FAILED, 'Expect can only be 100-continue');
-    next();
+    // `serve` has waited already, but a server of the user's own has not.
+    if (isPipelined(res)) afterEarlierAnswers(res, next);
+    else next();
   };
 }

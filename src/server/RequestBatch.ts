@@ -1,6 +1,6 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { RequestListener, ServerResponse } from 'node:http';
 
-/** Also bounds what a client that pipelines can queue. */
 const MAX_REQUESTS = 64;
 
 /**
@@ -10,19 +10,21 @@ const MAX_REQUESTS = 64;
  */
 export class RequestBatch {
   readonly #listener: RequestListener;
-  readonly #waiting: ServerResponse[] = [];
+  readonly #waiting: { res: ServerResponse; context: AsyncResource }[] = [];
 
   constructor(listener: RequestListener) {
     this.#listener = listener;
   }
 
   add(res: ServerResponse): void {
-    const size = this.#waiting.push(res);
+    // Without its own async context, each request would run in the trace of the batch's first.
+    const size = this.#waiting.push({ res, context: new AsyncResource('BatchedRequest') });
     if (size === 1) setImmediate(this.start);
     else if (size === MAX_REQUESTS) this.start();
   }
 
   readonly start = (): void => {
-    for (const res of this.#waiting.splice(0)) this.#listener(res.req, res);
+    for (const { res, context } of this.#waiting.splice(0))
+      context.runInAsyncScope(this.#listener, undefined, res.req, res);
   };
 }

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import type { Express } from 'express';
 import type { App } from '../App.ts';
 import { PLAIN_TARGET } from '../exchange/protocol.ts';
+import { afterEarlierAnswers, isPipelined } from '../middleware/pipelining.ts';
 import { answerClientError } from './client-error.ts';
 import { Connections } from './Connections.ts';
 import { RequestBatch } from './RequestBatch.ts';
@@ -49,10 +50,13 @@ export function apiServer({ express, config, log }: App): {
   const batch = new RequestBatch(express);
 
   const handle = (req: IncomingMessage, res: ServerResponse): void => {
+    // It arrived behind an answer that is closing the connection.
+    if (req.socket.writableEnded) return;
     const { url = '' } = req;
     if (!PLAIN_TARGET.test(url)) req.url = originForm(url);
     connections.track(res);
-    batch.add(res);
+    if (isPipelined(res)) afterEarlierAnswers(res, () => batch.add(res));
+    else batch.add(res);
   };
   server.on('request', handle).on('checkExpectation', handle);
   server.on('clientError', (error, socket: Socket) => {
