@@ -2,7 +2,7 @@ import type { RequestHandler, Response } from 'express';
 import { z } from 'zod';
 import type { ApiError } from './abstractions/ApiError.ts';
 import type { ReplayStore } from './abstractions/ReplayStore.ts';
-import { byteSize, list, privateKey, secret } from './config/values.ts';
+import { byteSize, privateKeys, secret } from './config/values.ts';
 import { EPOCH_DEFAULTS } from './exchange/KeyEpochs.ts';
 import { JWKS_PATH, SEALED_RESPONSE, X_ENCRYPTED } from './exchange/protocol.ts';
 import { MemoryReplayStore } from './exchange/replay.ts';
@@ -20,7 +20,7 @@ export interface EncryptionOptions {
   salt?: string;
   keyTtlMs?: number;
   keyMaxUses?: number;
-  /** Turns the sealed exchange on: base64url PKCS#8, current key first. A list, or comma-separated. */
+  /** Turns the sealed exchange on: P-256 keys as PEM, JWK or base64, current key first. A list, or comma-separated. */
   privateKeys?: string | string[];
   /** Header names that clients may seal, beside the standard ones. */
   sealedHeaders?: string[];
@@ -49,7 +49,7 @@ const checkedOptions = z
       .min(1)
       .max(2 ** 32)
       .default(EPOCH_DEFAULTS.maxUses),
-    privateKeys: z.preprocess(String, list(privateKey)).optional(),
+    privateKeys: z.preprocess(String, privateKeys).optional(),
     sealedHeaders: z.array(z.string()).default([]),
     replayStore: z
       .custom<ReplayStore>((store) => isFunction((store as { record?: unknown } | null)?.record))

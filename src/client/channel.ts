@@ -3,6 +3,7 @@ import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
 import { calculateJwkThumbprint } from 'jose/jwk/thumbprint';
 import { randomBytes } from '../crypto/bytes.ts';
 import { KEY_BYTES } from '../crypto/gcm.ts';
+import { isForSignatures, readKey } from '../crypto/key-text.ts';
 import { decodeBase64 } from '../crypto/platform/index.ts';
 import { ClientError } from './ClientError.ts';
 import { ServiceClock } from './ServiceClock.ts';
@@ -31,7 +32,7 @@ async function openChannel({ kty, crv, x, y }: JWK): Promise<Channel> {
 }
 
 /** Only a P-256 public key. The library's reader of every kind of PEM would swell a page's bundle. */
-async function readPem(pem: string): Promise<JWK> {
+async function pemToJwk(pem: string): Promise<JWK> {
   const base64 = pem.replace(/-----(BEGIN|END) PUBLIC KEY-----|\s/g, '');
   const spki = Uint8Array.from(decodeBase64(base64, 'base64') ?? []);
   const curve = { name: 'ECDH', namedCurve: 'P-256' };
@@ -43,11 +44,8 @@ async function readPem(pem: string): Promise<JWK> {
 
 export async function pinnedChannel(publicKey: JWK | string): Promise<Channel> {
   try {
-    if (typeof publicKey !== 'string') return await openChannel(publicKey);
-    const text = publicKey.trim();
-    if (!text.startsWith('{')) return await openChannel(await readPem(text));
-    const saved = JSON.parse(text) as JWK & { keys?: JWK[] };
-    return await openChannel(saved.keys?.[0] ?? saved);
+    const key = readKey(publicKey) ?? {};
+    return await openChannel(typeof key === 'string' ? await pemToJwk(key) : key);
   } catch {
     throw new ClientError(
       'InvalidOptions',
@@ -61,8 +59,11 @@ export async function publishedChannel(url: string, fetcher: typeof fetch): Prom
   const response = await fetcher(url, { redirect: 'manual', cache: 'no-store', signal });
   const [status, text] = [response.status, await response.text()];
   try {
-    const [current = {}] = (JSON.parse(text) as { keys: JWK[] }).keys;
-    return await openChannel(current);
+    // An app may publish its signing keys in the same set.
+    const { keys } = JSON.parse(text) as { keys: JWK[] };
+    return await openChannel(
+      keys.find((key) => key.crv === 'P-256' && !isForSignatures(key)) ?? {},
+    );
   } catch {
     const message = `No public key at ${url} (${status}): is the sealed exchange on?`;
     throw new ClientError('KeysUnavailable', message, { status, text });

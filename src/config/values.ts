@@ -1,7 +1,7 @@
 // How the text of a setting becomes a value. No message repeats the text: it may be a secret.
 import { isIP } from 'node:net';
 import { z } from 'zod';
-import { importPrivateKey, splitKeys } from '../exchange/channel-keys.ts';
+import { importPrivateKey, splitKeys } from '../exchange/private-keys.ts';
 
 const MIN_SECRET_LENGTH = 16;
 
@@ -64,7 +64,7 @@ export const secret = z
   .string()
   .min(MIN_SECRET_LENGTH, `must have ${MIN_SECRET_LENGTH} characters or more`);
 
-export const privateKey = parsed(
+const privateKey = parsed(
   'must be a private P-256 key with no passphrase: PEM, a JWK, or from `sealwire keygen --type sealed`',
   importPrivateKey,
 );

@@ -1,7 +1,8 @@
 import { ClassicCipher } from './ClassicCipher.ts';
 import { invalidArgument } from './errors.ts';
+import { isJwe } from './jwe-forms.ts';
 import { importJweKey, type Half, type JweKey } from './jwe-keys.ts';
-import { isJwe, openJwe, sealJwe } from './jwe.ts';
+import { openJwe, sealJwe } from './jwe.ts';
 import {
   checkOptions,
   iterationCount,
@@ -22,7 +23,7 @@ export class Cipher {
   readonly #keys: Partial<Record<Half, Promise<JweKey>>> = {};
 
   constructor(secret: Secret) {
-    this.#secret = checkSecret(secret);
+    this.#secret = checkSecret(secret, { allowCbcKey: true });
     if (this.#secret.kind === 'password') this.#classic = new ClassicCipher(this.#secret.bytes);
   }
 

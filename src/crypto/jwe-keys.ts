@@ -1,59 +1,73 @@
-// From a caller's secret to the one algorithm and key that jose may use with it.
+// From a caller's secret to the algorithms and keys that jose may use with it.
 import type { JWK } from 'jose';
 import { importJWK } from 'jose/key/import';
 import { CryptoError, invalidSecret } from './errors.ts';
+import { KEY_ALGORITHMS, requireAes192 } from './jwe-algorithms.ts';
+import { isForSignatures, readKey } from './key-text.ts';
 import { pemToJwk } from './platform/index.ts';
-import { lockedKey, type CheckedSecret } from './secret.ts';
+import { lockedKey, wrongKeyLength, type CheckedSecret } from './secret.ts';
 
-export const PBES2 = 'PBES2-HS512+A256KW';
+const PBES2 = 'PBES2-HS512+A256KW';
 const MIN_RSA_BITS = 2048;
 
 export type Half = 'public' | 'private';
 
 export interface JweKey {
+  /** Imported for the algorithms in `header`, with which messages are written. */
   key: CryptoKey | Uint8Array;
   header: { alg: string; enc: string; kid?: string };
+  /** Every `alg` that this kind of secret reads. */
+  algorithms: string[];
+  /** For those other algorithms: WebCrypto ties an imported key to one. */
+  material: Uint8Array | JWK;
 }
 
 export async function importJweKey(secret: CheckedSecret, half: Half): Promise<JweKey> {
   if (secret.kind !== 'pair') {
-    if (secret.kind === 'key') return importRawKey(secret.bytes);
-    return { key: secret.bytes, header: { alg: PBES2, enc: 'A256GCM' } };
+    if (secret.kind === 'key') return importRawKey(secret.bytes, half);
+    const header = { alg: PBES2, enc: 'A256GCM' };
+    return {
+      key: secret.bytes,
+      header,
+      algorithms: KEY_ALGORITHMS.password,
+      material: secret.bytes,
+    };
   }
   const { publicKey, privateKey, passphrase } = secret;
   const source = half === 'public' ? (publicKey ?? privateKey) : privateKey;
   if (source === undefined) throw needsPrivateKey();
+  let key: string | JWK | undefined;
   try {
-    const jwk = typeof source === 'string' ? await pemToJwk(source.trim(), passphrase) : source;
+    key = readKey(source);
+    const jwk = typeof key === 'string' ? await pemToJwk(key, passphrase) : key;
     return await importHalf({ ...jwk }, half);
   } catch (error) {
-    throw error instanceof CryptoError ? error : (lockedKey(source) ?? unreadableKey());
+    throw error instanceof CryptoError ? error : (lockedKey(key) ?? unreadableKey());
   }
 }
 
 function unreadableKey(): CryptoError {
-  return invalidSecret(
-    'The key is not PEM text or a JWK object for RSA, P-256, P-384, P-521 or X25519',
-  );
+  return invalidSecret('The key is not PEM text or a JWK for RSA, P-256, P-384, P-521 or X25519');
 }
 
 function needsPrivateKey(): CryptoError {
   return invalidSecret('Decrypting needs the private key; a public key only encrypts');
 }
 
-async function importRawKey(bytes: Uint8Array): Promise<JweKey> {
+async function importRawKey(bytes: Uint8Array, half: Half): Promise<JweKey> {
   const bits = bytes.length * 8;
-  const key = await crypto.subtle
-    .importKey('raw', bytes.slice(), 'AES-GCM', false, ['encrypt', 'decrypt'])
-    .catch(() => {
-      throw new CryptoError('Unsupported', `This runtime has no ${bits}-bit AES`);
-    });
-  return { key, header: { alg: 'dir', enc: `A${bits}GCM` } };
-}
-
-function isForSignatures({ use, alg = '', key_ops: operations = [] }: JWK): boolean {
-  const signs = operations.some((operation) => operation === 'sign' || operation === 'verify');
-  return use === 'sig' || signs || /^([REP]S\d|Ed)/.test(alg);
+  const reading = { algorithms: KEY_ALGORITHMS.key, material: bytes };
+  if (bits > 256) {
+    // Half of such a key is for AES-CBC and half for HMAC. That is read, but never written.
+    if (half === 'public') throw wrongKeyLength(bytes);
+    return { key: bytes, header: { alg: 'dir', enc: `A${bits / 2}CBC-HS${bits}` }, ...reading };
+  }
+  if (bits === 192) await requireAes192();
+  const key = await crypto.subtle.importKey('raw', bytes.slice(), 'AES-GCM', false, [
+    'encrypt',
+    'decrypt',
+  ]);
+  return { key, header: { alg: 'dir', enc: `A${bits}GCM` }, ...reading };
 }
 
 async function importHalf(jwk: JWK, half: Half): Promise<JweKey> {
@@ -69,5 +83,6 @@ async function importHalf(jwk: JWK, half: Half): Promise<JweKey> {
   if (kty === 'RSA' && (key.algorithm as RsaKeyAlgorithm).modulusLength < MIN_RSA_BITS) {
     throw invalidSecret(`An RSA key needs ${MIN_RSA_BITS} bits or more`);
   }
-  return { key, header: { alg, enc: 'A256GCM', kid } };
+  const algorithms = kty === 'RSA' ? KEY_ALGORITHMS.rsa : KEY_ALGORITHMS.curve;
+  return { key, header: { alg, enc: 'A256GCM', kid }, algorithms, material };
 }

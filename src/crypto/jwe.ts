@@ -1,21 +1,22 @@
-// Compact JWE (RFC 7516), for messages and for the headers of streams.
-import { decodeProtectedHeader } from 'jose/decode/protected_header';
-import { compactDecrypt } from 'jose/jwe/compact/decrypt';
+// JWE (RFC 7516), for messages and for the headers of streams.
 import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
+import { flattenedDecrypt } from 'jose/jwe/flattened/decrypt';
 import { CryptoError, decryptionFailed, invalidSecret } from './errors.ts';
-import { PBES2, type JweKey } from './jwe-keys.ts';
-import { MAX_ITERATIONS, refuseCostlyCount } from './limits.ts';
-import { decodeBase64 } from './platform/index.ts';
+import { CONTENT_ALGORITHMS, requireAes192, unsupportedIn } from './jwe-algorithms.ts';
+import {
+  isJsonJwe,
+  parseCompactJwe,
+  parseJsonJwe,
+  type ParsedJwe,
+  type Recipient,
+} from './jwe-forms.ts';
+import type { JweKey } from './jwe-keys.ts';
+import { MAX_INFLATED_BYTES, MAX_ITERATIONS, refuseCostlyCount } from './limits.ts';
 
 /** Header members that say what a JWE is for. The reader has to expect the same. */
 export interface Purpose {
   typ?: string;
   ctx?: string;
-}
-
-/** Base64 has no dots, so no classic envelope looks like this. */
-export function isJwe(message: string): boolean {
-  return message.split('.', 6).length === 5;
 }
 
 export function sealJwe(
@@ -34,33 +35,64 @@ export function sealJwe(
     });
 }
 
-export async function openJwe(
-  message: string,
-  { key, header: { alg } }: JweKey,
-  purpose: Purpose,
-): Promise<Uint8Array> {
+export async function openJwe(message: string, key: JweKey, purpose: Purpose): Promise<Uint8Array> {
   try {
-    checkBeforeAnyWork(message, alg, purpose);
-    const { plaintext } = await compactDecrypt(message, key, {
-      keyManagementAlgorithms: [alg],
-      contentEncryptionAlgorithms: ['A128GCM', 'A192GCM', 'A256GCM'],
-      maxPBES2Count: MAX_ITERATIONS,
-      maxDecompressedLength: 0,
-    });
-    return plaintext;
+    // A `typ` marks one of our own formats, and those are always compact.
+    const jwe =
+      !purpose.typ && isJsonJwe(message) ? parseJsonJwe(message) : parseCompactJwe(message);
+    checkPurpose(jwe, purpose);
+    const candidates = jwe.recipients.filter(({ header }) =>
+      key.algorithms.includes(header.alg ?? ''),
+    );
+    refuseCostlyCount(iterationsFor(candidates), MAX_ITERATIONS);
+    for (const recipient of candidates) {
+      const plaintext = await decryptAs(recipient, key);
+      if (plaintext) return plaintext;
+    }
+    // If a recipient that could be this key's was tried, the others' algorithms are no reason.
+    const relevant = candidates.length > 0 ? candidates : jwe.recipients;
+    throw relevant.map(({ header }) => unsupportedIn(header)).find(Boolean) ?? decryptionFailed();
   } catch (error) {
     throw error instanceof CryptoError ? error : decryptionFailed();
   }
 }
 
-function checkBeforeAnyWork(message: string, alg: string, purpose: Purpose): void {
-  // jose also takes padding, white space and stray bits, which would give a message many spellings.
-  if (!isJwe(message) || !message.split('.').every((part) => decodeBase64(part, 'base64url'))) {
-    throw decryptionFailed();
-  }
-  const { typ, ctx, p2c } = decodeProtectedHeader(message);
+/** Only the protected header counts, since anyone can add to the others. */
+function checkPurpose({ protectedHeader: { typ, ctx } }: ParsedJwe, purpose: Purpose): void {
   // Other libraries may set any `typ`. Ours mark keys and requests, which are not messages.
   const ownTyp = typ?.startsWith('sealed-') ? typ : undefined;
   if (ownTyp !== purpose.typ || ctx !== purpose.ctx) throw decryptionFailed();
-  if (alg === PBES2 && typeof p2c === 'number') refuseCostlyCount(p2c, MAX_ITERATIONS);
+}
+
+/** The work of trying a password on every one of these recipients. */
+function iterationsFor(recipients: Recipient[]): number {
+  let total = 0;
+  for (const { header } of recipients) {
+    const { alg, p2c } = header;
+    if (alg?.startsWith('PBES2') && typeof p2c === 'number' && p2c > 0) total += p2c;
+  }
+  return total;
+}
+
+/** Gives `undefined` if the key does not open the message as this recipient. */
+async function decryptAs({ jwe, header }: Recipient, key: JweKey): Promise<Uint8Array | undefined> {
+  const { alg, enc } = header;
+  if (`${alg} ${enc}`.includes('A192')) await requireAes192();
+  const isAsImported = alg === key.header.alg && enc === key.header.enc;
+  try {
+    const { plaintext } = await flattenedDecrypt(jwe, isAsImported ? key.key : key.material, {
+      keyManagementAlgorithms: key.algorithms,
+      contentEncryptionAlgorithms: CONTENT_ALGORITHMS,
+      maxPBES2Count: MAX_ITERATIONS,
+      maxDecompressedLength: MAX_INFLATED_BYTES,
+    });
+    return plaintext;
+  } catch (error) {
+    // jose has no code of its own for this.
+    if (!String(error).includes('Decompressed plaintext exceeded')) return undefined;
+    throw new CryptoError(
+      'LimitExceeded',
+      `A compressed JWE ("zip") may hold at most ${MAX_INFLATED_BYTES / 2 ** 20} MiB`,
+    );
+  }
 }

@@ -3,6 +3,10 @@ import { CryptoError } from './errors.ts';
 
 /** The most that a message may ask of its reader. */
 export const MAX_ITERATIONS = 2_000_000;
+/** Each recipient of a JWE may cost a private-key operation and a pass over the whole message. */
+export const MAX_RECIPIENTS = 20;
+/** Compressed data can grow a thousandfold, and anyone who has a public key can send some. */
+export const MAX_INFLATED_BYTES = 8 * 2 ** 20;
 /** A message is held whole, several times over, and its text has to fit in one string. */
 export const MAX_PLAINTEXT_BYTES = 128 * 2 ** 20;
 /** Room for the largest plaintext in hex. */

@@ -4,7 +4,7 @@ import { randomBytes } from './bytes.ts';
 import { CLASSIC_ROUNDS, formatEnvelope, parseEnvelope, SALT_BYTES } from './classic.ts';
 import { CryptoError, invalidArgument } from './errors.ts';
 import { KEY_BYTES } from './gcm.ts';
-import { isJwe } from './jwe.ts';
+import { isJwe } from './jwe-forms.ts';
 import { fromBytes, fromJson, fromText, toJson, toText } from './plaintext.ts';
 import { decryptGcm, encryptGcm } from './platform/node.ts';
 import { checkSecret, type PasswordSecret } from './secret.ts';

@@ -38,8 +38,15 @@ export function lockedKey(source: unknown): CryptoError | undefined {
   return invalidSecret('The private key is protected, and its passphrase is missing or wrong');
 }
 
-/** Copies the bytes, so that a caller may wipe or reuse its own. */
-export function checkSecret(secret: Secret): CheckedSecret {
+export function wrongKeyLength({ length }: Uint8Array): CryptoError {
+  return invalidSecret(`The key has ${length} bytes; it needs 16, 24 or 32`);
+}
+
+/**
+ * Copies the bytes, so that a caller may wipe or reuse its own. `allowCbcKey` also lets in the 48
+ * and 64 bytes with which other libraries write AES-CBC and HMAC.
+ */
+export function checkSecret(secret: Secret, { allowCbcKey = false } = {}): CheckedSecret {
   const members: Record<string, unknown> = { ...secret };
   const shape = shapeOf(secret);
 
@@ -50,9 +57,8 @@ export function checkSecret(secret: Secret): CheckedSecret {
   }
   if (shape === 'key') {
     const bytes = Uint8Array.from(requireBytes(members.key, 'The key', invalidSecret));
-    if (![16, 24, 32].includes(bytes.length)) {
-      throw invalidSecret(`The key has ${bytes.length} bytes; it needs 16, 24 or 32`);
-    }
+    const lengths = allowCbcKey ? [16, 24, 32, 48, 64] : [16, 24, 32];
+    if (!lengths.includes(bytes.length)) throw wrongKeyLength(bytes);
     return { kind: 'key', bytes };
   }
   if (PAIR_SHAPES.test(shape)) return { kind: 'pair', ...secret };

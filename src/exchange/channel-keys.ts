@@ -1,10 +1,10 @@
-import { createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto';
+import { createPublicKey, type KeyObject } from 'node:crypto';
 import { compactDecrypt } from 'jose/jwe/compact/decrypt';
 import { decodeProtectedHeader } from 'jose/decode/protected_header';
 import { calculateJwkThumbprint } from 'jose/jwk/thumbprint';
 import { LRUCache } from 'lru-cache';
 import { isExpectedHeader } from './direct-jwe.ts';
-import { CryptoError, decryptionFailed } from '../crypto/errors.ts';
+import { decryptionFailed } from '../crypto/errors.ts';
 import { KEY_BYTES } from '../crypto/gcm.ts';
 import { decodeBase64 } from '../crypto/platform/node.ts';
 
@@ -12,23 +12,6 @@ const MAX_CHANNELS = 10_000;
 const MAX_WRAPPED_LENGTH = 2048;
 
 export type PublicJwk = Record<'kty' | 'crv' | 'x' | 'y' | 'kid' | 'use' | 'alg', string>;
-
-/** The keys in a list of them, in order. */
-export function splitKeys(text: string): string[] {
-  return text.split(/[\s,]+/).filter(Boolean);
-}
-
-/** Reads a P-256 private key from base64url PKCS#8. */
-export function importPrivateKey(text: string): KeyObject {
-  try {
-    const der = decodeBase64(text, 'base64url') ?? '';
-    const key = createPrivateKey({ key: der, format: 'der', type: 'pkcs8' });
-    if (key.asymmetricKeyDetails?.namedCurve === 'prime256v1') return key;
-  } catch {
-    // OpenSSL's message would not help.
-  }
-  throw new CryptoError('InvalidSecret', 'A private key must be P-256, as base64url PKCS#8');
-}
 
 export async function publicJwk(privateKey: KeyObject): Promise<PublicJwk> {
   const {

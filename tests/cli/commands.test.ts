@@ -64,6 +64,18 @@ describe('keygen', () => {
     );
     expect(API_KEYS).toBe(`billing:${createHash('sha256').update(API_KEY).digest('hex')}`);
   });
+
+  test.each([
+    '--type api-key --name a --scope a+b',
+    '--type api-key --name a --scope a#b',
+    '--scope a',
+  ])('%s is wrong usage', async (flags) => {
+    expect(await here.run(`keygen ${flags}`)).toMatchObject({
+      code: 2,
+      stdout: '',
+      stderr: expect.stringContaining('--scope'),
+    });
+  });
 });
 
 test('digest prints a hash, and checks an HMAC', async () => {

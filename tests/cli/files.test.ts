@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeEach, describe, expect, test } from '@jest/globals';
+import { FlattenedEncrypt } from 'jose';
 import { decryptStream, decryptText, encryptStream, encryptText } from '../../src/crypto/index.ts';
 import { decryptForeign, encryptForeign } from '../../src/crypto/foreign/index.ts';
 import { hex, OWN_FORMATS, quick, sampleBytes, SECRETS, through } from '../support/ciphertexts.ts';
@@ -49,6 +50,30 @@ describe('encrypt and decrypt', () => {
     expect(await decryptText(stdout.slice(0, -1), key)).toBe('héllo');
     const saved = Buffer.from(`\uFEFF${stdout.replace(/.{30}/g, '$&\r\n')}`, 'utf16le');
     expect((await here.run('decrypt --key-file key', saved)).stdout).toBe('héllo');
+  });
+
+  test("another library's JSON form opens, under a key of 64 bytes", async () => {
+    const long = sampleBytes(64);
+    const jwe = await new FlattenedEncrypt(Buffer.from('hi'))
+      .setProtectedHeader({ alg: 'dir', enc: 'A256CBC-HS512' })
+      .encrypt(long);
+    for (const encoding of ['hex', 'base64']) {
+      here.write({ long: long.toString(encoding).replace(/.{60}/g, '$&\n') });
+      expect((await here.run('decrypt --key-file long', JSON.stringify(jwe, null, 2))).stdout).toBe(
+        'hi',
+      );
+    }
+  });
+
+  test.each([
+    ['a quoted line with \\n', JSON.stringify],
+    ['base64', btoa],
+    ['a bare body', (pem) => pem.replace(/-----.*-----/g, '')],
+  ])('a key file may hold its PEM as %s', async (_name, respell) => {
+    const pair = SECRETS['P-256'];
+    here.write({ private: respell(pair.privateKey), public: respell(pair.publicKey) });
+    const { stdout } = await here.run('encrypt --format jwe --key-file public', 'hi');
+    expect((await here.run('decrypt --key-file private', stdout)).stdout).toBe('hi');
   });
 
   test("--format writes another package's message", async () => {

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { createPrivateKey, createSecretKey } from 'node:crypto';
 import { describe, expect, test } from '@jest/globals';
 import { decryptText, encryptStream, encryptText } from '../../src/crypto/index.ts';
-import { jweHeader, SECRETS, through } from '../support/ciphertexts.ts';
+import { failure, jweHeader, SECRETS, through } from '../support/ciphertexts.ts';
 
 const TEXT = 'Grüße, 日本語 🔐';
 const PEER = `
@@ -17,9 +17,9 @@ if 'message' in job:
     token.deserialize(job['message'], key)
     sys.stdout.buffer.write(token.payload)
 else:
-    token = jwe.JWE(job['text'].encode(), json.dumps(job['header']))
+    token = jwe.JWE(job['text'].encode(), json.dumps(job['header']), algs=[job['header']['alg'], job['header']['enc']])
     token.add_recipient(key)
-    sys.stdout.write(token.serialize(compact=True))
+    sys.stdout.write(token.serialize(compact=job.get('compact', True)))
 `;
 
 function jwcrypto({ password, key, privateKey }, job) {
@@ -61,4 +61,28 @@ describe.each([
     expect(jweHeader(message).typ).toBe('sealed-stream');
     expect(jwcrypto(secret, { message })).toHaveLength(32);
   });
+});
+
+test.each([
+  ['password', { alg: 'PBES2-HS256+A128KW', enc: 'A128CBC-HS256' }],
+  ['key-256', { alg: 'dir', enc: 'A128CBC-HS256' }],
+  ['key-256', { alg: 'A256KW', enc: 'A256CBC-HS512' }],
+  ['key-128', { alg: 'A128GCMKW', enc: 'A192CBC-HS384' }],
+  ['key-128', { alg: 'A128KW', enc: 'A128GCM', zip: 'DEF' }],
+  ['P-384', { alg: 'ECDH-ES+A128KW', enc: 'A128GCM' }],
+  ['X25519', { alg: 'ECDH-ES', enc: 'A256CBC-HS512' }],
+  ['RSA-2048', { alg: 'RSA-OAEP', enc: 'A256CBC-HS512' }],
+])("under %s we read jwcrypto's %j, compact and as JSON", async (name, header) => {
+  for (const compact of [true, false]) {
+    const message = String(jwcrypto(SECRETS[name], { text: TEXT, header, compact }));
+    expect(await decryptText(message, SECRETS[name])).toBe(TEXT);
+  }
+});
+
+test("jwcrypto's RSA1_5 is refused by name", async () => {
+  const secret = SECRETS['RSA-2048'];
+  const message = jwcrypto(secret, { text: TEXT, header: { alg: 'RSA1_5', enc: 'A128GCM' } });
+  await expect(decryptText(String(message), secret)).rejects.toMatchObject(
+    failure('Unsupported', 'RSA1_5'),
+  );
 });

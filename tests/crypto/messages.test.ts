@@ -139,13 +139,8 @@ describe('JWE', () => {
     }
   });
 
-  test.each([
-    { zip: 'DEF' },
-    { alg: 'A256KW' },
-    { enc: 'A128CBC-HS256' },
-    { typ: 'sealed-stream' },
-  ])('a sound JWE with %j is refused', async (changes) => {
-    const header = { alg: 'dir', enc: 'A256GCM', ...changes };
+  test("a stream's header is no message", async () => {
+    const header = { alg: 'dir', enc: 'A256GCM', typ: 'sealed-stream' };
     const message = await new CompactEncrypt(Buffer.from('hi'))
       .setProtectedHeader(header)
       .encrypt(key.key);

@@ -3,7 +3,7 @@ import { afterEach, beforeAll, describe, expect, jest, test } from '@jest/global
 import { parse } from 'dotenv';
 import { exportJWK, exportSPKI, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import { z } from 'zod';
-import { route } from '../../src/index.ts';
+import { loadConfig, route } from '../../src/index.ts';
 import { ALPHA, API_KEYS, BETA } from '../support/credentials.ts';
 import { CLI, runNode } from '../support/process.ts';
 import { nowInSeconds } from '../support/sealed.ts';
@@ -49,6 +49,21 @@ describe('API keys', () => {
       expect((await ask(rotating, `Bearer ${API_KEY}`)).body.id).toBe('key:billing');
   });
 
+  test('carry the scopes of their own entry', async () => {
+    const scopes = ['orders:read', 'https://api.example/orders.write', 'admin'];
+    const flags = ['--name', 'billing', '--scope', scopes[0], '--scope', scopes.slice(1).join(' ')];
+    const made = parse((await runNode([CLI, 'keygen', '--type', 'api-key', ...flags])).stdout);
+    const scoped = await start({ API_KEYS: `${made.API_KEYS},${API_KEYS}` });
+    expect((await ask(scoped, `Bearer ${made.API_KEY}`)).body.scopes).toEqual(scopes);
+    expect((await ask(scoped, ALPHA)).body.scopes).toEqual([]);
+  });
+
+  test.each([':', ':a+', ':a,b', ':a b', '+a'])('an entry may not end in %j', (end) => {
+    expect(() => loadConfig({ env: { API_KEYS: API_KEYS + end }, envFile: false })).toThrow(
+      '[:scope+scope]',
+    );
+  });
+
   test('a request without one is challenged', async () => {
     const answer = await service.http.get('/v1/whoami');
     expect(refusal(answer)).toEqual([401, 'ExternalTokenMissing', 'Bearer']);
@@ -79,14 +94,17 @@ describe('tokens', () => {
   const pairs = {};
   let service, jwks;
   const publish = (_req, res) => res.end(JSON.stringify(jwks));
-  const trusting = ({ url }) =>
-    start({ API_KEYS, JWT_JWKS_URL: url, JWT_ISSUER: 'issuer', JWT_AUDIENCE: 'audience' });
+  const trusting = ({ url }, env) =>
+    start({ API_KEYS, JWT_JWKS_URL: url, JWT_ISSUER: 'issuer', JWT_AUDIENCE: 'audience', ...env });
   const claims = (changes) => ({
     ...{ iss: 'issuer', aud: 'audience', sub: 'alpha', exp: nowInSeconds() + 600 },
     ...changes,
   });
-  const token = async (changes, { alg = 'ES256', kid = alg, key = pairs[alg].privateKey } = {}) =>
-    `Bearer ${await new SignJWT(claims(changes)).setProtectedHeader({ alg, kid }).sign(key)}`;
+  const token = async (
+    changes,
+    { alg = 'ES256', kid = alg, key = pairs[alg].privateKey, typ } = {},
+  ) =>
+    `Bearer ${await new SignJWT(claims(changes)).setProtectedHeader({ alg, kid, typ }).sign(key)}`;
 
   beforeAll(async () => {
     jwks = { keys: [] };
@@ -120,8 +138,96 @@ describe('tokens', () => {
     ['an empty subject', { sub: '' }],
     ['a number for a subject', { sub: 7 }],
     ['a subject that cannot be stored', { sub: 'a\0b' }],
+    ['a client id for an audience', { aud: undefined, client_id: 'audience' }],
+    ['events', { events: { 'http://schemas.openid.net/event/backchannel-logout': {} } }],
+    ['the purpose Refresh', { typ: 'Refresh' }],
+    ['the purpose Offline', { typ: 'Offline' }],
+    ['the use refresh', { token_use: 'refresh' }],
+    ['the type refresh', { token_type: 'refresh' }],
   ])('one with %s is refused', async (_name, changes) => {
     expect(refusal(await ask(service, await token(changes)))).toEqual(INVALID);
+  });
+
+  test.each(['JWT', 'jwt', 'at+jwt', 'application/at+JWT'])(
+    'the typ %s is accepted',
+    async (typ) => {
+      expect((await ask(service, await token({ typ: 'Bearer' }, { typ }))).status).toBe(200);
+    },
+  );
+
+  test.each(
+    ['logout+jwt', 'secevent+jwt', 'dpop+jwt', 'id_token+jwt', 'rt+jwt', '', 7, ['JWT']].map(
+      (typ) => [typ],
+    ),
+  )('the typ %j is refused', async (typ) => {
+    expect(refusal(await ask(service, await token({}, { typ })))).toEqual(INVALID);
+  });
+
+  test.each([
+    [{}, []],
+    [{ scope: ' read  write read' }, ['read', 'write']],
+    [{ scope: ['read', 'write'] }, ['read', 'write']],
+    [{ scp: 'read write' }, ['read', 'write']],
+    [{ scp: ['read', 7, null] }, ['read']],
+    [{ scope: 'read', scp: 'write' }, ['read']],
+    [{ scope: { admin: true } }, []],
+  ])('%j gives the scopes %j', async (changes, scopes) => {
+    expect((await ask(service, await token(changes))).body.scopes).toEqual(scopes);
+  });
+
+  test('JWT_AUDIENCE may list several', async () => {
+    const several = await trusting(await startServer(publish), { JWT_AUDIENCE: 'a, b' });
+    const status = async (aud) => (await ask(several, await token({ aud }))).status;
+    for (const aud of ['a', 'b', ['c', 'b'], 'a, b']) expect(await status(aud)).toBe(200);
+    for (const aud of ['c', '', [], [['a']]]) expect(await status(aud)).toBe(401);
+  });
+
+  test("JWT_AUDIENCE_CLAIM admits Cognito's access tokens, and not its ID tokens", async () => {
+    const cognito = await trusting(await startServer(publish), { JWT_AUDIENCE_CLAIM: 'client_id' });
+    const access = { aud: undefined, client_id: 'audience', token_use: 'access' };
+    const status = async (changes) =>
+      (await ask(cognito, await token({ ...access, ...changes }))).status;
+    expect(await status()).toBe(200);
+    expect(await status({ client_id: 'other' })).toBe(401);
+    expect(await status({ token_use: 'id' })).toBe(401);
+    expect(await status({ client_id: undefined, aud: 'audience' })).toBe(401);
+  });
+
+  test('an http:// address beyond loopback has to be allowed', () => {
+    const env = {
+      JWT_JWKS_URL: 'http://keycloak:8080/certs',
+      JWT_ISSUER: 'i',
+      JWT_AUDIENCE: 'a,b',
+    };
+    const load = (more) => loadConfig({ env: { ...env, ...more }, envFile: false });
+    expect(load).toThrow('set JWT_JWKS_ALLOW_HTTP');
+    expect(load({ JWT_JWKS_ALLOW_HTTP: 'true' })).toMatchObject(env);
+  });
+
+  test.each([
+    ['answers 429', (_req, res) => res.writeHead(429).end(), 503],
+    ['hangs up', (req) => req.destroy(), 503],
+    ['sends other JSON', (_req, res) => res.end('{}'), 503],
+    ['is well', publish, 401],
+  ])('a provider that %s is asked once in 30 s', async (_name, listener, status) => {
+    let fetches = 0;
+    const provider = await startServer((req, res) =>
+      (++fetches === 1 ? publish : listener)(req, res),
+    );
+    const trusts = await trusting(provider);
+    const [known, unknown] = [await token(), await token({}, { kid: 'unknown' })];
+    advanceClock(0);
+    await ask(trusts, known).expect(200);
+
+    advanceClock(30_000);
+    for (let count = 0; count < 50; count++) await ask(trusts, unknown).expect(status);
+    await ask(trusts, known).expect(200);
+    advanceClock(29_000);
+    const { headers } = await ask(trusts, unknown).expect(status);
+    expect([fetches, headers['retry-after']]).toEqual([2, status === 503 ? '1' : undefined]);
+    advanceClock(1000);
+    await ask(trusts, unknown).expect(status);
+    expect(fetches).toBe(3);
   });
 
   test('the log says why, and holds nothing of the token', async () => {

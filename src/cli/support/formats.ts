@@ -1,5 +1,6 @@
 // Encrypting and decrypting in whichever format the flags name, from chunks to chunks.
 import { decodeText } from '../../config/text.ts';
+import { isJsonJwe } from '../../crypto/jwe-forms.ts';
 import { MAX_BINARY_BYTES, MAX_PLAINTEXT_BYTES, MAX_TEXT_BYTES } from '../../crypto/limits.ts';
 import { decryptBytes, encryptBytes } from '../../crypto/messages.ts';
 import type { Secret } from '../../crypto/secret.ts';
@@ -72,7 +73,7 @@ export async function decrypted(
   }
 
   const message = pasted(bytes);
-  if (!/^[\w+/=.-]+$/.test(message)) {
+  if (!/^[\w+/=.-]+$/.test(message) && !isJsonJwe(message)) {
     throw new Error(
       'The input is not a stream, a JWE or a classic envelope: ' +
         "it is not encrypted, is damaged, or needs --format for another package's",

@@ -1,5 +1,6 @@
 // Where secrets come from. Never from an argument, which other users and the shell's history see.
 import { decodeText, isGarbled } from '../../config/text.ts';
+import { readKey, unquoted } from '../../crypto/key-text.ts';
 import { isProtectedPem, type Secret } from '../../crypto/secret.ts';
 import { UsageError } from './failures.ts';
 import { openInput, readAll } from './input.ts';
@@ -66,19 +67,17 @@ export async function readSecret(flags: SecretFlags, asking?: Asking): Promise<S
   if (keyFile === undefined) return { password: await readPassword(flags, asking) };
   protectSecretFiles(output, keyFile, passwordFile);
 
-  // OpenSSL reads no PEM that is indented, as one copied out of YAML is.
-  const lines = (await readSecretLines(keyFile)).map((line) => line.trim());
-  const text = lines.join('\n').trim();
-  if (isProtectedPem(text)) {
+  const text = unquoted((await readSecretLines(keyFile)).join('\n'));
+  const secret = parseKey(text);
+  if (secret && 'privateKey' in secret && isProtectedPem(secret.privateKey)) {
     const passphrase = await (passwordFile === undefined
       ? askHidden('Passphrase')
       : readPasswordFile(passwordFile));
-    return { privateKey: text, passphrase };
+    return { ...secret, passphrase };
   }
   if (passwordFile !== undefined) {
     throw new UsageError(`Give a key file or a password file: ${keyFile} needs no passphrase`);
   }
-  const secret = parseKey(text);
   if (secret) return secret;
   throw new Error(
     `${keyFile} holds no key: expected 32, 48 or 64 hex digits, 32 bytes in base64, PEM or a JWK`,
@@ -87,16 +86,17 @@ export async function readSecret(flags: SecretFlags, asking?: Asking): Promise<S
 
 /** No text fits two of these forms, so nothing is guessed. */
 function parseKey(text: string): Secret | undefined {
-  if (text.includes('PRIVATE KEY-----')) return { privateKey: text };
-  if (text.includes('-----BEGIN ')) return { publicKey: text };
-  if (/^([\da-f]{16}){2,4}$/i.test(text)) return { key: Buffer.from(text, 'hex') };
-  if (/^[\w+/-]{43}=?$/.test(text)) return { key: Buffer.from(text, 'base64') };
-  try {
-    const jwk = JSON.parse(text) as { kty?: string; k?: string; d?: string };
-    if (jwk.kty === undefined) return undefined;
-    if (jwk.k !== undefined) return { key: Buffer.from(jwk.k, 'base64url') };
-    return jwk.d === undefined ? { publicKey: jwk } : { privateKey: jwk };
-  } catch {
-    return undefined;
-  }
+  // `xxd -p` and `base64` wrap long lines.
+  const digits = text.replaceAll('\n', '');
+  if (/^(([\da-f]{16}){2,4}|([\da-f]{32}){3,4})$/i.test(digits))
+    return { key: Buffer.from(digits, 'hex') };
+  if (/^([\w+/-]{43}=?|[\w+/-]{86}(==)?)$/.test(digits))
+    return { key: Buffer.from(digits, 'base64') };
+
+  const key = readKey(text);
+  if (typeof key === 'string')
+    return key.includes('PRIVATE KEY-----') ? { privateKey: key } : { publicKey: key };
+  if (key?.kty === undefined) return undefined;
+  if (typeof key.k === 'string') return { key: Buffer.from(key.k, 'base64url') };
+  return key.d === undefined ? { publicKey: key } : { privateKey: key };
 }

@@ -3,6 +3,7 @@ import * as crypto from 'node:crypto';
 import { promisify } from 'node:util';
 import { requireBytes, requireInteger, toBytes } from '../arguments.ts';
 import { invalidArgument, invalidSecret } from '../errors.ts';
+import { readKey } from '../key-text.ts';
 import { MAX_ITERATIONS, refuseCostlyCount } from '../limits.ts';
 import { lockedKey, shapeOf } from '../secret.ts';
 import type { ForeignOptions, ForeignSecret } from './types.ts';
@@ -36,16 +37,20 @@ export function keyOf(secret: ForeignSecret, ...lengths: number[]): Uint8Array {
 
 export function rsaKeyOf(secret: ForeignSecret, half: 'public' | 'private'): crypto.KeyObject {
   const { privateKey, publicKey, passphrase } = secret as Record<string, string | undefined>;
-  const pem = half === 'public' ? (publicKey ?? privateKey) : privateKey;
-  if (pem === undefined) throw invalidSecret(`This format needs an RSA ${half} key`);
-  let key;
+  const source = half === 'public' ? (publicKey ?? privateKey) : privateKey;
+  if (source === undefined) throw invalidSecret(`This format needs an RSA ${half} key`);
+  const create = source === privateKey ? crypto.createPrivateKey : crypto.createPublicKey;
+  let held, key;
   try {
-    key =
-      pem === privateKey
-        ? crypto.createPrivateKey({ key: pem, passphrase })
-        : crypto.createPublicKey(pem);
+    held = readKey(source) ?? '';
+    const isJwk = typeof held === 'object' && 'kty' in held;
+    key = create(
+      isJwk
+        ? { key: held as crypto.JsonWebKey, format: 'jwk' }
+        : { key: held as string, passphrase },
+    );
   } catch {
-    throw lockedKey(pem) ?? invalidSecret('This format needs an RSA key as PEM text');
+    throw lockedKey(held) ?? invalidSecret('This format needs an RSA key as PEM text or a JWK');
   }
   if (key.asymmetricKeyType !== 'rsa') throw invalidSecret('This format needs an RSA key');
   return key;

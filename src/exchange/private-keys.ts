@@ -1,0 +1,50 @@
+// The service's own keys, from a setting or an option.
+import { createPrivateKey, type KeyObject } from 'node:crypto';
+import { CryptoError } from '../crypto/errors.ts';
+import {
+  base64In,
+  isForSignatures,
+  jsonIn,
+  onOneLine,
+  readKey,
+  unquoted,
+} from '../crypto/key-text.ts';
+
+const PEM_BLOCK = /-----BEGIN .*?-----END [A-Z\d ]+-----/;
+/** Two levels of braces are enough for a set of JWKs. */
+const JSON_OBJECT = /\{(?:[^{}]|\{[^{}]*\})*\}/;
+const WORD = /[^\s,"'`‘’“”„]+/;
+const ENTRY = new RegExp([PEM_BLOCK, JSON_OBJECT, WORD].map(({ source }) => source).join('|'), 'g');
+
+/** The entries of a list of keys, in order. What is no key stays an entry, so that it is reported. */
+export function splitKeys(text: string): string[] {
+  const decoded = new TextDecoder().decode(base64In(text));
+  const list = /^\s*(-----BEGIN |\{)/.test(decoded) ? decoded : text;
+  return (
+    (onOneLine(unquoted(list)).match(ENTRY) ?? [])
+      // `openssl ecparam -genkey` writes the curve's name in a block of its own before the key.
+      .filter((entry) => !entry.startsWith('-----BEGIN EC PARAMETERS'))
+      .flatMap((entry) => {
+        const set = jsonIn(entry)?.keys;
+        return Array.isArray(set) ? set.map((jwk) => JSON.stringify(jwk)) : entry;
+      })
+  );
+}
+
+function parsePrivateKey(text: string): KeyObject | undefined {
+  try {
+    const key = readKey(text);
+    if (typeof key === 'string') return createPrivateKey(key);
+    return key && !isForSignatures(key) ? createPrivateKey({ key, format: 'jwk' }) : undefined;
+  } catch {
+    // OpenSSL's message would not help.
+    return undefined;
+  }
+}
+
+/** Reads a P-256 private key from PEM, a JWK or base64. */
+export function importPrivateKey(text: string): KeyObject {
+  const key = parsePrivateKey(text);
+  if (key?.asymmetricKeyDetails?.namedCurve === 'prime256v1') return key;
+  throw new CryptoError('InvalidSecret', 'A private key must be P-256, as PEM, a JWK or base64');
+}
