@@ -1,4 +1,3 @@
-import { IncomingMessage, OutgoingMessage } from 'node:http';
 import { Stream } from 'node:stream';
 import { types } from 'node:util';
 import type { LogFields } from '../../abstractions/Log.ts';
@@ -21,6 +20,20 @@ function isError(value: unknown): value is NodeJS.ErrnoException {
   return value instanceof Error || types.isNativeError(value);
 }
 
+interface HttpMessage {
+  method?: string;
+  url?: string;
+  headers?: object;
+  getHeaders?: () => object;
+}
+
+/** Requests, responses and other streams hold raw headers and buffered data. */
+function streamSummary(stream: Stream & HttpMessage): unknown {
+  const headers = stream.getHeaders?.() ?? stream.headers;
+  if (!headers) return `[${stream.constructor.name}]`;
+  return { method: stream.method, path: stream.url?.split('?', 1)[0], headers };
+}
+
 /** What is logged in place of an object that is more than its own fields. */
 function standIn(value: object): unknown {
   if (ArrayBuffer.isView(value) || types.isAnyArrayBuffer(value)) return MASK;
@@ -33,11 +46,7 @@ function standIn(value: object): unknown {
     return { name, message, code, stack, cause, errors };
   }
   if (value instanceof URL) return value.href.split(/[?#]/, 1)[0];
-  // Requests, responses and other streams hold raw headers and buffered data.
-  if (value instanceof IncomingMessage)
-    return { method: value.method, path: value.url?.split('?', 1)[0], headers: value.headers };
-  if (value instanceof OutgoingMessage) return { headers: value.getHeaders() };
-  if (value instanceof Stream) return `[${value.constructor.name}]`;
+  if (value instanceof Stream) return streamSummary(value);
   if (types.isSet(value)) return [...value];
   if (types.isMap(value) || Object.prototype.toString.call(value) === '[object Headers]')
     return Object.fromEntries(value as Iterable<[string, unknown]>);
@@ -114,5 +123,6 @@ export function redact(fields: unknown, secrets: readonly string[]): LogFields {
 export function redactMessage(message: unknown, secrets: readonly string[]): string {
   if (typeof message === 'string') return redactText(message, secrets);
   const safe = copy(message, { secrets, ancestors: [], valuesLeft: MAX_VALUES });
-  return typeof safe === 'object' ? JSON.stringify(safe) : String(safe as string | undefined);
+  if (safe === undefined) return '';
+  return typeof safe === 'string' ? safe : JSON.stringify(safe);
 }
