@@ -1,7 +1,7 @@
 // Redis as people run it: with users, TLS, several databases or shards.
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { connect as connectTcp } from 'node:net';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream';
@@ -9,7 +9,7 @@ import { createServer } from 'node:tls';
 import { describe, expect, test } from '@jest/globals';
 import { Redis } from '../../src/lib/Redis.ts';
 import { onCleanup, scratchDirectory } from '../support/cleanup.ts';
-import { MAIN, runNode, spawnService } from '../support/process.ts';
+import { launch, MAIN, runNode, spawnService } from '../support/process.ts';
 import { PATIENT, startRedis } from '../support/redis.ts';
 import { freePort, TEST_SETTINGS } from '../support/service.ts';
 import { until } from '../support/until.ts';
@@ -64,6 +64,14 @@ describe('the start is refused', () => {
     });
     expect([code, stderr]).toEqual([1, expect.stringMatching(/^REDIS_URL .*password.*\n$/)]);
     expect(stdout + stderr).not.toContain('hunter2');
+  });
+
+  test('for a Sentinel', async () => {
+    const [file, port] = [join(scratchDirectory(), 'sentinel.conf'), await freePort()];
+    writeFileSync(file, `bind 127.0.0.1\nport ${port}\n`);
+    const sentinel = launch('redis-server', [file, '--sentinel']);
+    await until(() => sentinel.stdout.includes('Sentinel ID'));
+    await expect(connect(`redis://127.0.0.1:${port}`)).rejects.toThrow('Sentinel');
   });
 
   test('for a cluster of two shards, while one shard works', async () => {
