@@ -15,7 +15,7 @@ const FLOORS = [
   ['crypto'],
   ['abstractions'],
 ];
-const ROOT_FILES = String.raw`\.\./(main|App|server|services|index|express)\.ts$`;
+const ROOT_FILES = String.raw`\.\./(main|App|server|services|load-config|app-options|index|express)\.ts$`;
 const HTTP = '^(express|node:http)$';
 const OWN_BUILD = { name: 'sealwire', message: 'That is the last build: import from the source.' };
 

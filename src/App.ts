@@ -1,67 +1,165 @@
-import type { Writable } from 'node:stream';
 import express, { type Express } from 'express';
+import { Registry } from 'prom-client';
+import type { z } from 'zod';
+import { failSafe, standardErrors } from './abstractions/error-formats.ts';
 import type { Log } from './abstractions/Log.ts';
-import type { Route } from './routing/route.ts';
-import type { BaseController } from './routing/BaseController.ts';
+import { checkOptions, type AppOptions } from './app-options.ts';
+import {
+  checkBuiltInSettings,
+  closeFeatures,
+  type BuiltIn,
+  type Feature,
+} from './components/built-in.ts';
 import { DocsController } from './components/docs/DocsController.ts';
 import { HealthController } from './components/health/HealthController.ts';
 import { KeysController } from './components/keys/KeysController.ts';
-import { mount } from './routing/mount.ts';
-import { RootController } from './components/root/RootController.ts';
-import { LegacySecretsController } from './components/secrets/LegacySecretsController.ts';
-import { Secrets } from './components/secrets/Secrets.ts';
-import { SecretsController } from './components/secrets/SecretsController.ts';
-import { SystemStatusController } from './components/system-status/SystemStatusController.ts';
-import type { Config } from './config/index.ts';
+import { root } from './components/root/index.ts';
+import { secrets } from './components/secrets/index.ts';
+import { system } from './components/system-status/index.ts';
+import { serviceConfig, type LoadedConfig } from './config/index.ts';
+import { version } from './lib/version.ts';
+import type { Config } from './load-config.ts';
 import { accessLog } from './middleware/access-log.ts';
 import { parseForm } from './middleware/body/form.ts';
 import { crossOrigin } from './middleware/cors.ts';
 import { errorHandler } from './middleware/error-handler.ts';
-import { notFound, noteAllowed } from './routing/not-found.ts';
-import { rateLimit } from './middleware/rate-limit.ts';
 import { requestId } from './middleware/request-id.ts';
 import { securityHeaders } from './middleware/security-headers.ts';
 import { wellFormed } from './middleware/well-formed.ts';
+import {
+  isErrorHandler,
+  mountMiddleware,
+  objectToLateAdditions,
+} from './routing/app-middleware.ts';
+import type { BaseController } from './routing/BaseController.ts';
+import { checkRoutes } from './routing/check-routes.ts';
+import { checkJsonAnswers } from './routing/handler.ts';
+import { Mistakes } from './routing/Mistakes.ts';
+import { mount } from './routing/mount.ts';
+import { notFound, noteAllowed } from './routing/not-found.ts';
+import type { ApiDescription, ApiIdentity } from './routing/openapi/document.ts';
+import type { Route } from './routing/route.ts';
 import { openServices, type Services } from './services.ts';
 
-export interface AppOptions {
-  /** Your own features, served beside the built-in ones. */
-  controllers?: readonly BaseController[];
-  /** Where log lines go. Default: standard output. */
-  logOutput?: Writable;
-}
+/** The features that come with the service. To remove one from a fork, delete its line here. */
+export const BUILT_INS = {
+  system,
+  secrets,
+  root,
+};
+
+export type BuiltInName = keyof typeof BUILT_INS;
+
+const routesOf = (controllers: readonly BaseController[]): Route[] =>
+  controllers.flatMap(({ routes }) => routes);
 
 /** The composition root: which features there are, and what a request passes on its way to them. */
-export class App {
+export class App<Settings extends LoadedConfig = Config> {
   /** The request listener, for supertest or a server of your own. */
   readonly express: Express = express();
-  readonly config: Config;
+  /** The settings that it was made with. */
+  readonly config: Settings;
   readonly log: Log;
+  /** The prom-client registry that `METRICS_PORT` serves. Register your own metrics with it. */
+  readonly metrics: Registry;
   /** @internal */
   readonly services: Services;
-  /** @internal */
+  /** @internal Every route, in the order in which they are tried. */
   readonly routes: readonly Route[];
+  /** @internal */
+  readonly description: ApiDescription;
+  readonly #features: readonly Feature[];
   readonly #health: HealthController;
+  #closing: Promise<void> | undefined;
 
-  /** Resolves once the first key is derived and the stores have been tried. */
-  static async create(config: Config, options: AppOptions = {}): Promise<App> {
-    const services = await openServices(config, options.logOutput ?? process.stdout);
-    return new App(config, services, options.controllers ?? []);
+  /**
+   * Checks every declaration, and resolves once the first key is derived and the stores have been tried.
+   *
+   * @example
+   * const app = await App.create(loadConfig(), {
+   *   strict: true,
+   *   api: { title: 'Shop', version: '2.1.0' },
+   *   builtIns: ['root'],
+   * });
+   */
+  static async create<Settings extends LoadedConfig, ErrorSchema extends z.ZodType = z.ZodType>(
+    config: Settings,
+    options: AppOptions<ErrorSchema> = {},
+  ): Promise<App<Settings>> {
+    const { strict = false, builtIns, logOutput = process.stdout } = options;
+    const mistakes = new Mistakes(strict);
+    checkOptions(options, Object.keys(BUILT_INS), mistakes);
+    mistakes.throwIfFatal();
+
+    const settings = serviceConfig(config);
+    const chosen = Object.entries<BuiltIn>(BUILT_INS).filter(
+      ([name]) => builtIns?.includes(name as BuiltInName) ?? true,
+    );
+    checkBuiltInSettings(
+      chosen.map(([name]) => name),
+      settings,
+    );
+
+    const services = await openServices(settings, logOutput);
+    const api = {
+      ...options.api,
+      title: options.api?.title ?? 'Sealwire',
+      version: options.api?.version ?? version,
+    };
+    const isSet = (name: string): boolean => settings.reading.given.includes(name);
+    const opened: Feature[] = [];
+    try {
+      for (const [, feature] of chosen)
+        opened.push(
+          await feature.open({ config: settings as never, isSet, api, log: services.logger }),
+        );
+      return new App(config, services, opened, { ...options, api }, mistakes);
+    } catch (error) {
+      await closeFeatures([...opened, { onClose: services.close }]);
+      throw error;
+    }
   }
 
-  private constructor(config: Config, services: Services, own: readonly BaseController[]) {
+  private constructor(
+    config: Settings,
+    services: Services,
+    builtIns: Feature[],
+    options: AppOptions & { api: ApiIdentity },
+    mistakes: Mistakes,
+  ) {
+    const { sealed, logger, metrics } = services;
     this.config = config;
-    this.log = services.logger;
+    this.log = logger;
+    this.metrics = metrics?.registry ?? new Registry();
     this.services = services;
-    this.#health = new HealthController(services.secretStore);
+    this.#features = [options, ...builtIns];
+    this.#health = new HealthController(
+      this.#features.flatMap(({ readiness = {} }) => Object.entries(readiness)),
+    );
 
-    const features = [...own, ...this.#features()];
-    if (config.NODE_ENV !== 'production') {
-      const modes = { classic: config.APPLY_ENCRYPTION, sealed: services.sealed !== undefined };
-      features.push(new DocsController(routesOf([...features, this.#health]), modes));
-    }
-    this.routes = routesOf([this.#health, ...features]);
-    this.#wire(features);
+    const own = options.controllers ?? [];
+    const features = builtIns.flatMap(({ controllers = [] }) => controllers);
+    const fixed: BaseController[] = sealed ? [new KeysController(sealed)] : [];
+    this.description = {
+      api: options.api,
+      routes: routesOf([...own, ...features, ...fixed, this.#health]),
+      modes: { classic: services.config.APPLY_ENCRYPTION, sealed: sealed !== undefined },
+      errorFormat: options.errorFormat ? failSafe(options.errorFormat, logger) : standardErrors,
+    };
+    if (services.config.NODE_ENV !== 'production') fixed.push(new DocsController(this.description));
+
+    const groups = {
+      probes: this.#health.routes,
+      own: routesOf(own),
+      builtIn: routesOf(features),
+      fixed: routesOf(fixed),
+    };
+    checkRoutes(groups, services.config, mistakes);
+    mistakes.throwIfFatal();
+    for (const warning of mistakes.warnings) logger.warn(warning);
+
+    this.routes = Object.values(groups).flat();
+    this.#wire([...own, ...features, ...fixed], options);
   }
 
   /** @internal Turns `/readyz` to 503. */
@@ -69,30 +167,20 @@ export class App {
     this.#health.drain();
   }
 
-  /** Closes the database and Redis. `serve` does this by itself. */
+  /** Awaits `onClose`, then closes the database and Redis. `serve` does this by itself. */
   close(): Promise<void> {
-    return this.services.close();
+    return (this.#closing ??= closeFeatures([...this.#features, { onClose: this.services.close }]));
   }
 
-  #features(): BaseController[] {
-    const { secretStore, sealed } = this.services;
-    const secrets = secretStore && new Secrets(secretStore, this.log);
-    return [
-      this.config.EXPOSE_SYSTEM_ROUTES && new SystemStatusController(this.config),
-      secrets && new SecretsController(secrets),
-      secrets && new LegacySecretsController(secrets),
-      sealed && new KeysController(sealed),
-      new RootController(),
-    ].filter((feature) => typeof feature === 'object');
-  }
-
-  #wire(features: BaseController[]): void {
-    const { express: app, config, log } = this;
-    const { logger, metrics, hits, encryption, authenticator } = this.services;
+  #wire(controllers: BaseController[], { strict = false, middleware = [] }: AppOptions): void {
+    const { express: app, log } = this;
+    const { config, logger, metrics, limiter, encryption, authenticator } = this.services;
     const shared = {
       encryption,
       authenticator,
+      limiter,
       log,
+      strict,
       bodyLimit: config.BODY_LIMIT,
       timeoutMs: config.REQUEST_TIMEOUT_MS,
     };
@@ -101,6 +189,7 @@ export class App {
       .disable('x-powered-by')
       .set('trust proxy', config.TRUST_PROXY)
       .set('query parser', parseForm);
+    checkJsonAnswers(app);
     app.use(
       requestId(logger),
       accessLog(logger, metrics),
@@ -110,23 +199,24 @@ export class App {
     );
     mount(app, this.#health, shared);
     app.use(
-      rateLimit({
-        windowMs: config.RATE_LIMIT_WINDOW_MS,
-        limit: config.RATE_LIMIT_MAX,
-        store: hits,
-        onRefusal: () => metrics?.rateLimited.inc(),
-      }),
+      limiter({ max: config.RATE_LIMIT_MAX, windowMs: config.RATE_LIMIT_WINDOW_MS }),
       encryption.decrypt,
-      encryption.openBody(config.BODY_LIMIT),
     );
-    for (const feature of features) mount(app, feature, shared);
+    mountMiddleware(
+      app,
+      middleware.filter((each) => !isErrorHandler(each)),
+      this.routes,
+      shared,
+    );
+    for (const controller of controllers) mount(app, controller, shared);
 
     for (const route of this.routes) app.all(route.path, noteAllowed(route));
     app.use(['/v1', '/api'], encryption.enforce);
-    app.use(notFound(), errorHandler(log, config.NODE_ENV === 'development'));
+    app.use(
+      notFound(),
+      ...middleware.filter(isErrorHandler),
+      errorHandler(log, this.description.errorFormat, config.NODE_ENV === 'development'),
+    );
+    objectToLateAdditions(app, strict, log);
   }
-}
-
-function routesOf(controllers: BaseController[]): Route[] {
-  return controllers.flatMap(({ routes }) => routes);
 }

@@ -1,10 +1,14 @@
 export { z } from 'zod';
 export { ApiError } from './abstractions/ApiError.ts';
 export type { Caller } from './abstractions/Caller.ts';
+export { problemDetails } from './abstractions/error-formats.ts';
+export type { ErrorFormat } from './abstractions/ErrorFormat.ts';
 export type { Log } from './abstractions/Log.ts';
-export { route, type Route } from './routing/route.ts';
-export { App, type AppOptions } from './App.ts';
-export { BaseController } from './routing/BaseController.ts';
+export type { AppOptions } from './app-options.ts';
+export { App } from './App.ts';
 export { ConfigError } from './config/ConfigError.ts';
-export { loadConfig, type Config } from './config/index.ts';
+export { loadConfig, type Config, type ConfigWith } from './load-config.ts';
+export { BaseController } from './routing/BaseController.ts';
+export { guard, type Guard } from './routing/guard.ts';
+export { route, type Route } from './routing/route.ts';
 export { serve } from './server.ts';

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { App } from './App.ts';
+import type { LoadedConfig } from './config/index.ts';
 import { withDeadline } from './lib/deadline.ts';
 import { listen } from './server/listen.ts';
 
@@ -7,8 +8,9 @@ const FLUSH_MS = 5000;
 const FORCED_FLUSH_MS = 1000;
 
 /** Listens, and from then on owns the process: a signal or an uncaught error ends it gracefully. */
-export async function serve(app: App): Promise<{ port: number }> {
-  const { config, log } = app;
+export async function serve(app: App<LoadedConfig>): Promise<{ port: number }> {
+  const { log } = app;
+  const { config } = app.services;
   const { port, metricsPort, close } = await listen(app);
   let stopping = false;
   let signalled = false;

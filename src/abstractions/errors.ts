@@ -17,7 +17,7 @@ export function errorBody(
 }
 
 /** Codes are a contract, so they come from a pinned table rather than from the Node version. */
-function reasonPhrase(status: number): string {
+export function reasonPhrase(status: number): string {
   // The table still has this one under its name from before RFC 7231.
   if (status === 413) return 'Payload Too Large';
   return status in StatusCodes ? getReasonPhrase(status) : 'Error';

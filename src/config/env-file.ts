@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { parse } from 'dotenv';
 import { errorCode } from '../lib/error-code.ts';
 import { nearMiss } from './near-miss.ts';
-import { ENCRYPTION_VARIABLES, VARIABLES } from './schema.ts';
+import { ENCRYPTION_VARIABLES } from './schema.ts';
 import { decodeText } from './text.ts';
 
 export interface EnvFile {
@@ -14,17 +14,22 @@ const ASSIGNMENT = /^(?:export\s+|set\s+|\$env:)?([^=:]*?)\s*(?:[=:]\s*(.*))?$/i
 const UNQUOTED_HASH = /^[^"'`#][^#]*(?<!\s)#|^#\S/;
 
 /** dotenv skips what it cannot read and says nothing, so each line is held against its result. */
-function lineProblem(line: string, values: Record<string, string>): string | undefined {
+function lineProblem(
+  line: string,
+  values: Record<string, string>,
+  known: readonly string[],
+): string | undefined {
   const [, name = '', written = ''] = ASSIGNMENT.exec(line) ?? [];
   const value = parse(line)[name];
 
   const misplaced =
     value === undefined
-      ? VARIABLES.find((variable) => line.split(/\W+/).includes(variable))
+      ? known.find((variable) => line.split(/\W+/).includes(variable))
       : ENCRYPTION_VARIABLES.find((variable) => value.includes(`${variable}=`));
   if (misplaced)
     return `${misplaced} cannot be read: write ${misplaced}=value on a line of its own`;
-  if (!VARIABLES.includes(name)) return nearMiss(name) ?? nearMiss(name.replace(/\s.*/, ''));
+  if (!known.includes(name))
+    return nearMiss(name, known) ?? nearMiss(name.replace(/\s.*/, ''), known);
 
   const final = values[name];
   if (final === undefined) return `${name} is inside a quotation that an earlier line leaves open`;
@@ -35,8 +40,8 @@ function lineProblem(line: string, values: Record<string, string>): string | und
   return undefined;
 }
 
-/** A missing file is an empty one; any other failure is a problem. */
-export function readEnvFile(path: string): EnvFile {
+/** A missing file is an empty one; any other failure is a problem. `known` are the settings' variables. */
+export function readEnvFile(path: string, known: readonly string[]): EnvFile {
   let text: string;
   try {
     text = decodeText(readFileSync(path));
@@ -51,7 +56,7 @@ export function readEnvFile(path: string): EnvFile {
   const values = parse(text);
   const problems = text.split(/\r\n?|\n/).flatMap((untrimmed, index) => {
     const line = untrimmed.trim();
-    const problem = line && !line.startsWith('#') && lineProblem(line, values);
+    const problem = line && !line.startsWith('#') && lineProblem(line, values, known);
     return problem ? [`${problem} (${path}, line ${index + 1})`] : [];
   });
   return { values, problems };

@@ -3,7 +3,8 @@ import { errorCode } from '../lib/error-code.ts';
 import { ConfigError } from './ConfigError.ts';
 import { readEnvFile } from './env-file.ts';
 import { nearMiss } from './near-miss.ts';
-import { SECRET_NAMES, SETTING_NAMES, VARIABLES, type SettingName } from './schema.ts';
+import { SERVICE_SETTINGS } from './schema.ts';
+import { variablesOf, type SettingGroup } from './setting-groups.ts';
 import { decodeText, isGarbled } from './text.ts';
 
 export type Variables = Record<string, string | undefined>;
@@ -22,11 +23,11 @@ interface Setting {
 
 export interface Environment {
   /** The text of each setting that is set and readable. */
-  texts: Partial<Record<SettingName, string>>;
+  texts: Variables;
   /** The file that each text came from, if it came from one. */
-  files: Partial<Record<SettingName, string>>;
+  files: Variables;
   /** Settings that are set but unreadable. */
-  unreadable: SettingName[];
+  unreadable: string[];
   variables: Variables;
   problems: string[];
 }
@@ -55,7 +56,7 @@ function readSecretFile(name: string, path: string): string {
   return text;
 }
 
-function clean(name: SettingName, written: string): string {
+function clean(name: string, written: string): string {
   const text = written.trim();
   if (isGarbled(text)) throw new Error(`${name} is not valid UTF-8: save its file as UTF-8`);
   // A quote cannot be part of a private key, so there it is safe to drop.
@@ -72,10 +73,14 @@ function clean(name: SettingName, written: string): string {
   return text;
 }
 
-function findSetting(name: SettingName, sources: [Variables, file?: string][]): Setting {
+function findSetting(
+  name: string,
+  takesFile: boolean,
+  sources: [Variables, file?: string][],
+): Setting {
   for (const [source, file] of sources) {
     const text = source[name];
-    const path = SECRET_NAMES.includes(name) ? source[`${name}_FILE`] : undefined;
+    const path = takesFile ? source[`${name}_FILE`] : undefined;
     if (isSet(text) && isSet(path))
       throw new Error(`${name} and ${name}_FILE are both set: keep one`);
     if (isSet(text)) return { text: clean(name, text), file };
@@ -84,13 +89,17 @@ function findSetting(name: SettingName, sources: [Variables, file?: string][]): 
   return {};
 }
 
+/** Reads the texts of the service's settings, and of those that the application calls its `own`. */
 export function readEnvironment(
   { env = process.env, envFile = '.env' }: Sources,
-  names = SETTING_NAMES,
+  service: readonly SettingGroup[],
+  own: SettingGroup = { settings: {} },
 ): Environment {
+  const groups = [...service, own];
+  const known = variablesOf(groups);
   const { values, problems } =
-    envFile === false ? { values: {}, problems: [] as string[] } : readEnvFile(envFile);
-  problems.push(...Object.keys(env).flatMap((name) => nearMiss(name, SWITCHES) ?? []));
+    envFile === false ? { values: {}, problems: [] as string[] } : readEnvFile(envFile, known);
+  problems.push(...Object.keys(env).flatMap((name) => nearMiss(name, known, SWITCHES) ?? []));
 
   const environment: Environment = {
     texts: {},
@@ -99,9 +108,10 @@ export function readEnvironment(
     variables: { ...values, ...env },
     problems,
   };
-  for (const name of names) {
+  for (const name of new Set(groups.flatMap(({ settings }) => Object.keys(settings)))) {
     try {
-      const { text, file } = findSetting(name, [[env], [values, envFile || undefined]]);
+      const takesFile = groups.some(({ secretSettings }) => secretSettings?.includes(name));
+      const { text, file } = findSetting(name, takesFile, [[env], [values, envFile || undefined]]);
       environment.texts[name] = text;
       environment.files[name] = file;
     } catch (error) {
@@ -112,16 +122,19 @@ export function readEnvironment(
 
   // A program's own variables reach process.env, as they would with dotenv.
   if (env === process.env) {
+    const withheld = variablesOf(service).filter((name) => !Object.hasOwn(own.settings, name));
     for (const [name, value] of Object.entries<string>(values))
-      if (!VARIABLES.includes(name)) env[name] ??= value;
+      if (!withheld.includes(name)) env[name] ??= value;
   }
   return environment;
 }
 
 /** One setting alone, for the command line, with the file that holds it, if any does. */
 export function readSetting(name: 'SECRET_KEY'): Setting {
-  const { texts, files, problems } = readEnvironment({}, [name]);
-  const own = problems.filter((problem) => problem.includes(name));
+  const { texts, files, problems } = readEnvironment({}, [SERVICE_SETTINGS]);
+  const own = problems.filter(
+    (problem) => problem.includes(name) && !problem.startsWith(`${name}_FALLBACKS`),
+  );
   if (own.length > 0) throw new ConfigError(own);
   return { text: texts[name], file: files[name] };
 }

@@ -1,87 +1,112 @@
 import { ConfigError } from './ConfigError.ts';
-import { readEnvironment, type Environment, type Sources } from './environment.ts';
+import { readEnvironment, type Sources } from './environment.ts';
+import { maskEnvironment, secretTexts } from './masking.ts';
+import { declarationProblems, declarationWarnings } from './own-settings.ts';
 import { conflicts, isLocal, warnings } from './rules.ts';
-import {
-  SECRET_NAMES,
-  SETTING_NAMES,
-  settings,
-  type SettingName,
-  type Settings,
-} from './schema.ts';
+import { SERVICE_SETTINGS, type Settings } from './schema.ts';
+import { isAbout, parseGroup, type SettingGroup } from './setting-groups.ts';
 
-type Derived =
-  'LOG_LEVEL' | 'EXPOSE_SYSTEM_ROUTES' | 'EXPOSE_SECRETS_ROUTES' | 'HEADERS_TIMEOUT_MS';
+type Derived = 'LOG_LEVEL' | 'HEADERS_TIMEOUT_MS';
 
-/** The settings, under their variables' names, and what follows from them. */
-export interface Config extends Readonly<
-  Omit<Settings, Derived> & Required<Pick<Settings, Derived>>
-> {
+/** What every result of `loadConfig` has, whichever names the application took for itself. */
+export interface LoadedConfig {
   /** In development or test. */
   readonly isLocal: boolean;
-  /** @internal Whether the secrets routes were asked for, rather than on by default. */
-  readonly secretsRoutesRequired: boolean;
-  /** @internal The environment, with every value masked but those of non-secret settings. */
+  /** The environment, with every value masked but those of settings that are not secret. */
   readonly maskedEnv: Record<string, string>;
   /** @internal Texts that must never reach a log. */
   readonly secrets: string[];
   /** @internal */
   readonly warnings: string[];
+  /** @internal */
+  readonly reading: {
+    /** The service's defaults for the names that the application took. */
+    displaced: Record<string, unknown>;
+    /** The service's settings that are set, rather than left at their defaults. */
+    given: string[];
+    /** What is wrong with each built-in feature's settings. It counts only if the feature is on. */
+    problems: Record<string, string[]>;
+  };
 }
 
-/** A faulty setting falls back to its default, so that the others can still be checked. */
-function parseSettings({ texts, problems }: Environment): Settings {
-  const result = settings.safeParse(texts);
-  if (result.success) return result.data;
-  const valid = { ...texts };
-  for (const { path, message } of result.error.issues) {
-    const [name, entry] = path as [SettingName, number?];
-    problems.push(`${name}${entry === undefined ? '' : `, entry ${entry + 1},`} ${message}`);
-    valid[name] = undefined;
-  }
-  return settings.parse(valid);
+/** The service's own settings, under their variables' names. */
+export interface ServiceConfig
+  extends LoadedConfig, Readonly<Omit<Settings, Derived> & Required<Pick<Settings, Derived>>> {}
+
+export interface FeatureSettings extends SettingGroup {
+  /** The defaults that depend on the service's settings. */
+  defaults?(service: Pick<ServiceConfig, 'NODE_ENV' | 'isLocal'>): Record<string, unknown>;
 }
 
-function maskEnvironment({ texts, variables }: Environment): Record<string, string> {
-  const shown = new Map<string, string | undefined>(
-    SETTING_NAMES.filter((name) => !SECRET_NAMES.includes(name)).map((name) => [name, texts[name]]),
-  );
-  return Object.fromEntries(Object.keys(variables).map((name) => [name, shown.get(name) ?? '***']));
-}
-
-function secretTexts({ texts }: Environment): string[] {
-  return SECRET_NAMES.flatMap((name) => {
-    const text = texts[name];
-    if (text === undefined || text.startsWith('sqlite:')) return [];
-    const urlPassword = /^\w+:\/\/(?:[^:]*:)?(.+)@/.exec(text)?.[1];
-    return [text, ...text.split(/\s*[,\n]\s*/), urlPassword ?? ''].filter(
-      (part) => part.length >= 8,
-    );
-  });
-}
-
-/** Reads the environment and `.env`. Throws a `ConfigError` that lists every problem. */
-export function loadConfig(sources: Sources = {}): Config {
-  const environment = readEnvironment(sources);
-  const { texts, unreadable, problems } = environment;
-  const parsed = parseSettings(environment);
-  problems.push(
-    ...conflicts(parsed, (name) => texts[name] !== undefined || unreadable.includes(name)),
-  );
-  if (problems.length > 0) throw new ConfigError(problems);
-
+function withDerivedDefaults(parsed: Settings): Settings & { isLocal: boolean } {
   const local = isLocal(parsed);
-  const production = parsed.NODE_ENV === 'production';
   return {
     ...parsed,
     HOST: parsed.HOST ?? (local ? '127.0.0.1' : undefined),
-    LOG_LEVEL: parsed.LOG_LEVEL ?? (production ? 'info' : 'debug'),
-    EXPOSE_SYSTEM_ROUTES: parsed.EXPOSE_SYSTEM_ROUTES ?? !production,
-    EXPOSE_SECRETS_ROUTES: parsed.EXPOSE_SECRETS_ROUTES ?? local,
+    LOG_LEVEL: parsed.LOG_LEVEL ?? (parsed.NODE_ENV === 'production' ? 'info' : 'debug'),
     HEADERS_TIMEOUT_MS: parsed.HEADERS_TIMEOUT_MS ?? Math.min(15_000, parsed.REQUEST_TIMEOUT_MS),
     isLocal: local,
-    secretsRoutesRequired: parsed.EXPOSE_SECRETS_ROUTES === true,
-    maskedEnv: maskEnvironment(environment),
-    secrets: secretTexts(environment),
-    warnings: warnings(parsed),
   };
+}
+
+export function readConfig(
+  sources: Sources,
+  own: SettingGroup,
+  features: Record<string, FeatureSettings>,
+): LoadedConfig {
+  const misdeclared = declarationProblems(own);
+  if (misdeclared.length > 0) throw new ConfigError(misdeclared);
+
+  const groups = [SERVICE_SETTINGS, ...Object.values(features)];
+  const environment = readEnvironment(sources, groups, own);
+  const isTaken = (name: string): boolean => Object.hasOwn(own.settings, name);
+  const texts = Object.fromEntries(
+    Object.entries(environment.texts).filter(
+      ([name, text]) => text !== undefined && !isTaken(name),
+    ),
+  );
+  const given = [...Object.keys(texts), ...environment.unreadable.filter((name) => !isTaken(name))];
+
+  const service = parseGroup(SERVICE_SETTINGS, texts);
+  const parsed = service.values as Settings;
+  const derived = withDerivedDefaults(parsed);
+  const values: Record<string, unknown> = { ...derived };
+  const featureProblems: Record<string, string[]> = {};
+  for (const [name, feature] of Object.entries(features)) {
+    const result = parseGroup(feature, texts);
+    const defaults = feature.defaults?.(derived);
+    for (const [setting, value] of Object.entries(result.values))
+      values[setting] = value ?? defaults?.[setting];
+    const unread = environment.problems.filter(
+      (each) => isAbout(each, feature) && !isAbout(each, own),
+    );
+    featureProblems[name] = [...unread, ...result.problems];
+  }
+
+  const application = parseGroup(own, environment.texts);
+  const postponed = Object.values(featureProblems).flat();
+  const problems = [
+    ...environment.problems.filter((problem) => !postponed.includes(problem)),
+    ...service.problems,
+    ...conflicts(parsed, (name) => given.includes(name)),
+    ...application.problems,
+  ];
+  // The start fails anyway, and one report should hold all that may be wrong.
+  if (problems.length > 0) throw new ConfigError([...problems, ...postponed]);
+
+  const displaced = Object.fromEntries(Object.entries(values).filter(([name]) => isTaken(name)));
+  return {
+    ...values,
+    ...application.values,
+    isLocal: derived.isLocal,
+    maskedEnv: maskEnvironment(environment, [...groups, own]),
+    secrets: secretTexts(environment, [...groups, own]),
+    warnings: [...warnings(parsed), ...declarationWarnings(own)],
+    reading: { displaced, given, problems: featureProblems },
+  };
+}
+
+/** The settings as the service sees them: it does not read a name that the application took. */
+export function serviceConfig(config: LoadedConfig): ServiceConfig {
+  return { ...config, ...config.reading.displaced } as ServiceConfig;
 }

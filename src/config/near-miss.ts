@@ -1,20 +1,5 @@
-import { ENCRYPTION_VARIABLES, VARIABLES } from './schema.ts';
-
-/** Edits between two words, where swapping two neighbours counts as one. */
-function withinEdits(a: string, b: string, edits: number): boolean {
-  if (Math.abs(a.length - b.length) > edits) return false;
-  if (a === b) return true;
-  const [restA, restB] = [a.slice(1), b.slice(1)];
-  if (a.charCodeAt(0) === b.charCodeAt(0)) return withinEdits(restA, restB, edits);
-  const swapped = a.startsWith(b.charAt(1) + b.charAt(0));
-  return (
-    edits > 0 &&
-    (withinEdits(restA, b, edits - 1) ||
-      withinEdits(a, restB, edits - 1) ||
-      withinEdits(restA, restB, edits - 1) ||
-      (swapped && withinEdits(a.slice(2), b.slice(2), edits - 1)))
-  );
-}
+import { withinEdits } from '../lib/edit-distance.ts';
+import { ENCRYPTION_VARIABLES } from './schema.ts';
 
 const words = (name: string): string[] => name.toUpperCase().match(/[A-Z\d]+/g) ?? [];
 
@@ -27,8 +12,12 @@ function resembles(name: string, setting: string): boolean {
 }
 
 /** A message if `name` looks like a slip for an encryption setting, which would then stay off. */
-export function nearMiss(name: string, candidates = ENCRYPTION_VARIABLES): string | undefined {
-  if (VARIABLES.includes(name)) return undefined;
+export function nearMiss(
+  name: string,
+  known: readonly string[],
+  candidates = ENCRYPTION_VARIABLES,
+): string | undefined {
+  if (known.includes(name)) return undefined;
   const meant = candidates.find((setting) => resembles(name, setting));
   return meant && `${name} is not a setting: did you mean ${meant}?`;
 }

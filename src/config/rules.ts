@@ -60,31 +60,15 @@ export function conflicts(settings: Settings, given: (name: SettingName) => bool
       !given(name) && JWT_NAMES.some(given),
       `${name} is missing: the provider's address, issuer and audience go together`,
     ]),
-    [
-      settings.EXPOSE_SECRETS_ROUTES === true &&
-        !isLocal(settings) &&
-        !given('API_KEYS') &&
-        !JWT_NAMES.some(given),
-      `EXPOSE_SECRETS_ROUTES needs API_KEYS or JWT_JWKS_URL in ${settings.NODE_ENV}`,
-    ],
   ]);
 }
 
 /** Allowed, but likely not what was meant. */
 export function warnings(settings: Settings): string[] {
-  const local = isLocal(settings);
   return messages([
     [
       settings.SECRET_KEY !== undefined && !settings.APPLY_ENCRYPTION,
       'SECRET_KEY is set but APPLY_ENCRYPTION is not true: classic encryption is off',
-    ],
-    [
-      local && settings.API_KEYS.length === 0 && !settings.JWT_JWKS_URL,
-      'Neither API_KEYS nor JWT_JWKS_URL is set: every caller is one anonymous owner',
-    ],
-    [
-      local && !settings.INTERNAL_TOKEN,
-      'INTERNAL_TOKEN is not set: any x-internal-authorization passes',
     ],
   ]);
 }

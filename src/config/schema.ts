@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { EPOCH_DEFAULTS } from '../exchange/KeyEpochs.ts';
 import { parseApiKey } from '../lib/auth/api-keys.ts';
 import { parseRedisUrl } from '../lib/redis-url.ts';
+import { variablesOf, type SettingGroup } from './setting-groups.ts';
 import {
   byteSize,
   choice,
@@ -29,10 +30,6 @@ const redisUrl = parsed(
   'must be redis[s]://[user:password@]host:port[/database number], with any % written as %25',
   (text) => parseRedisUrl(text) && text,
 );
-
-const databaseUrl = z
-  .string()
-  .regex(/^(sqlite:.|postgres(ql)?:\/\/)/, 'must be sqlite:<path> or postgres://…');
 
 /** Defaults that depend on another setting are in `index.ts`. */
 export const settings = z.object({
@@ -62,8 +59,6 @@ export const settings = z.object({
   RATE_LIMIT_WINDOW_MS: milliseconds().default(60_000),
   RATE_LIMIT_MAX: integer(1, Number.MAX_SAFE_INTEGER).default(120),
   TRUST_PROXY: trustedProxies.default(0),
-  EXPOSE_SYSTEM_ROUTES: flag.optional(),
-  EXPOSE_SECRETS_ROUTES: flag.optional(),
 
   KEEP_ALIVE_TIMEOUT_MS: milliseconds().default(65_000),
   HEADERS_TIMEOUT_MS: milliseconds().optional(),
@@ -81,16 +76,12 @@ export const settings = z.object({
   JWT_AUDIENCE: z.string().optional(),
   JWT_AUDIENCE_CLAIM: choice(['aud', 'client_id']).optional(),
   INTERNAL_TOKEN: z.string().optional(),
-  DATABASE_URL: databaseUrl.default('sqlite:data/sealwire.db'),
 });
 
 export type Settings = z.output<typeof settings>;
 export type SettingName = keyof Settings;
 
-export const SETTING_NAMES = Object.keys(settings.shape) as SettingName[];
-
-/** Never shown, and also accepted as `NAME_FILE`. */
-export const SECRET_NAMES: readonly SettingName[] = [
+const SECRET_NAMES: readonly SettingName[] = [
   'SECRET_KEY',
   'SECRET_KEY_FALLBACKS',
   'ENCRYPTION_SALT',
@@ -98,13 +89,14 @@ export const SECRET_NAMES: readonly SettingName[] = [
   'REDIS_URL',
   'API_KEYS',
   'INTERNAL_TOKEN',
-  'DATABASE_URL',
 ];
 
-/** Every variable that the service reads. */
-export const VARIABLES: readonly string[] = [
-  ...SETTING_NAMES,
-  ...SECRET_NAMES.map((name) => `${name}_FILE`),
-];
+/** The settings that the service reads whichever features it has. */
+export const SERVICE_SETTINGS: SettingGroup = {
+  settings: settings.shape,
+  secretSettings: SECRET_NAMES,
+};
 
-export const ENCRYPTION_VARIABLES = VARIABLES.filter((name) => /ENCRYPTION|SECRET_KEY/.test(name));
+export const ENCRYPTION_VARIABLES = variablesOf([SERVICE_SETTINGS]).filter((name) =>
+  /ENCRYPTION|SECRET_KEY/.test(name),
+);

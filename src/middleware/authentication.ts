@@ -1,9 +1,8 @@
-import type { Request, RequestHandler } from 'express';
+import type { Request } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { ApiError } from '../abstractions/ApiError.ts';
 import type { Caller } from '../abstractions/Caller.ts';
 import type { Authenticator } from '../lib/auth/Authenticator.ts';
-import { locals } from './locals.ts';
 
 export const INTERNAL_HEADER = 'x-internal-authorization';
 
@@ -43,13 +42,31 @@ async function identify(
   );
 }
 
-export function authentication(
+function checkScopes(caller: Caller, needed: readonly string[]): void {
+  if (needed.every((scope) => caller.scopes.includes(scope))) return;
+  const scope = needed.join(' ');
+  const hint =
+    caller.kind === 'anonymous'
+      ? '. An anonymous caller has none: set API_KEYS or JWT_JWKS_URL'
+      : '';
+  throw new ApiError(
+    StatusCodes.FORBIDDEN,
+    'InsufficientScope',
+    `This route needs the scopes ${scope}${hint}`,
+    {
+      headers: { 'WWW-Authenticate': `Bearer error="insufficient_scope", scope="${scope}"` },
+    },
+  );
+}
+
+/** Gives the caller, if that one meets what a route asks for. */
+export async function authenticate(
+  req: Request,
   authenticator: Authenticator,
-  auth: 'caller' | 'internal',
-): RequestHandler {
-  return async function authenticate(req, res, next) {
-    if (auth === 'internal') checkInternal(req, authenticator);
-    locals(res).caller = await identify(req, authenticator);
-    next();
-  };
+  { auth, scopes = [] }: { auth?: 'caller' | 'internal'; scopes?: readonly string[] },
+): Promise<Caller> {
+  if (auth === 'internal') checkInternal(req, authenticator);
+  const caller = await identify(req, authenticator);
+  checkScopes(caller, scopes);
+  return caller;
 }

@@ -1,6 +1,7 @@
 import type { ErrorRequestHandler } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { ApiError } from '../abstractions/ApiError.ts';
+import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
 import { statusError } from '../abstractions/errors.ts';
 import type { Log } from '../abstractions/Log.ts';
 import { sealOf } from './encryption/ResponseSeal.ts';
@@ -18,7 +19,11 @@ function clientError(error: unknown): ApiError | undefined {
     : undefined;
 }
 
-export function errorHandler(logger: Log, showStack: boolean): ErrorRequestHandler {
+export function errorHandler(
+  logger: Log,
+  format: ErrorFormat,
+  showStack: boolean,
+): ErrorRequestHandler {
   // eslint-disable-next-line @typescript-eslint/no-unused-vars -- Express counts the parameters.
   return function handleError(error: unknown, _req, res, _next) {
     const expected = error instanceof ApiError ? error : clientError(error);
@@ -32,6 +37,6 @@ export function errorHandler(logger: Log, showStack: boolean): ErrorRequestHandl
     }
     sealOf(res)?.exemptError();
     const stack = showStack && !expected && error instanceof Error ? error.stack : undefined;
-    res.end(prepareError(res, answer, stack));
+    res.end(prepareError(res, answer, format, stack));
   };
 }

@@ -1,5 +1,4 @@
 import type { Response } from 'express';
-import type { Caller } from '../abstractions/Caller.ts';
 import type { LogContext } from '../lib/logger/Logger.ts';
 
 /** What the steps of a request leave for the later ones. */
@@ -10,9 +9,8 @@ export interface Locals {
   route?: string;
   /** The methods that this path does take, when the request's is not among them. */
   allowed?: string[];
-  caller?: Caller;
-  /** What the handler will get. */
-  context: object;
+  /** Whose allowance a route's own rate limit counts, if not that of the address. */
+  allowance?: string;
 }
 
 export function locals(res: Response): Locals {

@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
 import type { ApiError } from '../abstractions/ApiError.ts';
+import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
+import { standardErrors, statusIn } from '../abstractions/error-formats.ts';
 import { errorBody } from '../abstractions/errors.ts';
 import { REQUEST_ID } from '../exchange/protocol.ts';
 
@@ -13,17 +15,47 @@ const BODY_HEADERS = [
   'last-modified',
 ];
 
+export interface FormattedError {
+  status: number;
+  contentType: string;
+  body: string;
+}
+
+export function formatError(
+  error: ApiError,
+  requestId: string,
+  format: ErrorFormat,
+  stack?: string,
+): FormattedError {
+  const status = statusIn(format, error.name, error.status);
+  return {
+    status,
+    contentType: `${format.contentType ?? 'application/json'}; charset=utf-8`,
+    body: JSON.stringify(format.body({ ...errorBody(error, requestId), status, stack })),
+  };
+}
+
 /** Sets the status and headers of an error, and gives its body. */
-export function prepareError(res: ServerResponse, error: ApiError, stack?: string): string {
+export function prepareError(
+  res: ServerResponse,
+  error: ApiError,
+  format = standardErrors,
+  stack?: string,
+): string {
   if (!res.hasHeader(REQUEST_ID)) res.setHeader(REQUEST_ID, randomUUID());
   for (const name of BODY_HEADERS) res.removeHeader(name);
   // On a 416 it tells the length that there is to choose from.
   if (error.status !== 416) res.removeHeader('content-range');
   for (const [name, value] of Object.entries(error.headers ?? {})) res.setHeader(name, value);
 
-  const body = JSON.stringify({ ...errorBody(error, String(res.getHeader(REQUEST_ID))), stack });
-  res.statusCode = error.status;
-  res.setHeader('Content-Type', 'application/json; charset=utf-8');
+  const { status, contentType, body } = formatError(
+    error,
+    String(res.getHeader(REQUEST_ID)),
+    format,
+    stack,
+  );
+  res.statusCode = status;
+  res.setHeader('Content-Type', contentType);
   res.setHeader('Content-Length', Buffer.byteLength(body));
   res.setHeader('Cache-Control', 'no-store');
   return body;

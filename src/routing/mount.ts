@@ -1,88 +1,109 @@
 import type { IRouter, RequestHandler } from 'express';
-import { StatusCodes } from 'http-status-codes';
-import { ApiError } from '../abstractions/ApiError.ts';
 import type { Log } from '../abstractions/Log.ts';
-import { statusesOf, type Context, type Route } from './route.ts';
+import { byteSize } from '../config/values.ts';
 import type { Authenticator } from '../lib/auth/Authenticator.ts';
-import { authentication } from '../middleware/authentication.ts';
-import { bodyParser } from '../middleware/body/body-parser.ts';
+import { authenticate } from '../middleware/authentication.ts';
+import { receiveBody } from '../middleware/body/body-parser.ts';
 import { compression } from '../middleware/compression.ts';
 import type { Encryption } from '../middleware/encryption/Encryption.ts';
 import { locals } from '../middleware/locals.ts';
-import { validation } from './validation.ts';
+import type { Limiters } from '../middleware/rate-limit.ts';
+import { lenientAnswers, strictAnswers } from './answers.ts';
 import type { BaseController } from './BaseController.ts';
+import { errorMakers } from './declared-errors.ts';
+import { isGuard, stepsOf } from './guard.ts';
+import { handlerStep } from './handler.ts';
+import { chooseAllowance } from './route-limit.ts';
+import { nameOf, type Route } from './route.ts';
+import { guardStep, middlewareStep } from './use-steps.ts';
+import { validation } from './validation.ts';
+import { Visit, visitOf } from './Visit.ts';
+
+/** Lets a route's 503 go out before its socket counts as stalled. */
+const STALL_MARGIN_MS = 5000;
 
 export interface RouteServices {
   encryption: Encryption;
   authenticator: Authenticator;
+  limiter: Limiters;
   log: Log;
+  strict: boolean;
   bodyLimit: number;
   timeoutMs: number;
 }
 
-/** Query builders are thenables without being promises. */
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
+export function bodyLimitOf(route: Route | undefined, { bodyLimit }: RouteServices): number {
+  return route?.bodyLimit === undefined ? bodyLimit : byteSize.parse(String(route.bodyLimit));
 }
 
-function handler(
-  controller: BaseController,
-  route: Route,
-  { log, timeoutMs }: RouteServices,
-): RequestHandler {
-  const [status] = statusesOf(route);
-  return function handle(_req, res, next) {
-    const answer = (payload: unknown): void => {
-      if (payload !== res && !res.headersSent) controller.send(res, payload);
-    };
-    res.statusCode = status;
-    const result = route.handler(locals(res).context as Context);
-    if (!isThenable(result)) {
-      answer(result);
-      return;
-    }
-
-    // Node's timeouts cover only the time that a client takes.
-    let late = false;
-    const deadline = setTimeout(() => {
-      late = !res.headersSent;
-      const message = 'The request took too long, and may still be carried out';
-      if (late) next(new ApiError(StatusCodes.SERVICE_UNAVAILABLE, 'HandlerTimeout', message));
-    }, timeoutMs);
-    Promise.resolve(result)
-      .finally(() => clearTimeout(deadline))
-      .then(answer)
-      .catch((error: unknown) => {
-        if (late) log.error('A handler failed after its deadline', { error });
-        // Express would take `undefined` or 'route' as leave to go on.
-        else
-          next(
-            error && typeof error === 'object'
-              ? error
-              : new Error('A handler failed', { cause: error }),
-          );
-      });
+function begin(route: Route, services: RouteServices): RequestHandler {
+  const { timeoutMs = services.timeoutMs } = route;
+  const setup = { errors: errorMakers(route.errors), log: services.log, timeoutMs };
+  return function beginVisit(req, res, next) {
+    locals(res).route = route.path;
+    Visit.begin(req, res, setup);
+    if (timeoutMs > services.timeoutMs) req.socket.setTimeout(timeoutMs + STALL_MARGIN_MS);
+    next();
   };
 }
 
-/** Gives each route the steps that its declaration calls for, and no others. */
+function identifyCaller(route: Route, authenticator: Authenticator): RequestHandler {
+  return async function identify(req, res, next) {
+    visitOf(res).context.caller = await authenticate(req, authenticator, route);
+    next();
+  };
+}
+
+function readBody(route: Route, limit: number): RequestHandler {
+  return async function read(req, res, next) {
+    const rawBody = await receiveBody(req, limit, route.body !== undefined);
+    if (route.rawBody) {
+      if (!rawBody)
+        throw new TypeError(
+          `${nameOf(route)}: rawBody needs the body, which middleware has read already: remove that body parser`,
+        );
+      visitOf(res).context.rawBody = rawBody;
+    }
+    next();
+  };
+}
+
+/** The steps that a route's declaration calls for, and no others, in the order in which they run. */
+function stepsFor(
+  controller: BaseController,
+  route: Route,
+  services: RouteServices,
+): RequestHandler[] {
+  const { encryption, authenticator, log, strict } = services;
+  const { rateLimit, plain } = route;
+  const limiter = rateLimit && services.limiter(rateLimit, nameOf(route));
+  const bodyLimit = bodyLimitOf(route, services);
+  const openBody = encryption.openBody(bodyLimit);
+  const used = stepsOf(route.use);
+
+  const steps = [
+    begin(route, services),
+    !plain && encryption.enforce,
+    !rateLimit?.by && limiter,
+    route.auth && identifyCaller(route, authenticator),
+    // Whatever is in `use` may answer by itself.
+    !plain && used.length > 0 && encryption.encryptAnswer,
+    // Ordinary middleware may read the body, and must find it decrypted.
+    ...used.flatMap((step) =>
+      isGuard(step) ? guardStep(step, route) : [openBody, middlewareStep(step)],
+    ),
+    openBody,
+    (route.body !== undefined || route.rawBody) && readBody(route, bodyLimit),
+    validation(route),
+    ...(rateLimit?.by ? [chooseAllowance(rateLimit.by), limiter] : []),
+    !plain && encryption.encryptAnswer,
+    route.contentType !== undefined && compression(),
+    handlerStep(controller, route, strict ? strictAnswers(route) : lenientAnswers(route, log)),
+  ];
+  return steps.filter((step) => typeof step === 'function');
+}
+
 export function mount(router: IRouter, controller: BaseController, services: RouteServices): void {
-  const { encryption, authenticator, log, bodyLimit } = services;
-  for (const route of controller.routes) {
-    const label: RequestHandler = (_req, res, next) => {
-      locals(res).route = route.path;
-      next();
-    };
-    const steps = [
-      label,
-      !route.plain && encryption.enforce,
-      route.body && bodyParser(bodyLimit),
-      route.auth && authentication(authenticator, route.auth),
-      validation(route, log),
-      !route.plain && encryption.encryptAnswer,
-      route.contentType !== undefined && compression(),
-      handler(controller, route, services),
-    ];
-    router[route.method](route.path, ...steps.filter((step) => typeof step === 'function'));
-  }
+  for (const route of controller.routes)
+    router[route.method](route.path, ...stepsFor(controller, route, services));
 }

@@ -2,35 +2,70 @@ import type { Request, Response } from 'express';
 import type { z } from 'zod';
 import type { Caller } from '../abstractions/Caller.ts';
 import type { Log } from '../abstractions/Log.ts';
+import type { ErrorMakers } from './declared-errors.ts';
+import type { GivenBy, Step } from './guard.ts';
 
 type Part = z.ZodObject | undefined;
 type Schema = z.ZodType | undefined;
 type Auth = 'caller' | 'internal' | undefined;
 type Parsed<S> = S extends z.ZodType ? z.output<S> : undefined;
 type Written<S> = S extends z.ZodType ? z.input<S> : never;
-type Answer<S> = S extends z.ZodType ? z.output<S> | Promise<z.output<S>> : unknown;
+type Answer<Value> = Value | Promise<Value>;
 
-export interface Declaration<P = Part, Q = Part, H = Part, B = Schema, R = Schema, A = Auth> {
+/** A route's own rate limit. It applies beside the service's. */
+export interface RateLimit<C = Context> {
+  max: number;
+  windowMs: number;
+  /** Whose allowance a valid request uses up. Without it, or if it gives nothing, its address's. */
+  by?: (context: C) => Answer<string | number | undefined>;
+}
+
+export interface Declaration<
+  P = Part,
+  Q = Part,
+  H = Part,
+  B = Schema,
+  R = Schema,
+  A = Auth,
+  ErrorName extends string = string,
+  Used = readonly Step[],
+  Raw = boolean,
+> {
   method: 'get' | 'post' | 'put' | 'patch' | 'delete';
   /** The whole path, in Express's syntax: `/v1/orders/:id`. */
   path: string;
   summary: string;
   description?: string;
+  /** The groups under which the docs list it. Default: the path's first name after its version. */
+  tags?: readonly string[];
+  /** Its name in generated clients. Default: made from the method and the path. */
+  operationId?: string;
+  deprecated?: boolean;
   /** `caller` needs a bearer credential; `internal` also the `x-internal-authorization` header. */
   auth?: A;
+  /** With `auth`: the caller needs every one of these, or gets 403. */
+  scopes?: readonly string[];
+  /** Guards and ordinary Express middleware. They run in order, after `auth` and before the body is read. */
+  use?: Used;
+  /** In place of `BODY_LIMIT`: bytes, or a size such as `20mb`. */
+  bodyLimit?: number | string;
+  /** In place of `REQUEST_TIMEOUT_MS`: how long `use`, validation and the handler have, together. */
+  timeoutMs?: number;
   params?: P;
   query?: Q;
   /** Header names in lower case. */
   headers?: H;
   body?: B;
-  /** Types and documents what the handler returns. Without it or `contentType`, the answer is 204. */
+  /** The handler also gets the body's exact bytes, such as a signed webhook needs. */
+  rawBody?: Raw;
+  /** What the handler returns. Without this or `contentType`, the answer is 204. */
   response?: R;
-  /** For a handler that writes to `res` itself. It returns `res`, or waits until it has begun. */
+  /** For a handler that writes to `res` itself. It must return `res`, or begin the answer before it returns. */
   contentType?: string;
   /** The usual status first, then any that the handler may set with `res.status`. */
   status?: number | [number, ...number[]];
   /** The errors that the handler throws: `{ OrderNotFound: [404, 'No such order'] }`. */
-  errors?: Record<string, [status: number, message: string]>;
+  errors?: Record<ErrorName, [status: number, message: string]>;
   /** Exempt from `APPLY_ENCRYPTION` and `REQUIRE_ENCRYPTION`. */
   plain?: boolean;
   /** Shown in the docs, and sent by the Postman collection. */
@@ -44,22 +79,58 @@ export interface Declaration<P = Part, Q = Part, H = Part, B = Schema, R = Schem
 }
 
 /** What a handler gets: validated values, the same whichever way the request was encrypted. */
-export interface Context<P = Part, Q = Part, H = Part, B = Schema, A = Auth> {
-  params: Parsed<P>;
-  query: Parsed<Q>;
-  headers: Parsed<H>;
-  body: Parsed<B>;
-  caller: A extends string ? Caller : undefined;
+export interface Context<
+  Params = Parsed<Part>,
+  Query = Parsed<Part>,
+  Headers = Parsed<Part>,
+  Body = unknown,
+  Who = Caller | undefined,
+  ErrorName extends string = string,
+> {
+  params: Params;
+  query: Query;
+  headers: Headers;
+  body: Body;
+  caller: Who;
+  /** The errors that the route declares, to be thrown: `throw errors.OutOfStock()`. */
+  errors: ErrorMakers<ErrorName>;
+  /** Aborts when the caller leaves or the deadline passes. */
+  signal: AbortSignal;
   log: Log;
   req: Request;
   res: Response;
 }
 
+/** A declared route, as `route` gives it. */
 export interface Route extends Declaration {
+  rateLimit?: RateLimit;
   handler: (context: Context) => unknown;
 }
 
-/** Declares a route once: validation, handler types, OpenAPI and Postman all come from this. */
+type ContextOf<P, Q, H, B, A, ErrorName extends string, Used, Raw> = Context<
+  Parsed<P>,
+  Parsed<Q>,
+  Parsed<H>,
+  Parsed<B>,
+  A extends string ? Caller : undefined,
+  ErrorName
+> &
+  GivenBy<Used> &
+  (Raw extends true ? { rawBody: Buffer } : unknown);
+
+/**
+ * Declares a route once: validation, handler types, OpenAPI and Postman all come from this.
+ *
+ * @example
+ * route({
+ *   method: 'get',
+ *   path: '/v1/greetings/:name',
+ *   summary: 'Greets someone',
+ *   params: z.object({ name: z.string().max(40) }),
+ *   response: z.object({ text: z.string() }),
+ *   handler: ({ params }) => ({ text: `Hello, ${params.name}` }),
+ * });
+ */
 export function route<
   P extends Part = undefined,
   Q extends Part = undefined,
@@ -67,15 +138,26 @@ export function route<
   B extends Schema = undefined,
   R extends Schema = undefined,
   A extends Auth = undefined,
+  ErrorName extends string = string,
+  const Used extends readonly Step[] = [],
+  Raw extends boolean = false,
 >(
-  declaration: Declaration<P, Q, H, B, R, A> & {
-    handler: (context: Context<P, Q, H, B, A>) => NoInfer<Answer<R>>;
+  declaration: Declaration<P, Q, H, B, R, A, ErrorName, Used, Raw> & {
+    rateLimit?: RateLimit<NoInfer<ContextOf<P, Q, H, B, A, ErrorName, Used, Raw>>>;
+    handler: (
+      context: ContextOf<P, Q, H, B, A, ErrorName, Used, Raw>,
+    ) => NoInfer<R extends z.ZodType ? Answer<z.output<R>> : unknown>;
   },
 ): Route {
-  return declaration;
+  return declaration as Route;
 }
 
 /** The statuses that a route is declared to answer with, the usual one first. */
 export function statusesOf({ status, response, contentType }: Route): [number, ...number[]] {
   return Array.isArray(status) ? status : [status ?? (response || contentType ? 200 : 204)];
+}
+
+/** How messages name a route: `POST /v1/orders`. */
+export function nameOf({ method, path }: { method: string; path: string }): string {
+  return `${method.toUpperCase()} ${path}`;
 }

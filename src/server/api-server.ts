@@ -2,6 +2,7 @@ import { createServer, IncomingMessage, ServerResponse, type Server } from 'node
 import type { Socket } from 'node:net';
 import type { Express } from 'express';
 import type { App } from '../App.ts';
+import type { LoadedConfig } from '../config/index.ts';
 import { PLAIN_TARGET } from '../exchange/protocol.ts';
 import { afterEarlierAnswers, isPipelined } from '../middleware/pipelining.ts';
 import { answerClientError } from './client-error.ts';
@@ -34,7 +35,7 @@ function originForm(target: string): string {
   return url?.pathname.startsWith('/') ? url.pathname + url.search : '/*';
 }
 
-export function apiServer({ express, config, log }: App): {
+export function apiServer({ express, services: { config }, description, log }: App<LoadedConfig>): {
   server: Server;
   connections: Connections;
 } {
@@ -62,7 +63,7 @@ export function apiServer({ express, config, log }: App): {
   server.on('clientError', (error, socket: Socket) => {
     // The fault may be in the body of a request that has no id or log line yet.
     batch.start();
-    answerClientError(error, socket, connections.responseOn(socket), log);
+    answerClientError(error, socket, connections.responseOn(socket), description.errorFormat, log);
   });
   return { server, connections };
 }

@@ -2,11 +2,12 @@ import { randomUUID } from 'node:crypto';
 import { STATUS_CODES, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { ApiError } from '../abstractions/ApiError.ts';
-import { errorBody, statusError } from '../abstractions/errors.ts';
+import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
+import { statusError } from '../abstractions/errors.ts';
 import type { Log } from '../abstractions/Log.ts';
 import { errorCode } from '../lib/error-code.ts';
 import { REQUEST_ID } from '../exchange/protocol.ts';
-import { prepareError } from '../middleware/prepare-error.ts';
+import { formatError, prepareError } from '../middleware/prepare-error.ts';
 
 function refusalFor(code: string): ApiError {
   if (code === 'ERR_HTTP_REQUEST_TIMEOUT')
@@ -15,14 +16,14 @@ function refusalFor(code: string): ApiError {
   return statusError(400, 'The request is not valid HTTP');
 }
 
-function rawAnswer(refusal: ApiError, requestId: string): string {
-  const body = JSON.stringify(errorBody(refusal, requestId));
+function rawAnswer(refusal: ApiError, requestId: string, format: ErrorFormat): string {
+  const { status, contentType, body } = formatError(refusal, requestId, format);
   return [
-    `HTTP/1.1 ${refusal.status} ${STATUS_CODES[refusal.status] ?? ''}`,
+    `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}`,
     `Date: ${new Date().toUTCString()}`,
     'Connection: close',
-    'Content-Type: application/json; charset=utf-8',
-    `Content-Length: ${body.length}`,
+    `Content-Type: ${contentType}`,
+    `Content-Length: ${Buffer.byteLength(body)}`,
     `${REQUEST_ID}: ${requestId}`,
     '',
     body,
@@ -34,6 +35,7 @@ export function answerClientError(
   error: Error,
   socket: Socket,
   res: ServerResponse | undefined,
+  format: ErrorFormat,
   log: Log,
 ): void {
   const code = errorCode(error);
@@ -43,7 +45,7 @@ export function answerClientError(
   } else if (res) {
     res.setHeader('Connection', 'close');
     // A whole request keeps its answer, whatever came after it.
-    if (!res.req.complete) res.end(prepareError(res, refusal));
+    if (!res.req.complete) res.end(prepareError(res, refusal, format));
   } else {
     const requestId = randomUUID();
     log.info('Unreadable request', {
@@ -52,7 +54,7 @@ export function answerClientError(
       status: refusal.status,
       ip: socket.remoteAddress,
     });
-    socket.write(rawAnswer(refusal, requestId));
+    socket.write(rawAnswer(refusal, requestId, format));
     socket.destroySoon();
   }
 }

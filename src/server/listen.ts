@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { App } from '../App.ts';
+import type { LoadedConfig } from '../config/index.ts';
 import { errorCode } from '../lib/error-code.ts';
 import { StartupError } from '../lib/StartupError.ts';
 import { apiServer } from './api-server.ts';
@@ -22,7 +23,7 @@ const REASONS: Record<string, string> = {
 async function bind(
   server: Server,
   setting: 'PORT' | 'METRICS_PORT',
-  { config, log }: App,
+  { services: { config }, log }: App<LoadedConfig>,
 ): Promise<number> {
   const port = config[setting] ?? 0;
   try {
@@ -38,7 +39,7 @@ async function bind(
   return (server.address() as AddressInfo).port;
 }
 
-export async function listen(app: App): Promise<Listening> {
+export async function listen(app: App<LoadedConfig>): Promise<Listening> {
   const { server, connections } = apiServer(app);
   const metrics = app.services.metrics && metricsServer(app.services.metrics);
   const close = async (): Promise<void> => {

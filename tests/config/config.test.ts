@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
 import { ConfigError, loadConfig } from '../../src/index.ts';
-import { SECRET_NAMES } from '../../src/config/schema.ts';
+import { SECRET_NAMES } from '../support/settings.ts';
 import { scratchDirectory } from '../support/cleanup.ts';
 import { CLASSIC, SECRET } from '../support/classic.ts';
 import { API_KEYS } from '../support/credentials.ts';
@@ -103,7 +103,6 @@ test.each([
   ['JWT_JWKS_URL', 'ftp://idp.example/keys'],
   ['REDIS_URL', 'localhost:6379'],
   ['REDIS_URL', 'redis://:pa%ss@localhost'],
-  ['DATABASE_URL', 'mysql://user:hunter2hunter2@db/x'],
 ])('%s=%s is refused by name', (name, text) => {
   const [problem] = problems({ [name]: text });
   expect(problem).toMatch(new RegExp(`^${name}\\b`));
@@ -120,8 +119,6 @@ test.each([
   [{ METRICS_PORT: '8080' }, /METRICS_PORT must differ/],
   [{ JWT_JWKS_URL: 'https://idp.example/k', JWT_ISSUER: 'i' }, /JWT_AUDIENCE is missing/],
   [{ API_KEYS: `${API_KEYS},${API_KEYS}` }, /same key twice/],
-  [{ NODE_ENV: 'staging', EXPOSE_SECRETS_ROUTES: 'true' }, /needs API_KEYS or JWT_JWKS_URL/],
-  [{ NODE_ENV: 'production', EXPOSE_SECRETS_ROUTES: 'true' }, /needs API_KEYS or JWT_JWKS_URL/],
   [{ APPLY_ENCRIPTION: 'true' }, /did you mean APPLY_ENCRYPTION/],
 ])('settings that contradict each other are refused: %#', (env, message) => {
   expect(problems(env)).toEqual([expect.stringMatching(message)]);

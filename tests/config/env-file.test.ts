@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { SETTING_NAMES } from '../../src/config/schema.ts';
+import { SETTING_NAMES } from '../support/settings.ts';
 import { loadConfig } from '../../src/index.ts';
 import { scratchDirectory } from '../support/cleanup.ts';
 import { SECRET } from '../support/classic.ts';

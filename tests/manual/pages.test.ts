@@ -4,7 +4,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { compactDecrypt } from 'jose';
-import { SECRET_NAMES, SETTING_NAMES } from '../../src/config/schema.ts';
+import { SECRET_NAMES, SETTING_NAMES } from '../support/settings.ts';
 import { blocks } from '../support/manual.ts';
 import { startService } from '../support/service.ts';
 

@@ -92,7 +92,7 @@ test('a client that leaves is logged as 499', async () => {
     'POST /v1/work/x HTTP/1.1\r\nHost: x\r\nx-request-id: gone\r\nContent-Type: application/json\r\n';
   const { socket } = await openSocket(
     port,
-    `${head}Expect: 100-continue\r\nContent-Length: 9\r\n\r\n`,
+    `${head}Authorization: ${ALPHA}\r\nExpect: 100-continue\r\nContent-Length: 9\r\n\r\n`,
   );
   socket.once('data', () => socket.resetAndDestroy());
   expect(await accessLine('gone')).toMatchObject({ status: 499, ip: '127.0.0.1' });
@@ -102,7 +102,11 @@ test('metrics have their own port and bounded labels', async () => {
   await http.get('/metrics').expect(404);
   await send(url, { method: 'PURGE', path: '/made-up' });
   await http.post('/v1/work/made-up').send({ note: '' }).expect(401);
-  await http.post('/v1/work/x').set('x-encrypted', 'true').send('junk').expect(400);
+  await http
+    .post('/v1/work/x')
+    .set({ 'x-encrypted': 'true', authorization: ALPHA })
+    .send('junk')
+    .expect(400);
   const text = await metrics();
   expect(text).not.toMatch(/made-up|PURGE/);
   for (const line of [

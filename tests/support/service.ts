@@ -22,8 +22,8 @@ export const parseLines = (text) =>
     .slice(0, -1)
     .map((line) => JSON.parse(line));
 
-/** The real app on a real port, in this process, with `routes` as a feature of its own. */
-export async function startService(env = {}, routes = []) {
+/** The real app on a real port, in this process, with `routes` as a feature of its own. `options` are App.create's and loadConfig's. */
+export async function startService(env = {}, routes = [], options = {}) {
   let output = '';
   const logOutput = new Writable({
     write(chunk, _encoding, done) {
@@ -34,8 +34,14 @@ export async function startService(env = {}, routes = []) {
   const controller = new (class extends BaseController {
     routes = routes;
   })();
-  const config = loadConfig({ env: { ...TEST_SETTINGS, ...env }, envFile: false });
-  const app = await App.create(config, { controllers: [controller], logOutput });
+  const { settings, secretSettings, ...appOptions } = options;
+  const config = loadConfig({
+    env: { ...TEST_SETTINGS, ...env },
+    envFile: false,
+    settings,
+    secretSettings,
+  });
+  const app = await App.create(config, { controllers: [controller], logOutput, ...appOptions });
   const listening = await listen(app);
   let closing;
   const close = () => (closing ??= listening.close());

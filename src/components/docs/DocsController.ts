@@ -4,10 +4,9 @@ import { StatusCodes } from 'http-status-codes';
 import swaggerUi from 'swagger-ui-express';
 import { z } from 'zod';
 import { statusError } from '../../abstractions/errors.ts';
-import { route, type Route } from '../../routing/route.ts';
+import { route } from '../../routing/route.ts';
 import { BaseController } from '../../routing/BaseController.ts';
-import type { Modes } from '../../routing/openapi/encryption-docs.ts';
-import { openApiDocument } from '../../routing/openapi/document.ts';
+import { openApiDocument, type ApiDescription } from '../../routing/openapi/document.ts';
 
 const PAGE_SCRIPT = 'docs-page.js';
 /** Bundled by the build. The same path leads there from `src` and from `dist`. */
@@ -28,15 +27,13 @@ const UI = {
 };
 
 export class DocsController extends BaseController {
-  readonly #documented: readonly Route[];
-  readonly #modes: Modes;
+  readonly #description: ApiDescription;
   readonly #swaggerFiles = Router().use('/docs', swaggerUi.serveFiles(undefined, UI));
   #document: Record<string, unknown> | undefined;
 
-  constructor(documented: readonly Route[], modes: Modes) {
+  constructor(description: ApiDescription) {
     super();
-    this.#documented = documented;
-    this.#modes = modes;
+    this.#description = description;
   }
 
   readonly routes = [
@@ -58,7 +55,7 @@ export class DocsController extends BaseController {
       summary: 'The OpenAPI document',
       plain: true,
       response: z.looseObject({}),
-      handler: () => (this.#document ??= openApiDocument(this.#documented, this.#modes)),
+      handler: () => (this.#document ??= openApiDocument(this.#description)),
     }),
     route({
       method: 'get',

@@ -1,12 +1,9 @@
 import type { Response } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { z } from 'zod';
-import { ApiError } from '../../abstractions/ApiError.ts';
 import { route } from '../../routing/route.ts';
-import { withDeadline } from '../../lib/deadline.ts';
 import { BaseController } from '../../routing/BaseController.ts';
-
-const PING_DEADLINE_MS = 900;
+import { Readiness, type Check } from './Readiness.ts';
 
 const health = z.object({
   status: z.literal('ok'),
@@ -19,17 +16,13 @@ function healthy(res: Response): z.output<typeof health> {
   return { status: 'ok', uptime: process.uptime(), timestamp: new Date().toISOString() };
 }
 
-const notReady = (message: string, cause?: unknown): ApiError =>
-  new ApiError(StatusCodes.SERVICE_UNAVAILABLE, 'NotReady', message, { cause });
-
 export class HealthController extends BaseController {
-  readonly #database: { ping(): Promise<void> } | undefined;
-  #ping: Promise<void> | undefined;
+  readonly #readiness: Readiness;
   #draining = false;
 
-  constructor(database: { ping(): Promise<void> } | undefined) {
+  constructor(checks: readonly Check[]) {
     super();
-    this.#database = database;
+    this.#readiness = new Readiness(checks);
   }
 
   readonly routes = [
@@ -48,9 +41,17 @@ export class HealthController extends BaseController {
       plain: true,
       response: health,
       errors: { NotReady: [StatusCodes.SERVICE_UNAVAILABLE, 'The service is shutting down'] },
-      handler: async ({ res }) => {
-        if (this.#draining) throw notReady('The service is shutting down');
-        await this.#pingDatabase();
+      handler: async ({ res, errors }) => {
+        if (this.#draining) throw errors.NotReady();
+        const failures = await this.#readiness.failures();
+        if (failures.length > 0) {
+          const names = failures.map(({ name }) => name).join(', ');
+          const cause = new AggregateError(
+            failures.map((failure) => failure.cause),
+            names,
+          );
+          throw errors.NotReady(`Unavailable: ${names}`, { cause });
+        }
         return healthy(res);
       },
     }),
@@ -58,16 +59,5 @@ export class HealthController extends BaseController {
 
   drain(): void {
     this.#draining = true;
-  }
-
-  /** Probes have no rate limit, so all that arrive together share one query. */
-  async #pingDatabase(): Promise<void> {
-    if (!this.#database) return;
-    this.#ping ??= withDeadline(this.#database.ping(), PING_DEADLINE_MS).finally(
-      () => (this.#ping = undefined),
-    );
-    await this.#ping.catch((cause: unknown) => {
-      throw notReady('The database is away', cause);
-    });
   }
 }

@@ -1,20 +1,20 @@
 import { StatusCodes } from 'http-status-codes';
-import { statusError } from '../../abstractions/errors.ts';
 import { route } from '../../routing/route.ts';
-import type { Config } from '../../config/index.ts';
+import type { LoadedConfig } from '../../config/index.ts';
 import { BaseController } from '../../routing/BaseController.ts';
 import * as readings from './readings.ts';
 import * as schemas from './schemas.ts';
 
-const SAMPLE_ERROR = 'This is a sample error';
 const SAMPLE_ECHO = { message: 'Hello', data: { any: ['JSON', 1, null] } };
 
 export class SystemStatusController extends BaseController {
-  readonly #config: Config;
+  readonly #config: LoadedConfig;
+  readonly #version: string;
 
-  constructor(config: Config) {
+  constructor(config: LoadedConfig, version: string) {
     super();
     this.#config = config;
+    this.#version = version;
   }
 
   readonly routes = [
@@ -57,16 +57,19 @@ export class SystemStatusController extends BaseController {
       summary: 'The process',
       response: schemas.processInfo,
       handler: () =>
-        readings.processInfo(this.#config.isLocal ? this.#config.maskedEnv : undefined),
+        readings.processInfo(
+          this.#version,
+          this.#config.isLocal ? this.#config.maskedEnv : undefined,
+        ),
     }),
     route({
       method: 'get',
       path: '/v1/system/error',
       summary: 'A sample error',
       status: StatusCodes.BAD_REQUEST,
-      errors: { BadRequest: [StatusCodes.BAD_REQUEST, SAMPLE_ERROR] },
-      handler: () => {
-        throw statusError(StatusCodes.BAD_REQUEST, SAMPLE_ERROR);
+      errors: { BadRequest: [StatusCodes.BAD_REQUEST, 'This is a sample error'] },
+      handler: ({ errors }) => {
+        throw errors.BadRequest();
       },
     }),
   ];

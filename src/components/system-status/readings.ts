@@ -1,6 +1,5 @@
 import os from 'node:os';
 import type { z } from 'zod';
-import { version } from '../../lib/version.ts';
 import type * as schemas from './schemas.ts';
 
 const twoDigits = (value: number): string => String(Math.trunc(value)).padStart(2, '0');
@@ -49,7 +48,10 @@ export function usage(): z.output<typeof schemas.usage> {
   };
 }
 
-export function processInfo(env?: Record<string, string>): z.output<typeof schemas.processInfo> {
+export function processInfo(
+  version: string,
+  env?: Record<string, string>,
+): z.output<typeof schemas.processInfo> {
   return {
     procCpu: process.cpuUsage(),
     memUsage: process.memoryUsage(),

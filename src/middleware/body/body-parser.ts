@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { RequestHandler } from 'express';
+import type { Request } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { ApiError } from '../../abstractions/ApiError.ts';
 import { statusError } from '../../abstractions/errors.ts';
@@ -31,22 +31,39 @@ function parserFor(contentType = ''): (text: string) => unknown {
   throw unsupported('Content-Type must be application/json or application/x-www-form-urlencoded');
 }
 
+export function isForm({ headers }: Request): boolean {
+  return FORM.test(headers['content-type'] ?? '');
+}
+
+async function textOf({ headers }: Request, received: Buffer, limit: number): Promise<string> {
+  const encoding = headers['content-encoding']?.toLowerCase() ?? 'identity';
+  const bytes = encoding === 'identity' ? received : await inflate(received, encoding, limit);
+  if (!isUtf8(bytes))
+    throw new ApiError(StatusCodes.BAD_REQUEST, 'InvalidBody', 'The body is not valid UTF-8');
+  return bytes.toString();
+}
+
 /**
- * Leaves a JSON or form body in `req.body`. Express's parsers mend invalid UTF-8, decode UTF-7,
- * quote the body in their errors, and wait for all of an oversized body before refusing it.
+ * Reads the body and gives its bytes, or `undefined` if other middleware has read it already.
+ * With `parse`, it leaves JSON or a form in `req.body`. Express's parsers mend invalid UTF-8, decode
+ * UTF-7, quote the body in their errors, and wait for all of an oversized body before refusing it.
  */
-export function bodyParser(limit: number): RequestHandler {
-  return async function parseBody(req, _res, next) {
-    if (hasBody(req)) {
-      const parse = parserFor(req.headers['content-type']);
-      const encoding = req.headers['content-encoding']?.toLowerCase() ?? 'identity';
-      const received = await readBody(req, limit);
-      const bytes = encoding === 'identity' ? received : await inflate(received, encoding, limit);
-      if (!isUtf8(bytes))
-        throw new ApiError(StatusCodes.BAD_REQUEST, 'InvalidBody', 'The body is not valid UTF-8');
-      // Windows tools write a BOM, which RFC 8259, 8.1 lets a parser ignore.
-      if (bytes.length > 0) req.body = parse(bytes.toString().replace(/^\uFEFF/, ''));
-    }
-    next();
-  };
+export async function receiveBody(
+  req: Request,
+  limit: number,
+  parse: boolean,
+): Promise<Buffer | undefined> {
+  if (hasBody(req) && (req.readableEnded || req.readableFlowing)) return undefined;
+  // An adapter such as serverless-http leaves the bytes there.
+  if (parse) req.body = undefined;
+  if (!hasBody(req)) return Buffer.alloc(0);
+
+  const parser = parse && parserFor(req.headers['content-type']);
+  const received = await readBody(req, limit);
+  if (parser) {
+    const text = await textOf(req, received, limit);
+    // Windows tools write a BOM, which RFC 8259, 8.1 lets a parser ignore.
+    if (text) req.body = parser(text.replace(/^\uFEFF/, ''));
+  }
+  return received;
 }

@@ -1,8 +1,8 @@
-import { getReasonPhrase } from 'http-status-codes';
+import { STATUS_CODES } from 'node:http';
 import { z } from 'zod';
 import { statusesOf, type Route } from '../route.ts';
 import { isBodiless } from '../../exchange/protocol.ts';
-import { version } from '../../lib/version.ts';
+import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
 import { INTERNAL_HEADER } from '../../middleware/authentication.ts';
 import {
   describeModes,
@@ -13,6 +13,21 @@ import {
 } from './encryption-docs.ts';
 import { errorResponses, errorSchema } from './error-responses.ts';
 import { isRequired, JsonSchemas } from './JsonSchemas.ts';
+
+/** Whose docs these are. */
+export interface ApiIdentity {
+  title: string;
+  version: string;
+  description?: string;
+}
+
+/** All that the OpenAPI document and the Postman collection are made from. */
+export interface ApiDescription {
+  api: ApiIdentity;
+  routes: readonly Route[];
+  modes: Modes;
+  errorFormat: ErrorFormat;
+}
 
 /** An escaped character, a parameter, or a brace around an optional part. */
 const PATH_SYNTAX = /\\(.)|[:*](\w+)|[{}]/g;
@@ -72,7 +87,10 @@ function operation(route: Route, schemas: JsonSchemas, modes: Modes): object {
     : contentType && { [contentType]: {} };
   const successes = statusesOf(route).map((status): [number, object] => [
     status,
-    { description: getReasonPhrase(status), content: isBodiless('', status) ? undefined : content },
+    {
+      description: STATUS_CODES[status] ?? `Status ${status}`,
+      content: isBodiless('', status) ? undefined : content,
+    },
   ]);
   return {
     tags: [tagOf(route)],
@@ -89,7 +107,7 @@ function operation(route: Route, schemas: JsonSchemas, modes: Modes): object {
   };
 }
 
-export function openApiDocument(routes: readonly Route[], modes: Modes): Record<string, unknown> {
+export function openApiDocument({ api, routes, modes }: ApiDescription): Record<string, unknown> {
   const schemas = new JsonSchemas();
   const paths: Record<string, Record<string, object>> = {};
   const ids = new Set<string>();
@@ -101,7 +119,7 @@ export function openApiDocument(routes: readonly Route[], modes: Modes): Record<
   }
   return {
     openapi: '3.1.0',
-    info: { title: 'Sealwire', version, description: describeModes(modes) },
+    info: { ...api, description: api.description ?? describeModes(modes) },
     // Relative to the document, so that it holds behind any path prefix.
     servers: [{ url: '..' }],
     'x-encryption': modes,

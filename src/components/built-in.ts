@@ -1,0 +1,67 @@
+// A built-in feature is made of what an application gives to `loadConfig` and `App.create`.
+import type { Log } from '../abstractions/Log.ts';
+import { ConfigError } from '../config/ConfigError.ts';
+import type { FeatureSettings, ServiceConfig } from '../config/index.ts';
+import type { SettingSchemas, SettingValues } from '../config/setting-groups.ts';
+import type { BaseController } from '../routing/BaseController.ts';
+import type { ApiIdentity } from '../routing/openapi/document.ts';
+
+export interface Feature {
+  /** The controllers whose routes are served. */
+  controllers?: readonly BaseController[];
+  /** Checks for `/readyz`, by name. One fails if it throws, gives `false` or takes over 900 ms. */
+  readiness?: Record<string, () => unknown>;
+  /** Awaited once at shutdown, after the last request has its answer. */
+  onClose?: () => unknown;
+}
+
+/** With the defaults filled in. */
+type Settled<Schemas> = {
+  [Name in keyof SettingValues<Schemas>]: NonNullable<SettingValues<Schemas>[Name]>;
+};
+
+interface Host<Schemas> {
+  config: ServiceConfig & Settled<Schemas>;
+  /** Whether a setting was set, rather than left at its default. */
+  isSet: (name: keyof Schemas) => boolean;
+  api: ApiIdentity;
+  log: Log;
+}
+
+export interface BuiltIn<Schemas extends SettingSchemas = SettingSchemas> extends FeatureSettings {
+  settings: Schemas;
+  open(host: Host<Schemas>): Feature | Promise<Feature>;
+}
+
+/** The settings of all these features, as one type. */
+export type SettingsOf<Features extends Record<string, FeatureSettings>> = {
+  [Name in keyof Features]: (settings: Settled<Features[Name]['settings']>) => void;
+}[keyof Features] extends (settings: infer All) => void
+  ? All
+  : never;
+
+/** Gives `feature` as it is: the call lets TypeScript see its settings in `open`. */
+export function builtIn<Schemas extends SettingSchemas>(
+  feature: BuiltIn<Schemas>,
+): BuiltIn<Schemas> {
+  return feature;
+}
+
+/** Only now do a feature's faulty settings count: one that is off checks none. */
+export function checkBuiltInSettings(names: readonly string[], { reading }: ServiceConfig): void {
+  const problems = names.flatMap((name) => reading.problems[name] ?? []);
+  if (problems.length > 0) throw new ConfigError(problems);
+}
+
+/** Closes each in turn. One that fails does not keep the others open: its error is thrown last. */
+export async function closeFeatures(features: readonly Feature[]): Promise<void> {
+  const failures: unknown[] = [];
+  for (const { onClose } of features) {
+    try {
+      await onClose?.();
+    } catch (error) {
+      failures.push(error);
+    }
+  }
+  if (failures.length > 0) throw failures[0];
+}

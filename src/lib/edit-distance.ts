@@ -1,0 +1,15 @@
+/** Whether `edits` slips or fewer turn `a` into `b`. Swapping two neighbours counts as one. */
+export function withinEdits(a: string, b: string, edits: number): boolean {
+  if (Math.abs(a.length - b.length) > edits) return false;
+  if (a === b) return true;
+  const [restA, restB] = [a.slice(1), b.slice(1)];
+  if (a.charCodeAt(0) === b.charCodeAt(0)) return withinEdits(restA, restB, edits);
+  const swapped = a.startsWith(b.charAt(1) + b.charAt(0));
+  return (
+    edits > 0 &&
+    (withinEdits(restA, b, edits - 1) ||
+      withinEdits(a, restB, edits - 1) ||
+      withinEdits(restA, restB, edits - 1) ||
+      (swapped && withinEdits(a.slice(2), b.slice(2), edits - 1)))
+  );
+}

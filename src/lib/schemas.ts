@@ -1,0 +1,33 @@
+// Questions about zod schemas that are given text: settings, queries, headers and forms.
+import { z } from 'zod';
+
+type Schema = z.core.$ZodType;
+
+/** The schema that first meets the value, without wrappers such as `optional` and `default`. */
+export function unwrap(schema: Schema): Schema {
+  if (schema instanceof z.core.$ZodPipe) return unwrap(schema._zod.def.in);
+  if (schema instanceof z.core.$ZodLazy) return unwrap(schema._zod.innerType);
+  const { innerType } = schema._zod.def as { innerType?: Schema };
+  return innerType ? unwrap(innerType) : schema;
+}
+
+export function shapeOf(schema: Schema | undefined): z.core.$ZodShape {
+  const inner = schema && unwrap(schema);
+  return inner instanceof z.core.$ZodObject ? inner._zod.def.shape : {};
+}
+
+/** Why a field that arrives as text would be misread by this schema, if it would. */
+export function textTrap(schema: Schema): string | undefined {
+  const inner = unwrap(schema);
+  if (inner instanceof z.core.$ZodArray) return textTrap(inner._zod.def.element);
+  const { type, coerce } = inner._zod.def as { type: string; coerce?: boolean };
+  if (type === 'boolean') {
+    const effect = coerce
+      ? 'z.coerce.boolean() reads "false" as true'
+      : 'z.boolean() refuses all text';
+    return `${effect}: use z.stringbool()`;
+  }
+  if (!coerce && ['number', 'bigint', 'date'].includes(type))
+    return `z.${type}() refuses all text: use z.coerce.${type}()`;
+  return undefined;
+}

@@ -1,0 +1,131 @@
+import type { NextFunction, Request, Response } from 'express';
+import { StatusCodes } from 'http-status-codes';
+import { ApiError } from '../abstractions/ApiError.ts';
+import type { Log } from '../abstractions/Log.ts';
+import type { ErrorMakers } from './declared-errors.ts';
+import type { Context } from './route.ts';
+
+const VISIT = Symbol('sealwire.visit');
+
+/** What all requests to one route share. */
+export interface RouteSetup {
+  errors: ErrorMakers<string>;
+  log: Log;
+  timeoutMs: number;
+}
+
+/** Few handlers ask for a signal, and making one is slow, so it is made when it is first read. */
+const LAZY_SIGNAL = {
+  enumerable: true,
+  get(this: Context): AbortSignal {
+    return visitOf(this.res).signal;
+  },
+};
+
+/** Query builders are thenables without being promises. */
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
+}
+
+/** Express would take a thrown `undefined` or `'route'` as leave to go on, and so skip a guard. */
+function asError(thrown: unknown): object {
+  return thrown && typeof thrown === 'object'
+    ? thrown
+    : new Error('A handler failed', { cause: thrown });
+}
+
+export function visitOf(res: Response): Visit {
+  return (res.locals as { [VISIT]: Visit })[VISIT];
+}
+
+/** One request's way through one route: the context that it gathers, its deadline and its signal. */
+export class Visit {
+  /** The route's steps fill this in. */
+  readonly context: Context & Record<string, unknown>;
+  #timeLeftMs: number;
+  #timeout: ApiError | undefined;
+  #abort: AbortController | undefined;
+
+  static begin(req: Request, res: Response, setup: RouteSetup): void {
+    (res.locals as { [VISIT]?: Visit })[VISIT] = new Visit(req, res, setup);
+  }
+
+  private constructor(req: Request, res: Response, { errors, log, timeoutMs }: RouteSetup) {
+    const context = {
+      params: undefined,
+      query: undefined,
+      headers: undefined,
+      body: undefined,
+      caller: undefined,
+      errors,
+      log,
+      req,
+      res,
+    };
+    this.context = Object.defineProperty(context, 'signal', LAZY_SIGNAL) as Visit['context'];
+    this.#timeLeftMs = timeoutMs;
+  }
+
+  get signal(): AbortSignal {
+    if (this.#abort) return this.#abort.signal;
+    const abort = (this.#abort = new AbortController());
+    const { res } = this.context;
+    const abortIfLeft = (): void => {
+      if (!res.writableEnded) abort.abort(new DOMException('The caller left', 'AbortError'));
+    };
+    if (this.#timeout) abort.abort(this.#timeout);
+    else if (res.destroyed) abortIfLeft();
+    else res.once('close', abortIfLeft);
+    return abort.signal;
+  }
+
+  /**
+   * Runs the application's `work` and passes its result to `then`, or its failure to `next`.
+   * Work that has to be waited for uses up the route's time: Node's own timeouts cover only the
+   * time that a client takes. Once that time is up, `then` never runs.
+   */
+  run<T>(work: () => T | PromiseLike<T>, then: (result: T) => void, next: NextFunction): void {
+    try {
+      const result = work();
+      if (isThenable(result)) void this.#waitFor(result, then, next);
+      else then(result);
+    } catch (error) {
+      next(asError(error));
+    }
+  }
+
+  async #waitFor<T>(
+    pending: PromiseLike<T>,
+    then: (result: T) => void,
+    next: NextFunction,
+  ): Promise<void> {
+    const started = performance.now();
+    const deadline = setTimeout(() => this.#timeOut(next), Math.max(this.#timeLeftMs, 1));
+    try {
+      const result = await pending;
+      this.#timeLeftMs -= performance.now() - started;
+      if (!this.#timeout) then(result);
+    } catch (error) {
+      if (this.#wasAborted(error)) return;
+      if (this.#timeout) this.context.log.error('A handler failed after its deadline', { error });
+      else next(asError(error));
+    } finally {
+      clearTimeout(deadline);
+    }
+  }
+
+  #timeOut(next: NextFunction): void {
+    if (this.context.res.headersSent) return;
+    const message = 'The request took too long, and may still be carried out';
+    this.#timeout = new ApiError(StatusCodes.SERVICE_UNAVAILABLE, 'HandlerTimeout', message);
+    next(this.#timeout);
+    this.#abort?.abort(this.#timeout);
+  }
+
+  /** Work that stops because its signal told it to has not failed. */
+  #wasAborted(error: unknown): boolean {
+    const signal = this.#abort?.signal;
+    if (!signal?.aborted) return false;
+    return error === signal.reason || (error instanceof Error && error.name === 'AbortError');
+  }
+}

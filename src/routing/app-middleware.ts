@@ -1,0 +1,65 @@
+// The application's own Express middleware, which every request passes on its way to the routes.
+import type { ErrorRequestHandler, Express, RequestHandler } from 'express';
+import type { Log } from '../abstractions/Log.ts';
+import { bodyLimitOf, type RouteServices } from './mount.ts';
+import { routeFinder } from './paths.ts';
+import type { Route } from './route.ts';
+import { middlewareRefusals } from './use-steps.ts';
+
+export type AppMiddleware = RequestHandler | ErrorRequestHandler;
+
+/** Express knows an error handler by its four parameters. */
+export const isErrorHandler = (middleware: AppMiddleware): boolean => middleware.length === 4;
+
+/**
+ * Middleware may read the body or answer by itself, so encryption comes first, as the route that
+ * the request is headed for would have it. Where there is no such route, nothing is exempt.
+ */
+function encryptionFirst(routes: readonly Route[], services: RouteServices): RequestHandler {
+  const { encryption } = services;
+  const find = routeFinder(routes);
+  const openers = new Map(
+    routes.map((route) => [route, encryption.openBody(bodyLimitOf(route, services))]),
+  );
+  const usualOpener = encryption.openBody(services.bodyLimit);
+
+  return function encryptBeforeMiddleware(req, res, next) {
+    const route = find(req.method, req.path);
+    const openBody = (route && openers.get(route)) ?? usualOpener;
+    const thenOpenBody = (error?: unknown): unknown =>
+      error ? next(error) : openBody(req, res, next);
+    if (route?.plain) thenOpenBody();
+    else encryption.enforce(req, res, () => encryption.encryptAnswer(req, res, thenOpenBody));
+  };
+}
+
+export function mountMiddleware(
+  app: Express,
+  middleware: readonly AppMiddleware[],
+  routes: readonly Route[],
+  services: RouteServices,
+): void {
+  if (middleware.length > 0)
+    app.use(encryptionFirst(routes, services), ...middleware, middlewareRefusals);
+}
+
+const TOO_LATE = {
+  use: 'app.express.use() comes after the routes and the 404, so its middleware never runs: give it to App.create as middleware',
+  route:
+    'A route that is added to app.express comes after the 404, and never runs: declare it in a controller',
+};
+
+/** From now on, whatever is added to `app` would sit behind the handlers that end every request. */
+export function objectToLateAdditions(app: Express, strict: boolean, log: Log): void {
+  const warned = new Set<string>();
+  // `app.get`, `app.post` and the like all call `route`.
+  for (const name of ['use', 'route'] as const) {
+    const add = app[name].bind(app) as (...args: unknown[]) => unknown;
+    Reflect.set(app, name, (...args: unknown[]) => {
+      if (strict) throw new TypeError(TOO_LATE[name]);
+      if (!warned.has(name)) log.warn(TOO_LATE[name]);
+      warned.add(name);
+      return add(...args);
+    });
+  }
+}

@@ -1,0 +1,165 @@
+import { z } from 'zod';
+import { byteSize } from '../config/values.ts';
+import { shapeOf, textTrap } from '../lib/schemas.ts';
+import {
+  aFunction,
+  aSchema,
+  checkMembers,
+  cosmetic,
+  FLAG,
+  optional,
+  required,
+} from './check-members.ts';
+import { isGuard, stepsOf, type Step } from './guard.ts';
+import type { Mistakes } from './Mistakes.ts';
+import { parameterNames } from './paths.ts';
+import { nameOf, type Route } from './route.ts';
+
+const status = z.int().min(100).max(999);
+const milliseconds = z.int().min(1).max(2_000_000_000);
+/** RFC 6749, 3.3: scopes are listed in a header, with spaces between them. */
+const scope = z.string().regex(/^[!#-[\]-~]+$/);
+
+const SCHEMA = optional(aSchema, 'a zod schema');
+const TEXT = cosmetic(optional(z.string(), 'text'));
+const ERRORS = optional(
+  z.record(z.string(), z.tuple([status, z.string()])),
+  "an object such as { OutOfStock: [409, 'None is left'] }",
+);
+const USE = optional(
+  z.array(
+    z.custom((step) =>
+      typeof step === 'function'
+        ? step.length < 4
+        : typeof step === 'object' && step !== null && !Array.isArray(step),
+    ),
+  ),
+  'a list of guards and Express middleware, without error handlers',
+);
+const HANDLER = required(aFunction, 'a function');
+
+const ROUTE_MEMBERS = {
+  method: required(
+    z.enum(['get', 'post', 'put', 'patch', 'delete']),
+    'get, post, put, patch or delete',
+  ),
+  path: required(
+    z.string().refine((path) => /^[/{]/.test(path) && parameterNames(path) !== undefined),
+    "in Express 5's syntax, such as /v1/orders/:id or /files/*path",
+  ),
+  summary: cosmetic(required(z.string(), 'text')),
+  description: TEXT,
+  tags: cosmetic(optional(z.array(z.string()), 'a list of names')),
+  operationId: TEXT,
+  deprecated: cosmetic(FLAG),
+  auth: optional(
+    z.enum(['caller', 'internal']),
+    "'caller' or 'internal'. For roles, use scopes or a guard",
+  ),
+  scopes: optional(z.array(scope), "a list such as ['orders:write'], without spaces or quotes"),
+  use: USE,
+  rateLimit: optional(
+    z.strictObject({ max: z.int().min(1), windowMs: milliseconds, by: aFunction.optional() }),
+    '{ max, windowMs }, both whole numbers above 0, and optionally a function named by',
+  ),
+  bodyLimit: optional(z.preprocess(String, byteSize), 'a size from 1b to 256mb, such as 20mb'),
+  timeoutMs: optional(milliseconds, 'a whole number above 0'),
+  params: SCHEMA,
+  query: SCHEMA,
+  headers: SCHEMA,
+  body: SCHEMA,
+  rawBody: FLAG,
+  response: SCHEMA,
+  contentType: optional(z.string(), 'a media type, such as text/csv'),
+  status: optional(z.union([status, z.array(status).min(1)]), 'an HTTP status, or a list of them'),
+  errors: ERRORS,
+  plain: FLAG,
+  example: cosmetic(optional(z.object(), 'an object')),
+  handler: HANDLER,
+};
+
+const GUARD_MEMBERS = {
+  security: optional(
+    z.union([
+      z.object({
+        type: z.literal('apiKey'),
+        in: z.enum(['header', 'query', 'cookie']),
+        name: z.string(),
+      }),
+      z.object({ type: z.literal('http'), scheme: z.string() }),
+      z.object({ type: z.enum(['oauth2', 'openIdConnect']) }),
+    ]),
+    "an OpenAPI security scheme, such as { type: 'http', scheme: 'bearer' }",
+  ),
+  optional: FLAG,
+  errors: ERRORS,
+  use: USE,
+  handler: HANDLER,
+};
+
+function checkGuards(use: readonly Step[] | undefined, where: string, mistakes: Mistakes): boolean {
+  return (use ?? [])
+    .filter(isGuard)
+    .every(
+      (guard) =>
+        checkMembers(guard, GUARD_MEMBERS, `${where}, in a guard`, mistakes) &&
+        checkGuards(guard.use, where, mistakes),
+    );
+}
+
+/** Callers tell errors apart by name, so on one route a name has one status. */
+function checkErrorNames(route: Route, mistakes: Mistakes): void {
+  const statuses = new Map<string, number>();
+  for (const { errors = {} } of [...stepsOf(route.use).filter(isGuard), route]) {
+    for (const [name, [status]] of Object.entries(errors)) {
+      const earlier = statuses.get(name) ?? status;
+      if (earlier !== status)
+        mistakes.refuse(
+          `${nameOf(route)}: the error ${name} is declared as both ${earlier} and ${status}: rename one`,
+        );
+      statuses.set(name, status);
+    }
+  }
+}
+
+function checkParams(route: Route, mistakes: Mistakes): void {
+  if (!route.params) return;
+  const inPath = parameterNames(route.path) ?? [];
+  const inSchema = Object.keys(shapeOf(route.params));
+  for (const name of inPath.filter((each) => !inSchema.includes(each)))
+    mistakes.refuseIfStrict(
+      `${nameOf(route)}: the path has :${name}, but params does not: add it to params`,
+    );
+  for (const name of inSchema.filter((each) => !inPath.includes(each)))
+    mistakes.refuseIfStrict(
+      `${nameOf(route)}: params has ${name}, but the path does not: write :${name} in the path, or remove it`,
+    );
+}
+
+function checkTextFields(route: Route, mistakes: Mistakes): void {
+  for (const part of ['params', 'query', 'headers'] as const) {
+    for (const [name, schema] of Object.entries(shapeOf(route[part]))) {
+      const trap = textTrap(schema);
+      if (trap) mistakes.warn(`${nameOf(route)}: ${part}.${name} arrives as text, and ${trap}`);
+      if (part === 'headers' && name !== name.toLowerCase())
+        mistakes.refuseIfStrict(
+          `${nameOf(route)}: headers.${name} would never be found: write it in lower case`,
+        );
+    }
+  }
+}
+
+/** Reports what is wrong with one route by itself. True if it is sound enough to compare with others. */
+export function checkDeclaration(route: Route, mistakes: Mistakes): boolean {
+  const { method, path } = route as Partial<Record<keyof Route, unknown>>;
+  const where = nameOf({ method: String(method), path: String(path) });
+  if (!checkMembers(route, ROUTE_MEMBERS, where, mistakes)) return false;
+  if (!checkGuards(route.use, where, mistakes)) return false;
+
+  if (route.scopes && !route.auth)
+    mistakes.refuse(`${where}: scopes need a caller: add auth: 'caller'`);
+  checkErrorNames(route, mistakes);
+  checkParams(route, mistakes);
+  checkTextFields(route, mistakes);
+  return true;
+}

@@ -1,0 +1,106 @@
+// Turns the entries of a `use` list into steps of a route.
+import type { ErrorRequestHandler, RequestHandler } from 'express';
+import { ApiError } from '../abstractions/ApiError.ts';
+import { statusError } from '../abstractions/errors.ts';
+import { errorMakers } from './declared-errors.ts';
+import type { Guard } from './guard.ts';
+import { nameOf, type Route } from './route.ts';
+import { visitOf, type Visit } from './Visit.ts';
+
+/** Names that the context has, or gets after the guards have run. */
+const RESERVED = new Set([
+  'params',
+  'query',
+  'headers',
+  'body',
+  'rawBody',
+  'upload',
+  'caller',
+  'errors',
+  'signal',
+  'log',
+  'req',
+  'res',
+]);
+
+function joinContext(context: Visit['context'], given: unknown, route: Route): void {
+  if (given === undefined) return;
+  // `return false` is meant as a refusal, and must not pass for consent.
+  if (typeof given !== 'object' || given === null)
+    throw new TypeError(
+      `${nameOf(route)}: a guard must return an object or nothing. To refuse, throw one of its errors`,
+    );
+  for (const [name, value] of Object.entries(given)) {
+    if (RESERVED.has(name))
+      throw new TypeError(
+        `${nameOf(route)}: a guard gives "${name}", which is the route's own: rename it`,
+      );
+    if (Object.hasOwn(context, name))
+      throw new TypeError(
+        `${nameOf(route)}: two guards give "${name}": rename one, or use only one`,
+      );
+    context[name] = value;
+  }
+}
+
+export function guardStep(guard: Guard, route: Route): RequestHandler {
+  const errors = errorMakers(guard.errors);
+  return function runGuard(_req, res, next) {
+    const visit = visitOf(res);
+    const { context } = visit;
+    const routeErrors = context.errors;
+    context.errors = errors;
+    visit.run(
+      () => guard.handler(context),
+      (given) => {
+        // A guard that has answered by itself, such as with a redirect, has refused.
+        if (res.headersSent) return;
+        context.errors = routeErrors;
+        joinContext(context, given, route);
+        next();
+      },
+      next,
+    );
+  };
+}
+
+/** Express middleware refuses a request with an error that has a `status`. Its message may quote input. */
+function asRefusal(error: unknown): unknown {
+  const { status, statusCode } = Object(error) as { status?: unknown; statusCode?: unknown };
+  const code = status ?? statusCode;
+  const isRefusal =
+    !(error instanceof ApiError) && typeof code === 'number' && code >= 400 && code < 500;
+  return isRefusal ? statusError(code, undefined, { cause: error }) : error;
+}
+
+/** Resolves to what the middleware passed to `next`, or to `undefined` if the exchange ended first. */
+function untilDone(
+  middleware: RequestHandler,
+  { req, res }: Visit['context'],
+): Promise<{ passed: unknown } | undefined> {
+  return new Promise((resolve, reject) => {
+    const onClose = (): void => resolve(undefined);
+    res.once('close', onClose);
+    const result = middleware(req, res, (passed: unknown) => {
+      res.off('close', onClose);
+      resolve({ passed });
+    });
+    Promise.resolve(result).catch(reject);
+  });
+}
+
+export function middlewareStep(middleware: RequestHandler): RequestHandler {
+  return function runMiddleware(_req, res, next) {
+    const visit = visitOf(res);
+    const goOn = (passed: unknown): void => next(asRefusal(passed));
+    visit.run(
+      () => untilDone(middleware, visit.context),
+      (outcome) => outcome && goOn(outcome.passed),
+      goOn,
+    );
+  };
+}
+
+/** Goes behind the App's own middleware, to give its refusals their status. */
+export const middlewareRefusals: ErrorRequestHandler = (error, _req, _res, next) =>
+  next(asRefusal(error));

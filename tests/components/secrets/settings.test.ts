@@ -1,0 +1,19 @@
+import { expect, test } from '@jest/globals';
+import { ConfigError } from '../../../src/index.ts';
+import { startService } from '../../support/service.ts';
+
+test.each([
+  [{ DATABASE_URL: 'mysql://user:hunter2hunter2@db/x' }, /^DATABASE_URL must be sqlite/],
+  [{ DATABASE_URL_FILE: '/no/such/file' }, /^DATABASE_URL_FILE names a file/],
+  [{ EXPOSE_SECRETS_ROUTES: 'ture' }, /^EXPOSE_SECRETS_ROUTES must be true or false/],
+  [{ NODE_ENV: 'staging', EXPOSE_SECRETS_ROUTES: 'true' }, /needs API_KEYS or JWT_JWKS_URL/],
+  [{ NODE_ENV: 'production', EXPOSE_SECRETS_ROUTES: 'true' }, /needs API_KEYS or JWT_JWKS_URL/],
+])('%j stops the start, unless the feature is left out', async (env, problem) => {
+  const error = await startService(env).catch((thrown) => thrown);
+  expect(error).toBeInstanceOf(ConfigError);
+  expect(error.problems).toEqual([expect.stringMatching(problem)]);
+  expect(error.message).not.toContain('hunter2');
+
+  const { http } = await startService(env, [], { builtIns: ['root', 'system'] });
+  await http.get('/v1/secrets').expect(404);
+});

@@ -1,0 +1,7 @@
+import { BUILT_INS } from '../../src/App.ts';
+import { SERVICE_SETTINGS } from '../../src/config/schema.ts';
+
+const groups = [SERVICE_SETTINGS, ...Object.values(BUILT_INS)];
+
+export const SETTING_NAMES = groups.flatMap(({ settings }) => Object.keys(settings));
+export const SECRET_NAMES = groups.flatMap(({ secretSettings = [] }) => secretSettings);
