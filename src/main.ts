@@ -4,10 +4,15 @@ import { StartupError } from './lib/StartupError.ts';
 import { loadConfig } from './load-config.ts';
 import { serve } from './server.ts';
 
-try {
-  await serve(await App.create(loadConfig(), { strict: true }));
-} catch (error) {
-  if (!(error instanceof ConfigError || error instanceof StartupError)) throw error;
-  console.error(error.message);
-  process.exitCode = 1;
+async function start(): Promise<void> {
+  try {
+    await serve(await App.create(loadConfig(), { strict: true }));
+  } catch (error) {
+    if (!(error instanceof ConfigError || error instanceof StartupError)) throw error;
+    console.error(error.message);
+    process.exitCode = 1;
+  }
 }
+
+// Not awaited, because a CommonJS bundle cannot hold a top-level await.
+void start();

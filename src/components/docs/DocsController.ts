@@ -1,16 +1,12 @@
-import { readFile } from 'node:fs/promises';
 import { Router, type Request, type Response } from 'express';
 import { StatusCodes } from 'http-status-codes';
-import swaggerUi from 'swagger-ui-express';
 import { z } from 'zod';
 import { statusError } from '../../abstractions/errors.ts';
 import { route } from '../../routing/route.ts';
 import { BaseController } from '../../routing/BaseController.ts';
 import { openApiDocument, type ApiDescription } from '../../routing/openapi/document.ts';
+import { loadSwaggerUi, PAGE_SCRIPT, readPageScript } from './page-files.ts';
 
-const PAGE_SCRIPT = 'docs-page.js';
-/** Bundled by the build. The same path leads there from `src` and from `dist`. */
-const PAGE_SCRIPT_FILE = new URL(`../../../dist/${PAGE_SCRIPT}`, import.meta.url);
 /** What the page loads. The package also holds a demo that calls other hosts. */
 const SWAGGER_FILE = /^(swagger-ui(-bundle|-standalone-preset|-init)?\.(js|css)|favicon-\w+\.png)$/;
 
@@ -28,7 +24,7 @@ const UI = {
 
 export class DocsController extends BaseController {
   readonly #description: ApiDescription;
-  readonly #swaggerFiles = Router().use('/docs', swaggerUi.serveFiles(undefined, UI));
+  #swaggerFiles: Router | undefined;
   #document: Record<string, unknown> | undefined;
 
   constructor(description: ApiDescription) {
@@ -43,8 +39,8 @@ export class DocsController extends BaseController {
       summary: 'Swagger UI',
       plain: true,
       contentType: 'text/html',
-      handler: ({ req, res }) => {
-        if (req.path.endsWith('/')) res.send(swaggerUi.generateHTML(undefined, UI));
+      handler: async ({ req, res }) => {
+        if (req.path.endsWith('/')) res.send((await loadSwaggerUi()).generateHTML(undefined, UI));
         // Relative, so that a proxy's path prefix is kept.
         else res.redirect(StatusCodes.MOVED_PERMANENTLY, 'docs/');
       },
@@ -66,17 +62,20 @@ export class DocsController extends BaseController {
       contentType: 'text/css',
       example: { params: { file: 'swagger-ui.css' } },
       handler: async ({ params: { file }, req, res }) => {
-        if (file === PAGE_SCRIPT) res.type('js').send(await readFile(PAGE_SCRIPT_FILE));
+        if (file === PAGE_SCRIPT) res.type('js').send(await readPageScript());
         else if (SWAGGER_FILE.test(file)) await this.#sendSwaggerFile(req, res);
         else throw statusError(StatusCodes.NOT_FOUND);
       },
     }),
   ];
 
-  #sendSwaggerFile(req: Request, res: Response): Promise<unknown> {
+  async #sendSwaggerFile(req: Request, res: Response): Promise<unknown> {
+    const swaggerUi = await loadSwaggerUi();
+    this.#swaggerFiles ??= Router().use('/docs', swaggerUi.serveFiles(undefined, UI));
+    const files = this.#swaggerFiles;
     return new Promise((resolve, reject) => {
       res.once('close', resolve);
-      this.#swaggerFiles(req, res, (error: unknown) =>
+      files(req, res, (error: unknown) =>
         reject(error instanceof Error ? error : statusError(StatusCodes.NOT_FOUND)),
       );
     });
