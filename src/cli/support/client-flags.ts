@@ -1,0 +1,80 @@
+// The client's options, as flags of the commands that call a service.
+import { InvalidArgumentError, type Command } from 'commander';
+import type { FetchOptions } from '../../client/index.ts';
+import { decodeText } from '../../config/text.ts';
+import { UsageError } from './failures.ts';
+import { passwordFileFlag } from './flags.ts';
+import { openInput, readAll } from './input.ts';
+import { readPassword, readServiceSecret, type SecretFlags } from './secrets.ts';
+
+const MAX_FILE_BYTES = 256 * 1024 ** 2;
+
+export interface ClientFlags extends SecretFlags {
+  header?: string[];
+  sealedHeader?: string[];
+  classic?: true;
+}
+
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+export function addClientFlags(command: Command): Command {
+  return command
+    .option('-H, --header <line>', '"Name: value", or @file; repeatable', collect)
+    .option('--key-file <file>', "seal to this public key (JWK or PEM), not the service's own list")
+    .option('--sealed-header <name>', 'seal this header too; repeatable', collect)
+    .option('--classic', 'use classic encryption, and ask for the secret if SECRET_KEY is not set')
+    .addOption(passwordFileFlag().conflicts('keyFile'))
+    .addHelpText(
+      'after',
+      '\nWith a secret (also SECRET_KEY from ./.env) it speaks classic; otherwise it seals.',
+    );
+}
+
+/** The `fetch` that the flags describe. */
+export async function openClient(baseUrl: string, flags: ClientFlags): Promise<typeof fetch> {
+  const { createFetch } = await import('../../client/index.ts');
+  return createFetch({ baseUrl, sealedHeaders: flags.sealedHeader, ...(await chooseMode(flags)) });
+}
+
+async function chooseMode(flags: ClientFlags): Promise<Partial<FetchOptions>> {
+  if (flags.keyFile !== undefined) {
+    if (flags.classic) throw new UsageError('--key-file is for the sealed exchange, not --classic');
+    return { publicKey: decodeText(await readFile(flags.keyFile)) };
+  }
+  if (flags.classic ?? flags.passwordFile !== undefined)
+    return { secret: await readPassword(flags) };
+  return { secret: await readServiceSecret(flags) };
+}
+
+export function httpUrl(text: string): string {
+  const url = text.includes('://') ? text : `http://${text}`;
+  if (/^https?:/i.test(url) && URL.canParse(url)) return url;
+  throw new InvalidArgumentError('It must be an http or https URL.');
+}
+
+export async function readFile(path: string): Promise<Buffer> {
+  return readAll(await openInput(path), MAX_FILE_BYTES, `${path} is too large to send`);
+}
+
+export async function readHeaders({ header: given = [] }: ClientFlags): Promise<Headers> {
+  const headers = new Headers();
+  for (const each of given) {
+    const text = each.startsWith('@') ? decodeText(await readFile(each.slice(1))) : each;
+    for (const line of text.split(/[\r\n]+/).filter((candidate) => candidate.trim())) {
+      const [, name, value = ''] = /^([\w-]+):([\t -~]*)$/.exec(line) ?? [];
+      // Without the line itself, which may hold a credential.
+      if (!name) throw new UsageError('Write each header as "Name: value", in ASCII');
+      headers.append(name, value);
+    }
+  }
+  return headers;
+}
+
+/** Replaces "fetch failed", which says nothing, with its cause. Other errors stay as they are. */
+export function explainFailure(error: unknown, baseUrl: string): unknown {
+  if (!(error instanceof TypeError && error.cause)) return error;
+  const cause = error.cause as NodeJS.ErrnoException;
+  return new Error(`Cannot reach ${baseUrl}: ${cause.code ?? cause.message}`, { cause });
+}
