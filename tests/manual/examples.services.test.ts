@@ -85,8 +85,10 @@ test('a service of your own answers, and refuses as shown', async () => {
 });
 
 test('the command, the client, axios, Python and an existing app speak the sealed exchange', async () => {
-  const [start, call, existing] = blocks('wiki/encryption.md', 'sh');
-  const project = await newProject('wiki/encryption.md', 'wiki/wire-format.md');
+  const [start, call] = blocks('wiki/encryption.md', 'sh');
+  const [existing] = blocks('wiki/existing-app.md', 'sh');
+  const pages = ['encryption', 'wire-format', 'front-end', 'existing-app'];
+  const project = await newProject(...pages.map((page) => `wiki/${page}.md`));
   const stop = await project.serve(start);
   expect(await project.run('curl localhost:8080/v1/system/time')).toContain('EncryptionRequired');
   expect(await project.run(call)).toBe('{"message":"Hello"}');
