@@ -14,6 +14,11 @@ export function onOneLine(text: string): string {
   return text.replace(/\\+[nrt]|\s/g, ' ');
 }
 
+/** A key that has been commented out must not be taken for the current one. */
+export function withoutComments(text: string): string {
+  return text.replace(/^[ \t\uFEFF]*#.*/gm, '');
+}
+
 export function unquoted(text: string): string {
   let [start, end] = [0, text.length];
   while (QUOTE_OR_SPACE.test(text.charAt(start))) start++;
@@ -73,12 +78,14 @@ function derLabel(der: Uint8Array): string | undefined {
   return second === DER.octets ? 'EC PRIVATE KEY' : 'RSA PRIVATE KEY';
 }
 
-function base64KeyIn(text: string): string | JWK | undefined {
+function keyIn(text: string): string | JWK | undefined {
+  const key = pemIn(text) ?? jsonIn(text);
+  if (key) return key;
   const bytes = base64In(text);
   if (!bytes) return undefined;
   const label = derLabel(bytes);
   if (label) return formatPem(label, encodeBase64(bytes, 'base64'));
-  const decoded = new TextDecoder().decode(bytes);
+  const decoded = withoutComments(new TextDecoder().decode(bytes));
   return pemIn(decoded) ?? jsonIn(decoded);
 }
 
@@ -93,8 +100,7 @@ export function isForSignatures({ use, alg = '', key_ops: operations = [] }: JWK
  */
 export function readKey(source: string | Uint8Array | JWK): string | JWK | undefined {
   if (source instanceof Uint8Array) return readKey(new TextDecoder().decode(source));
-  const key =
-    typeof source === 'string' ? (pemIn(source) ?? jsonIn(source) ?? base64KeyIn(source)) : source;
+  const key = typeof source === 'string' ? keyIn(withoutComments(source)) : source;
   const keys = (key as { keys?: JWK[] } | undefined)?.keys;
   return Array.isArray(keys) ? keys.find((jwk) => !isForSignatures(jwk)) : key;
 }

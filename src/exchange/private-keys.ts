@@ -8,6 +8,7 @@ import {
   onOneLine,
   readKey,
   unquoted,
+  withoutComments,
 } from '../crypto/key-text.ts';
 
 const PEM_BLOCK = /-----BEGIN .*?-----END [A-Z\d ]+-----/;
@@ -21,7 +22,7 @@ export function splitKeys(text: string): string[] {
   const decoded = new TextDecoder().decode(base64In(text));
   const list = /^\s*(-----BEGIN |\{)/.test(decoded) ? decoded : text;
   return (
-    (onOneLine(unquoted(list)).match(ENTRY) ?? [])
+    (onOneLine(unquoted(withoutComments(list))).match(ENTRY) ?? [])
       // `openssl ecparam -genkey` writes the curve's name in a block of its own before the key.
       .filter((entry) => !entry.startsWith('-----BEGIN EC PARAMETERS'))
       .flatMap((entry) => {

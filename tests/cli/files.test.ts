@@ -76,6 +76,11 @@ describe('encrypt and decrypt', () => {
     expect((await here.run('decrypt --key-file private', stdout)).stdout).toBe('hi');
   });
 
+  test('a JWK with a stray comma is called invalid JSON', async () => {
+    here.write({ jwk: '{"kty":"oct","k":"AAAA",}' });
+    expect(await here.run('encrypt --key-file jwk', 'hi')).toMatchObject(failed(1, 'valid JSON'));
+  });
+
   test("--format writes another package's message", async () => {
     const { stdout } = await here.run(
       'encrypt --format string-cipher --option encoding=hex --password-file password',

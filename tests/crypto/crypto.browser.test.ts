@@ -1,9 +1,11 @@
-import { createHash, createHmac, createPrivateKey } from 'node:crypto';
+import { createHash, createHmac, createPrivateKey, createPublicKey } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { CompactEncrypt } from 'jose';
 import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
 import * as node from '../../src/crypto/index.node.ts';
 import { verifyPassword } from '../../src/crypto/tools/index.ts';
+import { spellings } from '../support/key-spellings.ts';
 import { bundle, launchBrowser } from '../support/browser.ts';
 import { hex, OWN_FORMATS, quick, sampleBytes, SECRETS, through } from '../support/ciphertexts.ts';
 
@@ -184,4 +186,22 @@ test('the tools agree with Node', async () => {
     uuid: expect.stringMatching(/^[\da-f-]{36}$/),
     bytes: 70_000,
   });
+});
+
+test('the page reads a key in each spelling', async () => {
+  const message = await node.encryptText(TEXT, SECRETS['P-256']);
+  const key = createPrivateKey(SECRETS['P-256'].privateKey);
+  for (const [name, privateKey] of spellings(key, 'pkcs8'))
+    expect([name, await call('decryptText', message, { privateKey })]).toEqual([name, TEXT]);
+});
+
+test.each([
+  ['RSA-2048', { alg: 'RSA-OAEP', enc: 'A256CBC-HS512' }, TEXT],
+  ['P-256', { alg: 'ECDH-ES+A128KW', enc: 'A128GCM', zip: 'DEF' }, TEXT],
+  ['P-256', { alg: 'ECDH-ES+A192KW', enc: 'A128GCM' }, { code: 'Unsupported' }],
+])("under %s, another library's %j gives %j", async (name, header, outcome) => {
+  const message = await new CompactEncrypt(Buffer.from(TEXT))
+    .setProtectedHeader(header)
+    .encrypt(createPublicKey(SECRETS[name].publicKey));
+  expect(await call('decryptText', message, name)).toEqual(outcome);
 });

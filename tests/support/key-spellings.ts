@@ -14,6 +14,8 @@ const ANY_TEXT = {
   'in curly quotes': (text) => `“${text}”`,
   'as a JSON string': (text) => JSON.stringify(text),
   'after a BOM': (text) => `\uFEFF${text}`,
+  'below an older key that is commented out': (text) =>
+    `# -----BEGIN PRIVATE KEY-----\n# AAAA\n# -----END PRIVATE KEY-----\n${text}`,
   indented: (text) => text.replace(/^/gm, '\t  '),
   'in base64': base64,
   'in wrapped base64': (text) => base64(text).replace(/.{76}/g, '$&\n'),

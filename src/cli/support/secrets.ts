@@ -1,6 +1,6 @@
 // Where secrets come from. Never from an argument, which other users and the shell's history see.
 import { decodeText, isGarbled } from '../../config/text.ts';
-import { readKey, unquoted } from '../../crypto/key-text.ts';
+import { readKey, unquoted, withoutComments } from '../../crypto/key-text.ts';
 import { isProtectedPem, type Secret } from '../../crypto/secret.ts';
 import { UsageError } from './failures.ts';
 import { openInput, readAll } from './input.ts';
@@ -67,7 +67,7 @@ export async function readSecret(flags: SecretFlags, asking?: Asking): Promise<S
   if (keyFile === undefined) return { password: await readPassword(flags, asking) };
   protectSecretFiles(output, keyFile, passwordFile);
 
-  const text = unquoted((await readSecretLines(keyFile)).join('\n'));
+  const text = unquoted(withoutComments((await readSecretLines(keyFile)).join('\n')));
   const secret = parseKey(text);
   if (secret && 'privateKey' in secret && isProtectedPem(secret.privateKey)) {
     const passphrase = await (passwordFile === undefined
@@ -79,6 +79,8 @@ export async function readSecret(flags: SecretFlags, asking?: Asking): Promise<S
     throw new UsageError(`Give a key file or a password file: ${keyFile} needs no passphrase`);
   }
   if (secret) return secret;
+  if (text.includes('{'))
+    throw new Error(`${keyFile} holds no key: a JWK must be valid JSON, with a "kty" member`);
   throw new Error(
     `${keyFile} holds no key: expected 32, 48 or 64 hex digits, 32 bytes in base64, PEM or a JWK`,
   );
@@ -87,7 +89,7 @@ export async function readSecret(flags: SecretFlags, asking?: Asking): Promise<S
 /** No text fits two of these forms, so nothing is guessed. */
 function parseKey(text: string): Secret | undefined {
   // `xxd -p` and `base64` wrap long lines.
-  const digits = text.replaceAll('\n', '');
+  const digits = text.replace(/\s*\n\s*/g, '');
   if (/^(([\da-f]{16}){2,4}|([\da-f]{32}){3,4})$/i.test(digits))
     return { key: Buffer.from(digits, 'hex') };
   if (/^([\w+/-]{43}=?|[\w+/-]{86}(==)?)$/.test(digits))
