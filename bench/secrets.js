@@ -6,7 +6,8 @@ import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { openPostgres } from '../dist/components/secrets/storage/postgres.js';
+import pg from 'pg';
+import { openPostgres } from '../dist/components/secrets/storage/postgres/index.js';
 import { openSqlite } from '../dist/components/secrets/storage/sqlite/index.js';
 import { cleanLoad } from './support/load.js';
 import { freePort, MAIN, startServer, untilListening } from './support/processes.js';
@@ -127,15 +128,15 @@ async function onPostgres(bin, cwd) {
   await untilListening(port, child);
 
   const urlOf = (name) => `postgres://bench@127.0.0.1:${port}/${name}`;
-  const admin = openPostgres(urlOf('postgres'));
+  const admin = new pg.Pool({ connectionString: urlOf('postgres') });
   // It listens a moment before it takes queries.
-  for (let n = 0; n < 100 && !(await admin.select('SELECT 1').catch(() => false)); n++)
+  for (let n = 0; n < 100 && !(await admin.query('SELECT 1').catch(() => false)); n++)
     await sleep(100);
   const results = await measure('PostgreSQL', async (name) => {
-    await admin.execute(`CREATE DATABASE ${name}`);
-    return { url: urlOf(name), database: openPostgres(urlOf(name)) };
+    await admin.query(`CREATE DATABASE ${name}`);
+    return { url: urlOf(name), database: openPostgres(urlOf(name), console) };
   });
-  await admin.close();
+  await admin.end();
   stop();
   await once(child, 'exit');
   return results;

@@ -27,6 +27,6 @@ export function secretsError(name: Name): ApiError {
 export function errors(...names: Name[]): Route['errors'] {
   return {
     ...Object.fromEntries(names.map((name) => [name, ERRORS[name]])),
-    DatabaseUnavailable: [StatusCodes.SERVICE_UNAVAILABLE, 'The database is away or full'],
+    DatabaseUnavailable: [StatusCodes.SERVICE_UNAVAILABLE, 'The database is unavailable or full'],
   };
 }

@@ -1,6 +1,9 @@
+import { once } from 'node:events';
+import { createServer } from 'node:net';
 import { beforeAll, expect, test } from '@jest/globals';
 import pg from 'pg';
 import { startPostgres } from './postgres.ts';
+import { onCleanup } from '../../support/cleanup.ts';
 import { spawnService } from '../../support/process.ts';
 import { outcome, secretsOf, storeSettings, writer } from './contract/api.ts';
 import { secretsContract } from './contract/contract.ts';
@@ -10,7 +13,7 @@ import { underLoad, until } from '../../support/until.ts';
 const UNAVAILABLE = [503, 'DatabaseUnavailable'];
 
 let postgres;
-beforeAll(async () => (postgres = await startPostgres()));
+beforeAll(async () => (postgres = await startPostgres({ logins: ['host all modest all trust'] })));
 
 const probes = ({ url }) =>
   Promise.all(['healthz', 'readyz'].map(async (path) => (await fetch(`${url}/${path}`)).status));
@@ -42,7 +45,7 @@ test.each([
   expect(await service.exited).toBe(0);
 });
 
-test('away at the start, it is migrated once it answers', async () => {
+test('unavailable at the start, it is migrated once it answers', async () => {
   const settings = storeSettings(await postgres.newDatabase());
   await postgres.stop('SIGINT');
   const service = await startService(settings);
@@ -99,4 +102,57 @@ test.each([
 test('so does an encoding that cannot hold every id', async () => {
   const database = await postgres.newDatabase('ENCODING LATIN1 TEMPLATE template0');
   await expect(startService(storeSettings(database))).rejects.toThrow('UTF8');
+});
+
+test('a server that drops every connection is not stormed', async () => {
+  let attempts = 0;
+  const server = createServer((socket) => (attempts++, socket.destroy())).listen(0, '127.0.0.1');
+  onCleanup(() => server.close());
+  await once(server, 'listening');
+  const began = performance.now();
+  const url = `postgres://owner@127.0.0.1:${server.address().port}/none`;
+  const secrets = secretsOf(await startService(storeSettings({ url })));
+  const load = underLoad(16, () => secrets.get('a'));
+  await load.more(64);
+  expect(new Set((await load.stop()).map(({ status }) => status))).toEqual(new Set([503]));
+  expect(attempts).toBeLessThanOrEqual(2 + (performance.now() - began) / 250);
+});
+
+test.each(['serializable', 'repeatable read'])('racing writes all succeed at %s', async (level) => {
+  const database = await postgres.newDatabase();
+  await postgres.admin(
+    `ALTER DATABASE ${database.name} SET default_transaction_isolation = '${level}'`,
+  );
+  const secrets = secretsOf(await startService(storeSettings(database)));
+  for (const id of 'abcde') {
+    const answers = await Promise.all(Array.from({ length: 8 }, (_, n) => secrets.put(id, n)));
+    expect(answers.map(({ body }) => body.version).sort()).toEqual([1, 2, 3, 4, 5, 6, 7, 8]);
+  }
+});
+
+test('a write waits for the disk, even where the server would not', async () => {
+  const database = await postgres.newDatabase();
+  await postgres.admin(`ALTER DATABASE ${database.name} SET synchronous_commit = off`);
+  const secrets = secretsOf(await startService(storeSettings(database)));
+  await database.query(`ALTER TABLE sealwire_secrets
+    ADD COLUMN committed text DEFAULT current_setting('synchronous_commit')`);
+  await secrets.put('a', 1);
+  expect(await database.query('SELECT committed FROM sealwire_secrets')).toEqual([
+    { committed: 'local' },
+  ]);
+});
+
+test('a user with two connections, who may not create tables, serves a burst', async () => {
+  const database = await postgres.newDatabase();
+  await postgres.admin('CREATE USER modest CONNECTION LIMIT 2');
+  const settings = storeSettings({ url: database.url.replace('owner', 'modest') });
+  await expect(startService(settings)).rejects.toThrow('(42501): the user must be allowed');
+
+  await (await startService(storeSettings(database))).close();
+  await database.query(
+    'GRANT SELECT, INSERT, UPDATE, DELETE ON sealwire_secrets, sealwire_meta TO modest',
+  );
+  const { write, acknowledged } = writer(secretsOf(await startService(settings)));
+  await Promise.all(Array.from({ length: 40 }, write));
+  expect(acknowledged).toHaveLength(40);
 });

@@ -2,14 +2,16 @@ import { createDecipheriv, createHmac, hkdfSync } from 'node:crypto';
 import * as fs from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { join, resolve } from 'node:path';
+import { build } from 'esbuild';
 import { describe, expect, test } from '@jest/globals';
 import { openSqlite } from '../../../src/components/secrets/storage/sqlite/index.ts';
 import { readFixture } from '../../support/ciphertexts.ts';
 import { scratchDirectory } from '../../support/cleanup.ts';
 import { ALPHA, BETA } from '../../support/credentials.ts';
 import { launch, listening, MAIN, runNode, spawnService } from '../../support/process.ts';
-import { listAll, outcome, secretsOf, storeSettings, writer } from './contract/api.ts';
+import { listAll, newKey, outcome, secretsOf, storeSettings, writer } from './contract/api.ts';
 import { startService, TEST_SETTINGS } from '../../support/service.ts';
+import { until } from '../../support/until.ts';
 import { newSqlite } from './sqlite.ts';
 
 const UNAVAILABLE = [503, 'DatabaseUnavailable'];
@@ -86,11 +88,11 @@ test('no write is acknowledged while the file is gone', async () => {
   const database = newSqlite();
   const service = await startService(storeSettings(database));
   const secrets = secretsOf(service);
-  fs.renameSync(database.path, `${database.path}.away`);
+  fs.renameSync(database.path, `${database.path}.moved`);
   expect(outcome(await secrets.put('a', 1))).toEqual(UNAVAILABLE);
   await service.http.get('/readyz').expect(503);
   await service.http.get('/healthz').expect(200);
-  fs.renameSync(`${database.path}.away`, database.path);
+  fs.renameSync(`${database.path}.moved`, database.path);
   expect((await secrets.put('a', 1)).status).toBe(201);
 });
 
@@ -142,4 +144,89 @@ describe('without the optional driver', () => {
       /^EXPOSE_SECRETS_ROUTES is on, but .*@photostructure\/sqlite.*\n$/,
     );
   });
+});
+
+describe('what a rekey or a delete retired leaves the files', () => {
+  const ids = Array.from({ length: 60 }, (_, n) => `id-${(n * 37) % 60}`);
+
+  /** Gives a function that counts the retired rows of which the files still hold a part. */
+  async function retireRows(database, service) {
+    const secrets = secretsOf(service);
+    for (const [n, id] of ids.entries()) await secrets.put(id, 'x'.repeat(n ** 2 * 2));
+    const rows = database.query('SELECT salt, ciphertext FROM sealwire_secrets');
+    const parts = rows.flatMap(({ salt, ciphertext }) => [salt, ciphertext.subarray(-16)]);
+    const remains = () => {
+      const bytes = database.bytes();
+      return parts.filter((part) => bytes.includes(part)).length;
+    };
+    expect(remains()).toBeGreaterThan(ids.length);
+    for (const [n, id] of ids.entries())
+      await (n % 2 ? secrets.remove(id) : secrets.rekey(id, newKey()));
+    return remains;
+  }
+
+  test('while the service runs', async () => {
+    const database = newSqlite();
+    const remains = await retireRows(database, await startService(storeSettings(database)));
+    await expect(until(() => remains() === 0)).resolves.toBe(true);
+  });
+
+  test.each([
+    ['once a reader has finished', async () => {}],
+    [
+      'after SIGKILL and a new start',
+      async (service, settings) => {
+        service.child.kill('SIGKILL');
+        await service.exited;
+        await spawnService(settings);
+      },
+    ],
+  ])('%s', async (_name, meanwhile) => {
+    const database = newSqlite();
+    const service = await spawnService(storeSettings(database));
+    const reader = database.connect();
+    reader.exec('BEGIN; SELECT * FROM sealwire_meta');
+    const remains = await retireRows(database, service);
+    await meanwhile(service, storeSettings(database));
+    expect(remains()).toBeGreaterThan(0);
+    reader.exec('COMMIT');
+    await expect(until(() => remains() === 0)).resolves.toBe(true);
+    reader.close();
+  });
+});
+
+test('the event loop turns while SQLite works, and the queue is bounded', async () => {
+  const database = await openSqlite(':memory:');
+  const order = [];
+  const slow = database.select(
+    'WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c WHERE n < 3e6) SELECT max(n) FROM c',
+  );
+  const queued = Array.from({ length: 999 }, () => database.select('SELECT 1'));
+  const refused = database.select('SELECT 1').catch(({ message }) => order.push(message));
+  await Promise.allSettled([slow.then(() => order.push('answered')), refused, ...queued]);
+  await database.close();
+  expect(order).toEqual(['Too many queries are waiting', 'answered']);
+});
+
+test.each([
+  ['esm', 'mjs'],
+  ['cjs', 'cjs'],
+])('bundled as %s, it stores in silence, and lets the process end', async (format, extension) => {
+  const cwd = scratchDirectory();
+  fs.symlinkSync(resolve('node_modules'), join(cwd, 'node_modules'));
+  const contents = `
+    import { openSqlite } from './src/components/secrets/storage/sqlite/index.ts';
+    openSqlite('data/a.db').then((db) => db.select('SELECT $1 AS n', [7])).then(([{ n }]) => console.log(n));`;
+  const outfile = join(cwd, `bundle.${extension}`);
+  const options = {
+    bundle: true,
+    minify: true,
+    keepNames: true,
+    platform: 'node',
+    format,
+    outfile,
+  };
+  const { warnings } = await build({ stdin: { contents, resolveDir: '.' }, ...options });
+  expect(warnings).toEqual([]);
+  expect(await runNode([outfile], { cwd })).toEqual({ code: 0, stdout: '7\n', stderr: '' });
 });

@@ -36,6 +36,7 @@ export function newSqlite() {
       }
     },
     // From another process: closing the files here would drop the locks of a service in this one.
-    bytes: () => execFileSync('cat', readdirSync(directory), { cwd: directory }),
+    bytes: () =>
+      execFileSync('cat', readdirSync(directory), { cwd: directory, maxBuffer: Infinity }),
   };
 }

@@ -135,7 +135,7 @@ export class SecretStore {
 }
 
 function unavailable(cause: unknown): ApiError {
-  return new ApiError(503, 'DatabaseUnavailable', 'The database is away or full', {
+  return new ApiError(503, 'DatabaseUnavailable', 'The database is unavailable or full', {
     cause,
     headers: { 'Retry-After': '1' },
   });

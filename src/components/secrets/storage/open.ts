@@ -1,26 +1,22 @@
 import type { Log } from '../../../abstractions/Log.ts';
 import { errorCode } from '../../../lib/error-code.ts';
 import { StartupError } from '../../../lib/StartupError.ts';
+import { cannotOpen } from './cannot-open.ts';
 import type { Database } from './Database.ts';
 import { SecretStore } from './SecretStore.ts';
 
-/** PostgreSQL's classes for a refused login, an unknown database and a missing privilege. */
-const MISCONFIGURED = /^(28|3D|3F|42)\w{3}$/;
-
 function describe(error: unknown): string {
-  return error instanceof StartupError
-    ? error.message
-    : `DATABASE_URL cannot be opened (${errorCode(error)})`;
+  return (error instanceof StartupError ? error : cannotOpen(errorCode(error))).message;
 }
 
 /** Each driver is loaded only here, when it is the one in use. */
-async function openDatabase(url: string): Promise<Database> {
+async function openDatabase(url: string, log: Log): Promise<Database> {
   if (url.startsWith('sqlite:')) {
     const { openSqlite } = await import('./sqlite/index.ts');
     return openSqlite(url.replace(/^sqlite:(\/\/)?/, ''));
   }
-  const { openPostgres } = await import('./postgres.ts');
-  return openPostgres(url);
+  const { openPostgres } = await import('./postgres/index.ts');
+  return openPostgres(url, log);
 }
 
 /** Unless the store is `required`, gives `undefined` where no database can be opened. */
@@ -29,24 +25,26 @@ export async function openSecretStore(
   required: boolean,
   logger: Log,
 ): Promise<SecretStore | undefined> {
-  let store: SecretStore;
+  let database: Database;
   try {
-    store = new SecretStore(await openDatabase(url));
+    database = await openDatabase(url, logger);
   } catch (error) {
     if (required) throw new StartupError(`EXPOSE_SECRETS_ROUTES is on, but ${describe(error)}`);
     logger.warn('The secrets routes are off', { reason: describe(error) });
     return undefined;
   }
 
+  const store = new SecretStore(database);
   try {
     await store.salt();
   } catch (error) {
     const { cause } = error as Error;
-    if (cause instanceof StartupError || MISCONFIGURED.test(errorCode(cause))) {
+    const fault = database.lastingFault(cause);
+    if (fault) {
       await store.close();
-      throw cause instanceof StartupError ? cause : new StartupError(describe(cause));
+      throw fault;
     }
-    logger.warn('The database is away: not ready until it answers', { error: cause });
+    logger.warn('The database is unavailable: not ready until it answers', { error: cause });
   }
   return store;
 }

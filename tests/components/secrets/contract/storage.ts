@@ -92,7 +92,7 @@ export function storageTests(newDatabase) {
     const database = await newDatabase();
     const settings = storeSettings(database);
     const replicas = await Promise.all([spawnService(settings), spawnService(settings)]);
-    for (const { stdout } of replicas) expect(stdout).not.toContain('The database is away');
+    for (const { stdout } of replicas) expect(stdout).not.toContain('The database is unavailable');
     expect(await database.query('SELECT version FROM sealwire_meta')).toEqual([{ version: 1 }]);
 
     const writers = replicas.map((replica) => writer(secretsOf(replica)));
@@ -114,7 +114,7 @@ export function storageTests(newDatabase) {
     for (const [n, replica] of replicas.entries()) {
       await secretsOf(replica, { key }).put(`${n}`, n);
       await replica.logged(({ status }) => status === 201);
-      expect(replica.output()).not.toContain('The database is away');
+      expect(replica.output()).not.toContain('The database is unavailable');
     }
     // They agree on the database's salt, or their fingerprints would differ.
     expect(idsOf(await secretsOf(replicas[0], { key }).list())).toEqual(['0', '1', '2', '3']);

@@ -40,10 +40,13 @@ export class SqliteThread {
   readonly #worker: Worker;
   readonly #exited: Promise<void>;
   readonly #waiting = new Map<number, (reply: Omit<Reply, 'id'>) => void>();
+  readonly #isPatient: boolean;
   #lastId = 0;
   #isOpen = true;
 
-  constructor(path: string, driver: string) {
+  /** A patient thread sets no deadlines, for work that takes as long as the database is large. */
+  constructor(path: string, driver: string, { isPatient = false } = {}) {
+    this.#isPatient = isPatient;
     this.#worker = new Worker(THREAD_PROGRAM, {
       eval: true,
       workerData: { path, driver },
@@ -91,19 +94,18 @@ export class SqliteThread {
         action,
         sql,
         parameters: Object.fromEntries(values.map((value, n) => [`$${n + 1}`, toParameter(value)])),
-        startBy: Date.now() + START_DEADLINE_MS,
+        startBy: this.#isPatient ? Infinity : Date.now() + START_DEADLINE_MS,
       };
       this.#worker.postMessage(job);
       // An overdue job keeps its place in `#waiting`, since the thread's queue still holds it.
-      const timer = setTimeout(
-        () => reject(new Error('The disk did not answer in time')),
-        ANSWER_DEADLINE_MS,
-      );
+      const giveUp = (): void => reject(new Error('The disk did not answer in time'));
+      const timer = this.#isPatient ? undefined : setTimeout(giveUp, ANSWER_DEADLINE_MS);
+      this.#worker.ref();
       this.#waiting.set(job.id, ({ result, failure }) => {
         clearTimeout(timer);
         this.#waiting.delete(job.id);
         // An idle database must not keep the process alive.
-        if (this.#isOpen) this.#worker.unref();
+        if (this.#isOpen && this.#waiting.size === 0) this.#worker.unref();
         if (failure) reject(toError(failure));
         else resolve(result);
       });

@@ -2,9 +2,10 @@ import { access, constants, mkdir, writeFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorCode } from '../../../../lib/error-code.ts';
-import { StartupError } from '../../../../lib/StartupError.ts';
+import { cannotOpen } from '../cannot-open.ts';
 import type { Database, Queries, SqlValue } from '../Database.ts';
 import { findDriver } from './driver.ts';
+import { lastingFault } from './faults.ts';
 import { LogEraser } from './LogEraser.ts';
 import { SqliteThread } from './SqliteThread.ts';
 
@@ -45,8 +46,9 @@ async function claimFile(path: string): Promise<void> {
       await access(each, constants.R_OK | constants.W_OK).catch(ignoring('ENOENT'));
   } catch (error) {
     const user = process.getuid ? `user ${process.getuid()}` : 'this user';
-    throw new StartupError(
-      `DATABASE_URL cannot be opened (${errorCode(error)}): ${user} must be able to write to ${path}, to the files beside it and to their folder`,
+    throw cannotOpen(
+      errorCode(error),
+      `${user} must be able to write to ${path}, to the files beside it and to their folder`,
     );
   }
 }
@@ -63,7 +65,7 @@ export async function openSqlite(name: string): Promise<Database> {
     for (const pragma of PRAGMAS) await whenFree(() => thread.all(pragma));
   } catch (error) {
     await thread.close();
-    throw error;
+    throw lastingFault(error) ?? error;
   }
   const eraser = new LogEraser(thread);
   // A process that was killed may have left a log behind.
@@ -77,6 +79,7 @@ export async function openSqlite(name: string): Promise<Database> {
   return {
     ...queries,
     types: { text: 'TEXT', bytes: 'BLOB' },
+    lastingFault,
     async hasTable(table) {
       const found = await queries.select('SELECT 1 FROM sqlite_schema WHERE name = $1', [table]);
       return found.length > 0;

@@ -1,0 +1,12 @@
+export class Overdue extends Error {
+  override readonly name = 'Overdue';
+  override readonly message = 'The database did not answer in time';
+}
+
+/** Rejects with `Overdue` after `ms`. The work itself goes on, and is the caller's to end. */
+export function within<T>(ms: number, work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new Overdue()), ms);
+    void work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}
