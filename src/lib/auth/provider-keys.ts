@@ -1,15 +1,23 @@
-import { createRemoteJWKSet, customFetch, errors, type JWTVerifyGetKey } from 'jose';
+import {
+  createRemoteJWKSet,
+  customFetch,
+  errors,
+  type CryptoKey,
+  type JWSHeaderParameters,
+} from 'jose';
 import { ApiError } from '../../abstractions/ApiError.ts';
 
 const FETCH_TIMEOUT_MS = 3000;
 const FETCH_INTERVAL_MS = 30_000;
+
+export type KeyFinder = (header: JWSHeaderParameters) => Promise<CryptoKey>;
 
 /**
  * Finds a token's key among those that the identity provider publishes, or throws a 503 if they
  * cannot be fetched. jose pauses between fetches only after one that succeeds. This pauses after
  * a failure too, or every token with an unknown `kid` would cost a struggling provider a request.
  */
-export function providerKeys(jwksUrl: string): JWTVerifyGetKey {
+export function providerKeys(jwksUrl: string): KeyFinder {
   let fetchedAt = -Infinity;
   let lastFailure: unknown;
   // The absolute value keeps a clock that is set back from prolonging the pause.
@@ -28,9 +36,9 @@ export function providerKeys(jwksUrl: string): JWTVerifyGetKey {
     },
   });
 
-  return async (header, token) => {
+  return async (header) => {
     try {
-      return await remoteKeys(header, token);
+      return await remoteKeys(header);
     } catch (cause) {
       const isTokensFault =
         cause instanceof errors.JWKSNoMatchingKey ||

@@ -5,6 +5,7 @@ import type { Log } from '../../abstractions/Log.ts';
 import { errorCode } from '../error-code.ts';
 import { callerOf } from './claims.ts';
 import { providerKeys } from './provider-keys.ts';
+import { VerifiedTokens } from './VerifiedTokens.ts';
 
 // Asymmetric only: with HS256 a public key could be passed off as the shared secret.
 const ALGORITHMS = [
@@ -37,6 +38,7 @@ export function tokenVerifier(
   log: Log,
 ): TokenVerifier {
   const keys = providerKeys(jwksUrl);
+  const verifiedTokens = new VerifiedTokens(keys);
   // The whole text counts too, because one audience may itself hold a comma.
   const accepted = [audience, ...audience.split(/\s*,\s*/).filter(Boolean)];
   const options = {
@@ -46,9 +48,16 @@ export function tokenVerifier(
     clockTolerance: 5,
   };
 
+  async function verify(token: string): Promise<Caller> {
+    const verified = await jwtVerify(token, keys, options);
+    const caller = callerOf(verified, { claim: audienceClaim, accepted });
+    verifiedTokens.add(token, verified, caller);
+    return caller;
+  }
+
   return async (token) => {
     try {
-      return callerOf(await jwtVerify(token, keys, options), { claim: audienceClaim, accepted });
+      return (await verifiedTokens.callerOf(token)) ?? (await verify(token));
     } catch (error) {
       if (error instanceof ApiError) throw error;
       // Not the error itself, which holds the token's claims.
