@@ -1,6 +1,6 @@
-// Runs the manual's backup and restore commands. Needs sqlite3 and PostgreSQL's client programs.
-import { readdirSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+// Runs the manual's backup and restore commands. Needs PostgreSQL's client programs.
+import { readdirSync, statSync, symlinkSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { scratchDirectory } from '../../support/cleanup.ts';
 import { blocks } from '../../support/manual.ts';
@@ -8,17 +8,22 @@ import { startPostgres } from './postgres.ts';
 import { launch, spawnService } from '../../support/process.ts';
 import { newKey, secretsOf, storeSettings } from './contract/api.ts';
 
-const commands = blocks('wiki/secrets.md', 'sh').slice(-4);
+const commands = blocks('wiki/secrets.md', 'sh').slice(-6);
+const sqlite = async () => ({ url: 'sqlite:data/sealwire.db' });
+// Stands in for Docker: it runs what follows the service's name.
+const DOCKER = 'docker() { while [ "$1" != sealwire ]; do shift; done; shift; "$@"; }\n';
 
 test.each([
-  ['SQLite', commands.slice(0, 2), async () => ({ url: 'sqlite:data/sealwire.db' })],
-  ['PostgreSQL', commands.slice(2), async () => (await startPostgres()).newDatabase()],
+  ['SQLite', commands.slice(0, 2), sqlite],
+  ['SQLite under Compose', commands.slice(2, 4), sqlite],
+  ['PostgreSQL', commands.slice(4), async () => (await startPostgres()).newDatabase()],
 ])(
   '%s is restored, and a missing backup changes nothing',
   async (_name, [backUp, restore], open) => {
     const [cwd, key, settings] = [scratchDirectory(), newKey(), storeSettings(await open())];
+    symlinkSync(resolve('dist'), join(cwd, 'dist'));
     const run = (script, BACKUP) =>
-      launch('sh', ['-c', script], { cwd, env: { ...settings, BACKUP } }).exited;
+      launch('sh', ['-c', DOCKER + script], { cwd, env: { ...settings, BACKUP } }).exited;
     // Killed, so that SQLite leaves its -wal file behind.
     async function serving(work) {
       const service = await spawnService(settings, { cwd });

@@ -16,7 +16,7 @@ import { newSqlite } from './sqlite.ts';
 
 const UNAVAILABLE = [503, 'DatabaseUnavailable'];
 
-test('the committed version 1 database opens, whole', async () => {
+test('the committed version 1 database opens, whole and unchanged', async () => {
   const database = newSqlite();
   fs.copyFileSync('tests/fixtures/secrets-v1.db', database.path);
   const service = await startService(storeSettings(database));
@@ -27,6 +27,10 @@ test('the committed version 1 database opens, whole', async () => {
   }
   const { length } = groups.flatMap(({ items }) => items);
   expect(database.query('SELECT id FROM sealwire_secrets')).toHaveLength(length);
+  await service.close();
+  expect(
+    fs.readFileSync(database.path).equals(fs.readFileSync('tests/fixtures/secrets-v1.db')),
+  ).toBe(true);
 });
 
 test('a row has the format that the manual gives', async () => {
@@ -203,9 +207,10 @@ test('the event loop turns while SQLite works, and the queue is bounded', async 
   );
   const queued = Array.from({ length: 999 }, () => database.select('SELECT 1'));
   const refused = database.select('SELECT 1').catch(({ message }) => order.push(message));
+  setImmediate(() => order.push('turned'));
   await Promise.allSettled([slow.then(() => order.push('answered')), refused, ...queued]);
   await database.close();
-  expect(order).toEqual(['Too many queries are waiting', 'answered']);
+  expect(order).toEqual(['Too many queries are waiting', 'turned', 'answered']);
 });
 
 test.each([
