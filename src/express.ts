@@ -1,16 +1,16 @@
 import type { RequestHandler, Response } from 'express';
 import { z } from 'zod';
 import type { ApiError } from './abstractions/ApiError.ts';
-import type { ReplayStore } from './abstractions/ReplayStore.ts';
+import type { ReplayHistory, ReplayStore } from './abstractions/ReplayStore.ts';
 import { byteSize, privateKeys, secret } from './config/values.ts';
 import { EPOCH_DEFAULTS } from './exchange/KeyEpochs.ts';
 import { JWKS_PATH, SEALED_RESPONSE, X_ENCRYPTED } from './exchange/protocol.ts';
-import { MemoryReplayStore } from './exchange/replay.ts';
+import { MemoryReplayStore } from './exchange/replay/MemoryReplayStore.ts';
 import { ClassicMode } from './middleware/encryption/ClassicMode.ts';
 import { Encryption } from './middleware/encryption/Encryption.ts';
 import { SealedMode } from './middleware/encryption/SealedMode.ts';
 
-export type { ReplayStore };
+export type { ReplayHistory, ReplayStore };
 
 export interface EncryptionOptions {
   /** Turns classic encryption on. */

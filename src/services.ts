@@ -7,7 +7,8 @@ import { tokenVerifier } from './lib/auth/tokens.ts';
 import { Logger } from './lib/logger/Logger.ts';
 import { Metrics } from './lib/Metrics.ts';
 import { LocalHits } from './lib/rate-limit/LocalHits.ts';
-import { MemoryReplayStore, redisReplayStore } from './exchange/replay.ts';
+import { MemoryReplayStore } from './exchange/replay/MemoryReplayStore.ts';
+import { RedisReplayStore } from './exchange/replay/RedisReplayStore.ts';
 import { limiters, type Limiters } from './middleware/rate-limit.ts';
 import { ClassicMode } from './middleware/encryption/ClassicMode.ts';
 import { Encryption } from './middleware/encryption/Encryption.ts';
@@ -26,7 +27,7 @@ export interface Services {
 
 interface Stores {
   hitStore: (name: string | undefined, windowMs: number) => LocalHits;
-  replayStore: ReplayStore;
+  openReplayStore: () => ReplayStore | Promise<ReplayStore>;
   close: () => void;
 }
 
@@ -38,7 +39,7 @@ async function openStores(
   if (!REDIS_URL)
     return {
       hitStore: (_name, windowMs) => new LocalHits(windowMs),
-      replayStore: new MemoryReplayStore(),
+      openReplayStore: () => new MemoryReplayStore(),
       close: () => undefined,
     };
   const { Redis } = await import('./lib/Redis.ts');
@@ -47,7 +48,7 @@ async function openStores(
   await redis.tried;
   return {
     hitStore: (name, windowMs) => new SharedHits(windowMs, redis, name),
-    replayStore: redisReplayStore(redis),
+    openReplayStore: () => RedisReplayStore.open(redis, logger),
     close: () => redis.close(),
   };
 }
@@ -90,10 +91,13 @@ export async function openServices(config: ServiceConfig, output: Writable): Pro
   const metrics =
     config.METRICS_PORT === undefined ? undefined : new Metrics(() => logger.droppedLines);
   const classic = classicMode(config, metrics);
-  const { hitStore, replayStore, close } = await openStores(config, logger);
+  const { hitStore, openReplayStore, close } = await openStores(config, logger);
   await classic?.ready;
 
-  const sealed = privateKeys.length > 0 ? new SealedMode({ privateKeys, replayStore }) : undefined;
+  const sealed =
+    privateKeys.length > 0
+      ? new SealedMode({ privateKeys, replayStore: await openReplayStore() })
+      : undefined;
   const encryption = new Encryption({
     classic,
     sealed,

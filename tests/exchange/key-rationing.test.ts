@@ -4,7 +4,7 @@ import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import { KeyEpochs } from '../../src/exchange/KeyEpochs.ts';
 import { KeyRing } from '../../src/exchange/KeyRing.ts';
 import { encryptGcm } from '../../src/crypto/platform/node.ts';
-import { MemoryReplayStore } from '../../src/exchange/replay.ts';
+import { MemoryReplayStore } from '../../src/exchange/replay/MemoryReplayStore.ts';
 
 const quickKey = (secret, salt) => createHash('sha256').update(secret).update(salt).digest();
 const advance = (ms) => jest.spyOn(Date, 'now').mockReturnValue(Date.now() + ms);
