@@ -41,7 +41,7 @@ import type { ApiDescription, ApiIdentity } from './routing/openapi/document.ts'
 import type { Route } from './routing/route.ts';
 import { openServices, type Services } from './services.ts';
 
-/** The features that come with the service. To remove one from a fork, delete its line here. */
+/** The features that come with the service. To remove one from a fork, delete its entry and its import. */
 export const BUILT_INS = {
   system,
   secrets,
@@ -92,7 +92,7 @@ export class App<Settings extends LoadedConfig = Config> {
     mistakes.throwIfFatal();
 
     const settings = serviceConfig(config);
-    const chosen = Object.entries<BuiltIn>(BUILT_INS).filter(
+    const chosen = Object.entries<BuiltIn<Config>>(BUILT_INS).filter(
       ([name]) => builtIns?.includes(name as BuiltInName) ?? true,
     );
     checkBuiltInSettings(
@@ -111,7 +111,7 @@ export class App<Settings extends LoadedConfig = Config> {
     try {
       for (const [, feature] of chosen)
         opened.push(
-          await feature.open({ config: settings as never, isSet, api, log: services.logger }),
+          await feature.open({ config: settings as Config, isSet, api, log: services.logger }),
         );
       return new App(config, services, opened, { ...options, api }, mistakes);
     } catch (error) {

@@ -7,6 +7,7 @@ export type { Log } from './abstractions/Log.ts';
 export type { AppOptions } from './app-options.ts';
 export { App } from './App.ts';
 export { ConfigError } from './config/ConfigError.ts';
+export { StartupError } from './lib/StartupError.ts';
 export { loadConfig, type Config, type ConfigWith } from './load-config.ts';
 export { BaseController } from './routing/BaseController.ts';
 export { guard, type Guard } from './routing/guard.ts';

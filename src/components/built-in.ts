@@ -2,7 +2,7 @@
 import type { Log } from '../abstractions/Log.ts';
 import { ConfigError } from '../config/ConfigError.ts';
 import type { FeatureSettings, ServiceConfig } from '../config/index.ts';
-import type { SettingSchemas, SettingValues } from '../config/setting-groups.ts';
+import type { SettingValues } from '../config/setting-groups.ts';
 import type { BaseController } from '../routing/BaseController.ts';
 import type { ApiIdentity } from '../routing/openapi/document.ts';
 
@@ -20,17 +20,17 @@ type Settled<Schemas> = {
   [Name in keyof SettingValues<Schemas>]: NonNullable<SettingValues<Schemas>[Name]>;
 };
 
-interface Host<Schemas> {
-  config: ServiceConfig & Settled<Schemas>;
+/** What a feature is opened with. Each one declares, in a type of its own, the part that it reads. */
+interface Host<Config> {
+  config: Config;
   /** Whether a setting was set, rather than left at its default. */
-  isSet: (name: keyof Schemas) => boolean;
+  isSet: (name: string) => boolean;
   api: ApiIdentity;
   log: Log;
 }
 
-export interface BuiltIn<Schemas extends SettingSchemas = SettingSchemas> extends FeatureSettings {
-  settings: Schemas;
-  open(host: Host<Schemas>): Feature | Promise<Feature>;
+export interface BuiltIn<Config> extends FeatureSettings {
+  open: (host: Host<Config>) => Feature | Promise<Feature>;
 }
 
 /** The settings of all these features, as one type. */
@@ -39,13 +39,6 @@ export type SettingsOf<Features extends Record<string, FeatureSettings>> = {
 }[keyof Features] extends (settings: infer All) => void
   ? All
   : never;
-
-/** Gives `feature` as it is: the call lets TypeScript see its settings in `open`. */
-export function builtIn<Schemas extends SettingSchemas>(
-  feature: BuiltIn<Schemas>,
-): BuiltIn<Schemas> {
-  return feature;
-}
 
 /** Only now do a feature's faulty settings count: one that is off checks none. */
 export function checkBuiltInSettings(names: readonly string[], { reading }: ServiceConfig): void {

@@ -1,4 +1,4 @@
-/** A reason not to start that its message explains in full: it is shown without a stack. */
+/** A reason not to start, such as a port in use. Its message explains it in full: show no stack. */
 export class StartupError extends Error {
   override readonly name = 'StartupError';
 }

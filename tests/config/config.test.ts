@@ -22,16 +22,15 @@ function problems(env) {
 
 describe('defaults', () => {
   test.each([
-    ['development', '127.0.0.1', 'debug', true, true],
-    ['test', '127.0.0.1', 'debug', true, true],
-    ['staging', undefined, 'debug', true, false],
-    ['production', undefined, 'info', false, false],
-  ])('in %s', (NODE_ENV, HOST, LOG_LEVEL, EXPOSE_SYSTEM_ROUTES, EXPOSE_SECRETS_ROUTES) => {
+    ['development', '127.0.0.1', 'debug', true],
+    ['test', '127.0.0.1', 'debug', true],
+    ['staging', undefined, 'debug', true],
+    ['production', undefined, 'info', false],
+  ])('in %s', (NODE_ENV, HOST, LOG_LEVEL, EXPOSE_SYSTEM_ROUTES) => {
     expect(load({ NODE_ENV })).toMatchObject({
       HOST,
       LOG_LEVEL,
       EXPOSE_SYSTEM_ROUTES,
-      EXPOSE_SECRETS_ROUTES,
     });
   });
 

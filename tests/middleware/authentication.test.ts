@@ -300,20 +300,4 @@ describe.each(['development', 'test', 'staging', 'production'])('in %s', (NODE_E
     await service.logged(({ path }) => path === '/v1/whoami');
     expect(service.output().includes('one anonymous owner')).toBe(isLocal);
   });
-
-  test(`the secrets routes ${isLocal ? 'need no' : 'do not start without'} credentials`, async () => {
-    const starting = start({
-      NODE_ENV,
-      EXPOSE_SECRETS_ROUTES: 'true',
-      DATABASE_URL: 'sqlite::memory:',
-    });
-    if (isLocal)
-      await (
-        await starting
-      ).http
-        .get('/v1/secrets')
-        .set('x-encryption-key', 'k'.repeat(32))
-        .expect(200);
-    else await expect(starting).rejects.toThrow('EXPOSE_SECRETS_ROUTES needs API_KEYS');
-  });
 });

@@ -4,6 +4,7 @@ import { BaseController } from '../../routing/BaseController.ts';
 
 const basePath = {
   method: 'get' as const,
+  tags: ['service'],
   plain: true,
   response: z.object({ message: z.string() }),
   example: { response: { message: 'base path' } },

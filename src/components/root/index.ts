@@ -1,7 +1,6 @@
-import { builtIn } from '../built-in.ts';
 import { RootController } from './RootController.ts';
 
-export const root = builtIn({
+export const root = {
   settings: {},
   open: () => ({ controllers: [new RootController()] }),
-});
+};

@@ -1,8 +1,7 @@
 import { z } from 'zod';
-import { anyJson } from '../../abstractions/json.ts';
 import { route } from '../../routing/route.ts';
 import { BaseSecretsController } from './BaseSecretsController.ts';
-import { errors, MAX_MATCHES, secretsError } from './errors.ts';
+import { declareErrors, MAX_MATCHES } from './errors.ts';
 import * as schemas from './schemas.ts';
 
 const example = {
@@ -17,13 +16,14 @@ export class LegacySecretsController extends BaseSecretsController {
       method: 'post',
       path: '/api/secrets/add',
       summary: 'Store or replace a secret (older API)',
+      tags: ['secrets'],
       auth: 'caller',
-      body: z.object({ id: schemas.id, encryption_key: schemas.key, value: anyJson }),
+      body: z.object({ id: schemas.id, encryption_key: schemas.key, value: schemas.value }),
       response: z.object({ id: z.string(), value: z.base64().describe('The stored ciphertext') }),
-      errors: errors('WrongKey', 'WriteConflict'),
+      errors: declareErrors('WrongKey', 'WriteConflict'),
       example: { body: { ...example, value: 'Hello' } },
-      handler: async ({ caller, body: { id, encryption_key: key, value } }) => {
-        const { ciphertext } = await this.secrets.put({ owner: caller.id, key }, id, value);
+      handler: async ({ caller, errors, body: { id, encryption_key: key, value } }) => {
+        const { ciphertext } = await this.secrets.put({ owner: caller.id, key, errors }, id, value);
         return { id, value: ciphertext.toString('base64') };
       },
     }),
@@ -31,15 +31,16 @@ export class LegacySecretsController extends BaseSecretsController {
       method: 'post',
       path: '/api/secrets',
       summary: 'Find the secrets that this key opens (older API)',
+      tags: ['secrets'],
       auth: 'caller',
       body: z.object({ id: schemas.pattern, encryption_key: schemas.key }),
       response: z.array(schemas.secret.pick({ id: true, value: true })),
-      errors: errors('TooManyMatches'),
+      errors: declareErrors('TooManyMatches'),
       example: { body: { ...example, id: 'legacy-01-*' } },
-      handler: async ({ caller, body: { id: pattern, encryption_key: key } }) => {
-        const access = { owner: caller.id, key };
-        const { items, next } = await this.secrets.list(access, pattern, { limit: MAX_MATCHES });
-        if (next !== undefined) throw secretsError('TooManyMatches');
+      handler: async ({ caller, errors, body: { id: pattern, encryption_key: key } }) => {
+        const call = { owner: caller.id, key, errors };
+        const { items, next } = await this.secrets.list(call, pattern, { limit: MAX_MATCHES });
+        if (next !== undefined) throw errors.TooManyMatches();
         return items.map(({ id, value }) => ({ id, value }));
       },
     }),

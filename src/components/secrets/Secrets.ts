@@ -1,17 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../../abstractions/Log.ts';
 import type { SecretRow, SecretStore } from './storage/SecretStore.ts';
-import { secretsError } from './errors.ts';
+import type { ErrorName, Errors } from './errors.ts';
 import { fingerprintOf, openRecord, sealRecord } from './record-cipher.ts';
-import { LAST_CHARACTER, type Secret } from './schemas.ts';
+import { LAST_CHARACTER, type OpenedSecret } from './schemas.ts';
 
 const MAX_ATTEMPTS = 40;
 const PAUSE_STEP_MS = 5;
 
-/** Whose records, and the key that the caller sent for them. */
-export interface Access {
+/** One request's use of the store. `Thrown` names the errors that it may end in. */
+export interface Call<Thrown extends ErrorName = never> {
   owner: string;
+  /** The key that the caller sent for the records. */
   key: string;
+  errors: Errors<Thrown>;
 }
 
 function idRange(pattern: string, start = ''): [from: string, to: string] {
@@ -31,96 +33,109 @@ export class Secrets {
     this.#log = log;
   }
 
-  async get(access: Access, id: string): Promise<Secret> {
-    const row = await this.#store.find(access.owner, id);
-    const secret = row && this.#open(access, await this.#fingerprint(access), row);
-    if (!secret) throw secretsError('NotFound');
+  async get(call: Call<'NotFound'>, id: string): Promise<OpenedSecret> {
+    const row = await this.#store.find(call.owner, id);
+    const secret = row && this.#open(call, await this.#fingerprint(call), row);
+    if (!secret) throw call.errors.NotFound();
     return secret;
   }
 
   /** `next` is the `start` of the following page. */
   async list(
-    access: Access,
+    call: Call,
     pattern: string,
     { limit, start }: { limit: number; start?: string },
-  ): Promise<{ items: Secret[]; next: string | undefined }> {
-    const fingerprint = await this.#fingerprint(access);
+  ): Promise<{ items: OpenedSecret[]; next: string | undefined }> {
+    const fingerprint = await this.#fingerprint(call);
     const range = idRange(pattern, start);
     const { rows, next } = await this.#store.page({ fingerprint, range, limit });
-    return { items: rows.flatMap((row) => this.#open(access, fingerprint, row) ?? []), next };
+    return { items: rows.flatMap((row) => this.#open(call, fingerprint, row) ?? []), next };
   }
 
-  put(access: Access, id: string, value: unknown, expectedVersion?: number): Promise<SecretRow> {
-    return this.#change(access.owner, id, async (row) => {
-      if (row) await this.#unlock(access, row);
-      if (expectedVersion !== undefined && expectedVersion !== (row?.version ?? 0))
-        throw secretsError('VersionMismatch');
-      return this.#write(access, id, value, row);
+  /** `checkVersion` gets the stored version, which is 0 for a new id, and refuses by throwing. */
+  put(
+    call: Call<'WrongKey' | 'WriteConflict'>,
+    id: string,
+    value: unknown,
+    checkVersion?: (version: number) => void,
+  ): Promise<SecretRow> {
+    return this.#change(call, id, async (row) => {
+      if (row) await this.#unlock(call, row);
+      checkVersion?.(row?.version ?? 0);
+      return this.#write(call, id, value, row);
     });
   }
 
-  rekey(access: Access, id: string, newKey: string): Promise<SecretRow> {
-    return this.#change(access.owner, id, async (row) => {
-      const { value } = await this.#unlock(access, row);
-      return this.#write({ ...access, key: newKey }, id, value, row);
+  rekey(
+    call: Call<'NotFound' | 'WrongKey' | 'WriteConflict'>,
+    id: string,
+    newKey: string,
+  ): Promise<SecretRow> {
+    return this.#change(call, id, async (row) => {
+      if (!row) throw call.errors.NotFound();
+      const { value } = await this.#unlock(call, row);
+      return this.#write({ ...call, key: newKey }, id, value, row);
     });
   }
 
-  async remove(access: Access, id: string): Promise<void> {
-    await this.#change(access.owner, id, async (row) => {
-      await this.#unlock(access, row);
-      return row && this.#store.remove(row);
+  async remove(call: Call<'NotFound' | 'WrongKey' | 'WriteConflict'>, id: string): Promise<void> {
+    await this.#change(call, id, async (row) => {
+      if (!row) throw call.errors.NotFound();
+      await this.#unlock(call, row);
+      return this.#store.remove(row);
     });
   }
 
-  async removeWithoutKey(owner: string, id: string): Promise<void> {
-    await this.#change(owner, id, (row) => {
-      if (!row) throw secretsError('NotFound');
+  async removeWithoutKey(
+    call: Omit<Call<'NotFound' | 'WriteConflict'>, 'key'>,
+    id: string,
+  ): Promise<void> {
+    await this.#change(call, id, (row) => {
+      if (!row) throw call.errors.NotFound();
       return this.#store.remove(row);
     });
   }
 
   /** Reads, decides and writes, and starts over if `attempt` finds that another write came first. */
   async #change<T>(
-    owner: string,
+    { owner, errors }: Omit<Call<'WriteConflict'>, 'key'>,
     id: string,
-    attempt: (row: SecretRow | undefined) => Promise<T | false | undefined>,
+    attempt: (row: SecretRow | undefined) => Promise<T | false>,
   ): Promise<T> {
     for (let attempts = 1; attempts <= MAX_ATTEMPTS; attempts++) {
       const result = await attempt(await this.#store.find(owner, id));
       if (result) return result;
       await sleep(Math.random() * PAUSE_STEP_MS * attempts);
     }
-    throw secretsError('WriteConflict');
+    throw errors.WriteConflict();
   }
 
   async #write(
-    access: Access,
+    call: Call,
     id: string,
     value: unknown,
     previous: SecretRow | undefined,
   ): Promise<SecretRow | false> {
     const now = Date.now();
     const identity = {
-      owner: access.owner,
+      owner: call.owner,
       id,
       version: (previous?.version ?? 0) + 1,
       createdAt: previous?.createdAt ?? now,
       updatedAt: now,
-      fingerprint: await this.#fingerprint(access),
+      fingerprint: await this.#fingerprint(call),
     };
-    const row = { ...identity, ...sealRecord(access.key, identity, value) };
+    const row = { ...identity, ...sealRecord(call.key, identity, value) };
     return (await this.#store.swap(previous, row)) && row;
   }
 
-  async #unlock(access: Access, row: SecretRow | undefined): Promise<Secret> {
-    if (!row) throw secretsError('NotFound');
-    const secret = this.#open(access, await this.#fingerprint(access), row);
-    if (!secret) throw secretsError('WrongKey');
+  async #unlock(call: Call<'WrongKey'>, row: SecretRow): Promise<OpenedSecret> {
+    const secret = this.#open(call, await this.#fingerprint(call), row);
+    if (!secret) throw call.errors.WrongKey();
     return secret;
   }
 
-  #open({ owner, key }: Access, fingerprint: Buffer, row: SecretRow): Secret | undefined {
+  #open({ owner, key }: Call, fingerprint: Buffer, row: SecretRow): OpenedSecret | undefined {
     // A list finds rows by their fingerprint alone.
     const value = row.owner === owner ? openRecord(key, row) : undefined;
     if (value === undefined) {
@@ -141,7 +156,7 @@ export class Secrets {
     };
   }
 
-  async #fingerprint({ owner, key }: Access): Promise<Buffer> {
+  async #fingerprint({ owner, key }: Call): Promise<Buffer> {
     return fingerprintOf(key, await this.#store.salt(), owner);
   }
 }

@@ -1,14 +1,12 @@
-import type { Request } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { z } from 'zod';
 import type { Caller } from '../../abstractions/Caller.ts';
-import { statusError } from '../../abstractions/errors.ts';
-import { anyJson } from '../../abstractions/json.ts';
+import { guard } from '../../routing/guard.ts';
 import { route } from '../../routing/route.ts';
 import { BaseSecretsController } from './BaseSecretsController.ts';
-import { errors, MAX_MATCHES, secretsError } from './errors.ts';
+import { declareErrors, MAX_MATCHES, type ErrorName, type Errors } from './errors.ts';
 import * as schemas from './schemas.ts';
-import type { Access } from './Secrets.ts';
+import type { Call } from './Secrets.ts';
 
 const KEY = 'x-encryption-key';
 
@@ -28,17 +26,27 @@ function orBlank<S extends z.ZodType>(schema: S): z.ZodType<z.output<S>> {
   return z.preprocess((value) => (value === '' ? undefined : value), schema);
 }
 
-function access(caller: Caller, { [KEY]: key }: z.output<typeof headers>): Access {
-  return { owner: caller.id, key };
+function callOf<Thrown extends ErrorName>(context: {
+  caller: Caller;
+  headers: z.output<typeof headers>;
+  errors: Errors<Thrown>;
+}): Call<Thrown> {
+  return { owner: context.caller.id, key: context.headers[KEY], errors: context.errors };
 }
 
 /** Records have no ETag, and a condition that is ignored would let a write destroy one. */
-function refuseConditions({ headers }: Request): void {
-  if (['if-match', 'if-none-match', 'if-unmodified-since'].some((name) => name in headers)) {
-    const message = 'Conditional headers are not supported: PUT takes expectedVersion instead';
-    throw statusError(StatusCodes.BAD_REQUEST, message);
-  }
-}
+const unconditional = guard({
+  errors: {
+    BadRequest: [
+      StatusCodes.BAD_REQUEST,
+      'Conditional headers are not supported: PUT takes expectedVersion instead',
+    ],
+  },
+  handler: ({ req, errors }) => {
+    const conditions = ['if-match', 'if-none-match', 'if-unmodified-since'];
+    if (conditions.some((name) => name in req.headers)) throw errors.BadRequest();
+  },
+});
 
 export class SecretsController extends BaseSecretsController {
   readonly routes = [
@@ -46,27 +54,26 @@ export class SecretsController extends BaseSecretsController {
       method: 'put',
       path: '/v1/secrets/:id',
       summary: 'Store or replace a secret',
+      tags: ['secrets'],
       auth: 'caller',
+      use: [unconditional],
       params,
       headers,
       // Strict: a misspelt `expectedVersion` must not become an unconditional write.
       body: z.strictObject({
-        value: anyJson,
+        value: schemas.value,
         expectedVersion: z.int().min(0).optional().describe('0 means "create only"'),
       }),
       response: written,
       status: [StatusCodes.CREATED, StatusCodes.OK],
-      errors: errors('WrongKey', 'VersionMismatch', 'WriteConflict'),
+      errors: declareErrors('WrongKey', 'VersionMismatch', 'WriteConflict'),
       example: { ...example, body: { value: { user: 'app', port: 5432 } } },
-      handler: async ({ caller, headers, params: { id }, body, req, res }) => {
-        refuseConditions(req);
-        const { value, expectedVersion } = body;
-        const { version } = await this.secrets.put(
-          access(caller, headers),
-          id,
-          value,
-          expectedVersion,
-        );
+      handler: async ({ caller, headers, errors, params: { id }, body, res }) => {
+        const call = callOf({ caller, headers, errors });
+        const { version } = await this.secrets.put(call, id, body.value, (stored) => {
+          if (body.expectedVersion !== undefined && body.expectedVersion !== stored)
+            throw errors.VersionMismatch();
+        });
         if (version > 1) res.status(StatusCodes.OK);
         return { id, version };
       },
@@ -75,19 +82,20 @@ export class SecretsController extends BaseSecretsController {
       method: 'get',
       path: '/v1/secrets/:id',
       summary: 'Read a secret',
+      tags: ['secrets'],
       auth: 'caller',
       params,
       headers,
       response: schemas.secret,
-      errors: errors('NotFound'),
+      errors: declareErrors('NotFound'),
       example,
-      handler: ({ caller, headers, params }) =>
-        this.secrets.get(access(caller, headers), params.id),
+      handler: (context) => this.secrets.get(callOf(context), context.params.id),
     }),
     route({
       method: 'get',
       path: '/v1/secrets',
       summary: 'List the secrets that this key opens, in the order of their ids',
+      tags: ['secrets'],
       auth: 'caller',
       headers,
       query: z.object({
@@ -96,11 +104,12 @@ export class SecretsController extends BaseSecretsController {
         cursor: schemas.cursor.optional(),
       }),
       response: z.object({ items: z.array(schemas.secret), nextCursor: z.string().nullable() }),
-      errors: errors(),
+      errors: declareErrors(),
       example: { headers: example.headers, query: { id: 'test-01-*' } },
-      handler: async ({ caller, headers, query: { id, limit, cursor } }) => {
+      handler: async (context) => {
+        const { id, limit, cursor } = context.query;
         const page = { limit, start: cursor };
-        const { items, next } = await this.secrets.list(access(caller, headers), id, page);
+        const { items, next } = await this.secrets.list(callOf(context), id, page);
         return { items, nextCursor: next === undefined ? null : schemas.toCursor(next) };
       },
     }),
@@ -108,16 +117,18 @@ export class SecretsController extends BaseSecretsController {
       method: 'post',
       path: '/v1/secrets/:id/rekey',
       summary: 'Encrypt a secret again, under a new key',
+      tags: ['secrets'],
       auth: 'caller',
+      use: [unconditional],
       params,
       headers,
       body: z.strictObject({ newKey: schemas.key }),
       response: written,
-      errors: errors('WrongKey', 'NotFound', 'WriteConflict'),
+      errors: declareErrors('WrongKey', 'NotFound', 'WriteConflict'),
       example: { ...example, body: { newKey: EXAMPLE_NEW_KEY } },
-      handler: async ({ caller, headers, params: { id }, body, req }) => {
-        refuseConditions(req);
-        const { version } = await this.secrets.rekey(access(caller, headers), id, body.newKey);
+      handler: async (context) => {
+        const { params, body } = context;
+        const { id, version } = await this.secrets.rekey(callOf(context), params.id, body.newKey);
         return { id, version };
       },
     }),
@@ -125,22 +136,29 @@ export class SecretsController extends BaseSecretsController {
       method: 'delete',
       path: '/v1/secrets/:id',
       summary: 'Delete a secret',
+      tags: ['secrets'],
       auth: 'caller',
+      use: [unconditional],
       params,
       headers: headers.partial(),
       query: z.object({
         force: z.stringbool().optional().describe('true deletes without the key, if it is lost'),
       }),
-      errors: errors('WrongKey', 'ForceNotAllowed', 'NotFound', 'WriteConflict'),
+      errors: declareErrors(
+        'BadRequest',
+        'WrongKey',
+        'ForceNotAllowed',
+        'NotFound',
+        'WriteConflict',
+      ),
       example: { ...example, headers: { [KEY]: EXAMPLE_NEW_KEY } },
-      handler: ({ caller, headers: { [KEY]: key }, params: { id }, query, req }) => {
-        refuseConditions(req);
+      handler: ({ caller, headers: { [KEY]: key }, params: { id }, query, errors }) => {
         if (query.force) {
-          if (caller.kind === 'anonymous') throw secretsError('ForceNotAllowed');
-          return this.secrets.removeWithoutKey(caller.id, id);
+          if (caller.kind === 'anonymous') throw errors.ForceNotAllowed();
+          return this.secrets.removeWithoutKey({ owner: caller.id, errors }, id);
         }
-        if (!key) throw statusError(StatusCodes.BAD_REQUEST, `Send ${KEY}, or force=true`);
-        return this.secrets.remove({ owner: caller.id, key }, id);
+        if (!key) throw errors.BadRequest();
+        return this.secrets.remove({ owner: caller.id, key, errors }, id);
       },
     }),
   ];

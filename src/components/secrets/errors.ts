@@ -1,10 +1,11 @@
 import { StatusCodes } from 'http-status-codes';
-import { ApiError } from '../../abstractions/ApiError.ts';
-import type { Route } from '../../routing/route.ts';
 
 export const MAX_MATCHES = 1000;
 
+type Declared = [status: number, message: string];
+
 const ERRORS = {
+  BadRequest: [StatusCodes.BAD_REQUEST, 'Send x-encryption-key, or force=true'],
   TooManyMatches: [
     StatusCodes.BAD_REQUEST,
     `More than ${MAX_MATCHES} secrets, or more than 8 MB, match: narrow the id, or page through GET /v1/secrets`,
@@ -14,19 +15,18 @@ const ERRORS = {
   NotFound: [StatusCodes.NOT_FOUND, 'No secret with this id opens with this key'],
   VersionMismatch: [StatusCodes.CONFLICT, 'The secret is not at expectedVersion'],
   WriteConflict: [StatusCodes.CONFLICT, 'Other writes to this id kept coming first: try again'],
-} satisfies Route['errors'];
+  DatabaseUnavailable: [StatusCodes.SERVICE_UNAVAILABLE, 'The database is unavailable or full'],
+} satisfies Record<string, Declared>;
 
-type Name = keyof typeof ERRORS;
+export type ErrorName = keyof typeof ERRORS;
 
-export function secretsError(name: Name): ApiError {
-  const [status, message] = ERRORS[name];
-  return new ApiError(status, name, message);
-}
+/** The `errors` of a handler's context. A route cannot call what throws an error it did not declare. */
+export type Errors<Name extends ErrorName> = Record<Name, () => Error>;
 
-/** For a route's declaration. */
-export function errors(...names: Name[]): Route['errors'] {
-  return {
-    ...Object.fromEntries(names.map((name) => [name, ERRORS[name]])),
-    DatabaseUnavailable: [StatusCodes.SERVICE_UNAVAILABLE, 'The database is unavailable or full'],
-  };
+/** For a route's `errors`: these, and the one that any use of the database may end in. */
+export function declareErrors<Name extends ErrorName = never>(
+  ...names: Name[]
+): Record<Name, Declared> {
+  const all = [...names, 'DatabaseUnavailable' as const];
+  return Object.fromEntries(all.map((name) => [name, ERRORS[name]])) as Record<Name, Declared>;
 }

@@ -1,12 +1,25 @@
 import { z } from 'zod';
+import type { Log } from '../../abstractions/Log.ts';
 import { ConfigError } from '../../config/ConfigError.ts';
-import { builtIn } from '../built-in.ts';
 import { LegacySecretsController } from './LegacySecretsController.ts';
 import { Secrets } from './Secrets.ts';
 import { SecretsController } from './SecretsController.ts';
 import { openSecretStore } from './storage/open.ts';
 
-export const secrets = builtIn({
+export interface Host {
+  config: {
+    EXPOSE_SECRETS_ROUTES: boolean;
+    DATABASE_URL: string;
+    NODE_ENV: string;
+    API_KEYS: readonly unknown[];
+    JWT_JWKS_URL?: string | undefined;
+    isLocal: boolean;
+  };
+  isSet: (name: string) => boolean;
+  log: Log;
+}
+
+export const secrets = {
   settings: {
     EXPOSE_SECRETS_ROUTES: z.stringbool({ error: 'must be true or false' }).optional(),
     DATABASE_URL: z
@@ -15,9 +28,9 @@ export const secrets = builtIn({
       .default('sqlite:data/sealwire.db'),
   },
   secretSettings: ['DATABASE_URL'],
-  defaults: ({ isLocal }) => ({ EXPOSE_SECRETS_ROUTES: isLocal }),
+  defaults: ({ isLocal }: { isLocal: boolean }) => ({ EXPOSE_SECRETS_ROUTES: isLocal }),
 
-  async open({ config, isSet, log }) {
+  open: async ({ config, isSet, log }: Host) => {
     if (!config.EXPOSE_SECRETS_ROUTES) return {};
     if (!config.isLocal && config.API_KEYS.length === 0 && !config.JWT_JWKS_URL) {
       throw new ConfigError([
@@ -33,4 +46,4 @@ export const secrets = builtIn({
       onClose: () => store.close(),
     };
   },
-});
+};

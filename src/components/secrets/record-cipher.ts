@@ -1,10 +1,13 @@
 // The stored form of a secret. Databases from every release hold it: changing it needs a migration.
-import { createHmac, hkdfSync, randomBytes } from 'node:crypto';
-import { IV_BYTES, KEY_BYTES, TAG_BYTES } from '../../crypto/gcm.ts';
-import { decryptGcm, encryptGcm } from '../../crypto/platform/node.ts';
+import { createCipheriv, createDecipheriv, createHmac, hkdfSync, randomBytes } from 'node:crypto';
 import type { SecretRow } from './storage/SecretStore.ts';
 
 const SALT_BYTES = 32;
+const KEY_BYTES = 32;
+const IV_BYTES = 12;
+const TAG_BYTES = 16;
+// Without a fixed length Node accepts tags as short as 4 bytes.
+const FULL_TAG = { authTagLength: TAG_BYTES };
 
 type Identity = Omit<SecretRow, 'salt' | 'ciphertext'>;
 
@@ -28,21 +31,22 @@ export function sealRecord(
   value: unknown,
 ): Pick<SecretRow, 'salt' | 'ciphertext'> {
   const salt = randomBytes(SALT_BYTES);
-  const { iv, ciphertext, tag } = encryptGcm(recordKey(key, salt), JSON.stringify(value), {
-    aad: boundTo(identity),
-  });
-  return { salt, ciphertext: Buffer.concat([iv, ciphertext, tag]) };
+  const iv = randomBytes(IV_BYTES);
+  const cipher = createCipheriv('aes-256-gcm', recordKey(key, salt), iv, FULL_TAG);
+  cipher.setAAD(boundTo(identity));
+  const parts = [iv, cipher.update(JSON.stringify(value)), cipher.final(), cipher.getAuthTag()];
+  return { salt, ciphertext: Buffer.concat(parts) };
 }
 
 /** Gives `undefined` for a wrong key, and for a row that was moved or edited. */
 export function openRecord(key: string, row: SecretRow): unknown {
   try {
-    const message = {
-      iv: row.ciphertext.subarray(0, IV_BYTES),
-      ciphertext: row.ciphertext.subarray(IV_BYTES, -TAG_BYTES),
-      tag: row.ciphertext.subarray(-TAG_BYTES),
-    };
-    return JSON.parse(decryptGcm(recordKey(key, row.salt), message, boundTo(row)).toString());
+    const iv = row.ciphertext.subarray(0, IV_BYTES);
+    const decipher = createDecipheriv('aes-256-gcm', recordKey(key, row.salt), iv, FULL_TAG);
+    decipher.setAAD(boundTo(row)).setAuthTag(row.ciphertext.subarray(-TAG_BYTES));
+    const plaintext = decipher.update(row.ciphertext.subarray(IV_BYTES, -TAG_BYTES));
+    decipher.final();
+    return JSON.parse(plaintext.toString());
   } catch {
     return undefined;
   }

@@ -1,7 +1,4 @@
-import { isUtf8 } from 'node:buffer';
 import { z } from 'zod';
-import { anyJson } from '../../abstractions/json.ts';
-import { decodeBase64 } from '../../crypto/platform/node.ts';
 
 /** Sorts after every character that an id may have. */
 export const LAST_CHARACTER = '\u{10FFFF}';
@@ -12,6 +9,12 @@ const isStorable = (text: string): boolean =>
   !/[\p{Cc}\p{Cs}]/u.test(text) && !text.includes(LAST_CHARACTER);
 
 const text = z.string().min(1).refine(isStorable, 'Must be text without control characters');
+
+/** Passed on untouched: `z.json()` would drop a `__proto__` key. */
+export const value = z
+  .unknown()
+  .refine((given) => given !== undefined, 'Required')
+  .describe('Any JSON');
 
 export const id = text.max(MAX_ID_LENGTH);
 
@@ -33,18 +36,19 @@ export const cursor = z
   .string()
   .describe('The nextCursor of the page before')
   .transform((written, context) => {
-    const bytes = decodeBase64(written, 'base64url');
-    if (bytes && isUtf8(bytes) && isStorable(bytes.toString())) return bytes.toString();
+    // Node's decoders pass over what they cannot read: only a true cursor comes out the same again.
+    const nextId = Buffer.from(written, 'base64url').toString();
+    if (toCursor(nextId) === written && isStorable(nextId)) return nextId;
     context.addIssue('Must be the nextCursor of an earlier page');
     return z.NEVER;
   });
 
 export const secret = z.object({
   id: z.string(),
-  value: anyJson,
+  value,
   version: z.int(),
   createdAt: z.iso.datetime(),
   updatedAt: z.iso.datetime(),
 });
 
-export type Secret = z.output<typeof secret>;
+export type OpenedSecret = z.output<typeof secret>;

@@ -1,17 +1,21 @@
 import { StatusCodes } from 'http-status-codes';
 import { route } from '../../routing/route.ts';
-import type { LoadedConfig } from '../../config/index.ts';
 import { BaseController } from '../../routing/BaseController.ts';
 import * as readings from './readings.ts';
 import * as schemas from './schemas.ts';
 
 const SAMPLE_ECHO = { message: 'Hello', data: { any: ['JSON', 1, null] } };
 
+export interface SystemConfig {
+  isLocal: boolean;
+  maskedEnv: Record<string, string>;
+}
+
 export class SystemStatusController extends BaseController {
-  readonly #config: LoadedConfig;
+  readonly #config: SystemConfig;
   readonly #version: string;
 
-  constructor(config: LoadedConfig, version: string) {
+  constructor(config: SystemConfig, version: string) {
     super();
     this.#config = config;
     this.#version = version;
@@ -22,6 +26,7 @@ export class SystemStatusController extends BaseController {
       method: 'get',
       path: '/v1/system/time',
       summary: "The time, in UTC and with the server's offset",
+      tags: ['system'],
       response: schemas.time,
       example: {
         response: { utc: '2027-01-15T09:30:00.000Z', date: '2027-01-15T10:30:00.000+01:00' },
@@ -32,6 +37,7 @@ export class SystemStatusController extends BaseController {
       method: 'post',
       path: '/v1/system/echo',
       summary: 'Returns its validated body',
+      tags: ['system'],
       body: schemas.echo,
       response: schemas.echo,
       example: { body: SAMPLE_ECHO, response: SAMPLE_ECHO },
@@ -41,6 +47,7 @@ export class SystemStatusController extends BaseController {
       method: 'get',
       path: '/v1/system/info',
       summary: 'The machine',
+      tags: ['system'],
       response: schemas.info,
       handler: () => readings.info(this.#config.isLocal),
     }),
@@ -48,6 +55,7 @@ export class SystemStatusController extends BaseController {
       method: 'get',
       path: '/v1/system/usage',
       summary: 'Memory and CPU in use',
+      tags: ['system'],
       response: schemas.usage,
       handler: readings.usage,
     }),
@@ -55,6 +63,7 @@ export class SystemStatusController extends BaseController {
       method: 'get',
       path: '/v1/system/process',
       summary: 'The process',
+      tags: ['system'],
       response: schemas.processInfo,
       handler: () =>
         readings.processInfo(
@@ -66,6 +75,7 @@ export class SystemStatusController extends BaseController {
       method: 'get',
       path: '/v1/system/error',
       summary: 'A sample error',
+      tags: ['system'],
       status: StatusCodes.BAD_REQUEST,
       errors: { BadRequest: [StatusCodes.BAD_REQUEST, 'This is a sample error'] },
       handler: ({ errors }) => {

@@ -1,13 +1,19 @@
 import { z } from 'zod';
-import { builtIn } from '../built-in.ts';
-import { SystemStatusController } from './SystemStatusController.ts';
+import { SystemStatusController, type SystemConfig } from './SystemStatusController.ts';
 
-export const system = builtIn({
+export interface Host {
+  config: SystemConfig & { EXPOSE_SYSTEM_ROUTES: boolean };
+  api: { version: string };
+}
+
+export const system = {
   settings: { EXPOSE_SYSTEM_ROUTES: z.stringbool({ error: 'must be true or false' }).optional() },
-  defaults: ({ NODE_ENV }) => ({ EXPOSE_SYSTEM_ROUTES: NODE_ENV !== 'production' }),
-  open: ({ config, api }) => ({
+  defaults: ({ NODE_ENV }: { NODE_ENV: string }) => ({
+    EXPOSE_SYSTEM_ROUTES: NODE_ENV !== 'production',
+  }),
+  open: ({ config, api }: Host) => ({
     controllers: config.EXPOSE_SYSTEM_ROUTES
       ? [new SystemStatusController(config, api.version)]
       : [],
   }),
-});
+};

@@ -1,5 +1,4 @@
 import { z } from 'zod';
-import { anyJson } from '../../abstractions/json.ts';
 
 const LOCAL_ONLY = 'Only in development and test';
 
@@ -49,4 +48,7 @@ export const processInfo = z.object({
   env: z.record(z.string(), z.string()).optional().describe(LOCAL_ONLY),
 });
 
-export const echo = z.object({ message: z.string(), data: anyJson.optional() });
+export const echo = z.object({
+  message: z.string(),
+  data: z.unknown().describe('Any JSON').optional(),
+});

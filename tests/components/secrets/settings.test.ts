@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { ConfigError } from '../../../src/index.ts';
+import { ConfigError, loadConfig } from '../../../src/index.ts';
 import { startService } from '../../support/service.ts';
 
 test.each([
@@ -16,4 +16,19 @@ test.each([
 
   const { http } = await startService(env, [], { builtIns: ['root', 'system'] });
   await http.get('/v1/secrets').expect(404);
+});
+
+test.each([
+  ['development', true],
+  ['test', true],
+  ['staging', false],
+  ['production', false],
+])('in %s, EXPOSE_SECRETS_ROUTES is %s by default', (NODE_ENV, isOn) => {
+  expect(loadConfig({ env: { NODE_ENV }, envFile: false }).EXPOSE_SECRETS_ROUTES).toBe(isOn);
+});
+
+test.each(['development', 'test'])('in %s, the routes need no credential', async (NODE_ENV) => {
+  const env = { NODE_ENV, EXPOSE_SECRETS_ROUTES: 'true', DATABASE_URL: 'sqlite::memory:' };
+  const { http } = await startService(env);
+  await http.get('/v1/secrets').set('x-encryption-key', 'k'.repeat(32)).expect(200);
 });

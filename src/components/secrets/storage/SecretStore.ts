@@ -78,11 +78,14 @@ export class SecretStore {
         `SELECT id, length(ciphertext) AS size FROM sealwire_secrets ${IN_RANGE}`,
         [fingerprint, from, to, limit + 1],
       );
+      const fitting: string[] = [];
       let bytes = 0;
-      const fitting = sizes.filter(
-        ({ size }, index) => index < limit && (bytes += size) - size < MAX_PAGE_BYTES,
-      );
-      const last = fitting.at(-1)?.id;
+      for (const { id, size } of sizes.slice(0, limit)) {
+        if (bytes >= MAX_PAGE_BYTES) break;
+        fitting.push(id);
+        bytes += size;
+      }
+      const last = fitting.at(-1);
       if (last === undefined) return { rows: [], next: undefined };
 
       // One more than fits: a row that was added in between then starts the next page.

@@ -1,5 +1,5 @@
 import type { Log } from '../../../abstractions/Log.ts';
-import { errorCode } from '../../../lib/error-code.ts';
+import { errorCode } from './error-code.ts';
 import { StartupError } from '../../../lib/StartupError.ts';
 import { cannotOpen } from './cannot-open.ts';
 import type { Database } from './Database.ts';

@@ -4,7 +4,7 @@ import { isIP } from 'node:net';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { createSecureContext, type ConnectionOptions } from 'node:tls';
-import { errorCode } from '../../../../lib/error-code.ts';
+import { errorCode } from '../error-code.ts';
 import { cannotOpen } from '../cannot-open.ts';
 import type { Server, Settings } from './settings.ts';
 

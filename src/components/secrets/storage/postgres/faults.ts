@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { errorCode } from '../../../../lib/error-code.ts';
+import { errorCode } from '../error-code.ts';
 import { StartupError } from '../../../../lib/StartupError.ts';
 import { cannotOpen } from '../cannot-open.ts';
 

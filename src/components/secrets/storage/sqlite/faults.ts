@@ -1,4 +1,4 @@
-import { errorCode } from '../../../../lib/error-code.ts';
+import { errorCode } from '../error-code.ts';
 import { StartupError } from '../../../../lib/StartupError.ts';
 import { cannotOpen } from '../cannot-open.ts';
 

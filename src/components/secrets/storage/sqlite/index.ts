@@ -1,7 +1,7 @@
 import { access, constants, mkdir, writeFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorCode } from '../../../../lib/error-code.ts';
+import { errorCode } from '../error-code.ts';
 import { cannotOpen } from '../cannot-open.ts';
 import type { Database, Queries, SqlValue } from '../Database.ts';
 import { findDriver } from './driver.ts';
