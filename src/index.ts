@@ -10,6 +10,7 @@ export { ConfigError } from './config/ConfigError.ts';
 export { StartupError } from './lib/StartupError.ts';
 export { loadConfig, type Config, type ConfigWith } from './load-config.ts';
 export { BaseController } from './routing/BaseController.ts';
-export { guard, type Guard } from './routing/guard.ts';
+export type { DeclaredErrors } from './routing/declared-errors.ts';
+export { guard, type Guard, type SecurityScheme } from './routing/guard.ts';
 export { route, type Route } from './routing/route.ts';
 export { serve } from './server.ts';
