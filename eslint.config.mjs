@@ -51,7 +51,7 @@ export default defineConfig(
   { files: ['tests/**/*.browser.test.ts'], languageOptions: { globals: globals.browser } },
   { files: ['{tests,scripts}/**/*.ts'], extends: [tseslint.configs.recommended] },
   {
-    files: ['src/**/*.ts'],
+    files: ['{src,examples}/**/*.ts'],
     extends: [tseslint.configs.strictTypeChecked, tseslint.configs.stylisticTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
@@ -69,6 +69,14 @@ export default defineConfig(
         'error',
         { object: 'process', property: 'env', message: 'Only src/config reads the environment.' },
       ],
+    },
+  },
+  {
+    // An example shows what a user can write: public exports alone, and no casts.
+    files: ['examples/**/*.ts'],
+    rules: {
+      'no-restricted-imports': ['error', { patterns: ['**/src/**', '**/dist/**'] }],
+      '@typescript-eslint/consistent-type-assertions': ['error', { assertionStyle: 'never' }],
     },
   },
   FLOORS.flatMap((names, floor) => names.map((room) => importRules(room, floor))),

@@ -8,7 +8,12 @@ const project = (displayName, testRegex) => ({
   testEnvironment: '<rootDir>/tests/support/environment.js',
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023' } }] },
-  moduleNameMapper: { '^#platform$': '<rootDir>/src/crypto/platform/node.ts' },
+  moduleNameMapper: {
+    '^#platform$': '<rootDir>/src/crypto/platform/node.ts',
+    // For the examples, which import the package by its name.
+    '^sealwire$': '<rootDir>/src/index.ts',
+    '^sealwire/tools$': '<rootDir>/src/crypto/tools/index.ts',
+  },
 });
 
 export default {
