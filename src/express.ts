@@ -2,6 +2,7 @@ import type { RequestHandler, Response } from 'express';
 import { z } from 'zod';
 import type { ApiError } from './abstractions/ApiError.ts';
 import type { ReplayHistory, ReplayStore } from './abstractions/ReplayStore.ts';
+import type { TicketKeyStore } from './abstractions/TicketKeyStore.ts';
 import { byteSize, privateKeys, secret } from './config/values.ts';
 import { EPOCH_DEFAULTS } from './exchange/KeyEpochs.ts';
 import { JWKS_PATH, SEALED_RESPONSE, X_ENCRYPTED } from './exchange/protocol.ts';
@@ -10,7 +11,7 @@ import { ClassicMode } from './middleware/encryption/ClassicMode.ts';
 import { Encryption } from './middleware/encryption/Encryption.ts';
 import { SealedMode } from './middleware/encryption/SealedMode.ts';
 
-export type { ReplayHistory, ReplayStore };
+export type { ReplayHistory, ReplayStore, TicketKeyStore };
 
 export interface EncryptionOptions {
   /** Turns classic encryption on. */
@@ -26,6 +27,8 @@ export interface EncryptionOptions {
   sealedHeaders?: string[];
   /** Default: this process's memory. Replicas need one that they share. */
   replayStore?: ReplayStore;
+  /** For forward secrecy. Default: this process's memory. Replicas need one that they share. */
+  ticketKeyStore?: TicketKeyStore;
   /** Default: true. False lets plaintext requests through. */
   requireEncryption?: boolean;
   allowMixed?: boolean;
@@ -53,6 +56,12 @@ const checkedOptions = z
     sealedHeaders: z.array(z.string()).default([]),
     replayStore: z
       .custom<ReplayStore>((store) => isFunction((store as { record?: unknown } | null)?.record))
+      .optional(),
+    ticketKeyStore: z
+      .custom<TicketKeyStore>((store) => {
+        const { add, list } = (store ?? {}) as Record<string, unknown>;
+        return isFunction(add) && isFunction(list);
+      }, 'Give an object with add and list')
       .optional(),
     requireEncryption: z.boolean().default(true),
     allowMixed: z.boolean().default(false),
@@ -88,8 +97,14 @@ export function encryption(options: EncryptionOptions): RequestHandler {
   if (error) throw new TypeError(`Invalid options for encryption():\n${z.prettifyError(error)}`);
 
   const { secret, fallbackSecrets, salt, keyTtlMs: ttlMs, keyMaxUses: maxUses } = data;
-  const { privateKeys, sealedHeaders, replayStore = new MemoryReplayStore() } = data;
-  const sealed = privateKeys && new SealedMode({ privateKeys, sealedHeaders, replayStore });
+  const {
+    privateKeys,
+    sealedHeaders,
+    ticketKeyStore,
+    replayStore = new MemoryReplayStore(),
+  } = data;
+  const sealed =
+    privateKeys && new SealedMode({ privateKeys, sealedHeaders, replayStore, ticketKeyStore });
   const steps = new Encryption({
     classic: secret
       ? new ClassicMode({ secret, fallbackSecrets, salt, ttlMs, maxUses })

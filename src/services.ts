@@ -1,12 +1,14 @@
 // What an App is built on, made from its settings. Redis is loaded only if it is used.
 import type { Writable } from 'node:stream';
 import type { ReplayStore } from './abstractions/ReplayStore.ts';
+import type { TicketKeyStore } from './abstractions/TicketKeyStore.ts';
 import type { ServiceConfig } from './config/index.ts';
 import { Authenticator } from './lib/auth/Authenticator.ts';
 import { tokenVerifier } from './lib/auth/tokens.ts';
 import { Logger } from './lib/logger/Logger.ts';
 import { Metrics } from './lib/Metrics.ts';
 import { LocalHits } from './lib/rate-limit/LocalHits.ts';
+import { redisTicketKeyStore } from './exchange/forward-secrecy/redis-ticket-keys.ts';
 import { MemoryReplayStore } from './exchange/replay/MemoryReplayStore.ts';
 import { RedisReplayStore } from './exchange/replay/RedisReplayStore.ts';
 import { limiters, type Limiters } from './middleware/rate-limit.ts';
@@ -28,10 +30,11 @@ export interface Services {
 interface Stores {
   hitStore: (name: string | undefined, windowMs: number) => LocalHits;
   openReplayStore: () => ReplayStore | Promise<ReplayStore>;
+  ticketKeyStore?: TicketKeyStore;
   close: () => void;
 }
 
-/** Rate limits and replay records: this process's own, or shared by all replicas. */
+/** Rate limits, replay records and ticket keys: this process's own, or shared by all replicas. */
 async function openStores(
   { REDIS_URL, REDIS_TIMEOUT_MS }: ServiceConfig,
   logger: Logger,
@@ -49,6 +52,7 @@ async function openStores(
   return {
     hitStore: (name, windowMs) => new SharedHits(windowMs, redis, name),
     openReplayStore: () => RedisReplayStore.open(redis, logger),
+    ticketKeyStore: redisTicketKeyStore(redis),
     close: () => redis.close(),
   };
 }
@@ -91,12 +95,12 @@ export async function openServices(config: ServiceConfig, output: Writable): Pro
   const metrics =
     config.METRICS_PORT === undefined ? undefined : new Metrics(() => logger.droppedLines);
   const classic = classicMode(config, metrics);
-  const { hitStore, openReplayStore, close } = await openStores(config, logger);
+  const { hitStore, openReplayStore, ticketKeyStore, close } = await openStores(config, logger);
   await classic?.ready;
 
   const sealed =
     privateKeys.length > 0
-      ? new SealedMode({ privateKeys, replayStore: await openReplayStore() })
+      ? new SealedMode({ privateKeys, replayStore: await openReplayStore(), ticketKeyStore })
       : undefined;
   const encryption = new Encryption({
     classic,
@@ -113,6 +117,9 @@ export async function openServices(config: ServiceConfig, output: Writable): Pro
     authenticator: authenticator(config, logger),
     sealed,
     encryption,
-    close,
+    close() {
+      sealed?.close();
+      close();
+    },
   };
 }

@@ -32,8 +32,8 @@ export function isExpectedHeader(header: JweHeader, alg: string, typ: string): b
   );
 }
 
-function decode(text: string | undefined): Buffer {
-  const bytes = text === undefined ? undefined : decodeBase64(text, 'base64url');
+export function decodePart(text: unknown): Buffer {
+  const bytes = typeof text === 'string' ? decodeBase64(text, 'base64url') : undefined;
   if (!bytes) throw decryptionFailed();
   return bytes;
 }
@@ -50,17 +50,27 @@ export function parseObject(bytes: Buffer): Record<string, unknown> {
   throw decryptionFailed();
 }
 
+/** Nothing in it can be trusted until the JWE has opened. */
+export function protectedHeader(jwe: string): JweHeader {
+  return parseObject(decodePart(jwe.split('.', 1)[0]));
+}
+
+/** The plaintext of an A256GCM JWE that carries no wrapped key. */
+export function openCompact(contentKey: Uint8Array, jwe: string): Buffer {
+  const [encoded = '', wrappedKey, iv, ciphertext, tag, extra] = jwe.split('.', 6);
+  const message = { iv: decodePart(iv), ciphertext: decodePart(ciphertext), tag: decodePart(tag) };
+  if (wrappedKey !== '' || extra !== undefined || message.iv.length !== IV_BYTES)
+    throw decryptionFailed();
+  return decryptGcm(contentKey, message, Buffer.from(encoded, 'latin1'));
+}
+
 export function openDirect(
   key: Uint8Array,
   jwe: string,
   typ: string,
 ): { header: JweHeader; plaintext: Buffer } {
-  const [encoded = '', wrappedKey, iv, ciphertext, tag, extra] = jwe.split('.', 6);
-  const message = { iv: decode(iv), ciphertext: decode(ciphertext), tag: decode(tag) };
-  if (wrappedKey !== '' || extra !== undefined || message.iv.length !== IV_BYTES)
-    throw decryptionFailed();
-  const plaintext = decryptGcm(key, message, Buffer.from(encoded, 'latin1'));
-  const header = parseObject(decode(encoded));
+  const plaintext = openCompact(key, jwe);
+  const header = protectedHeader(jwe);
   if (!isExpectedHeader(header, 'dir', typ)) throw decryptionFailed();
   return { header, plaintext };
 }

@@ -25,6 +25,9 @@ export const PLAIN_TARGET = /^\/[!"$-~]*$/;
 
 export const MAX_CLOCK_SKEW_SECONDS = 60;
 
+/** How long the ticket of a forward-secret channel is good for. */
+export const TICKET_LIFE_MS = 3_600_000;
+
 export function isWrite(method: string): boolean {
   return method !== 'GET' && method !== 'HEAD' && method !== 'OPTIONS';
 }

@@ -14,11 +14,8 @@ import { wireText } from '../../exchange/wire-text.ts';
 import { isJsonType, X_ENCRYPTED } from '../../exchange/protocol.ts';
 import { clientAddress, clientKey } from '../client-address.ts';
 import type { BodyOpener } from './open-body.ts';
-import { refusal } from './refusals.ts';
+import { refusal, REFUSAL_DELAY_MS } from './refusals.ts';
 import type { Sealer } from './Sealer.ts';
-
-/** Holding a 429 back keeps a flood of new salts from taking the event loop from other callers. */
-const REFUSAL_DELAY_MS = 250;
 
 export interface ClassicOptions extends Omit<EpochOptions, 'derive'> {
   secret: string;

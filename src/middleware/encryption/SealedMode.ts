@@ -2,6 +2,7 @@ import { randomBytes, type KeyObject } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
 import type { Request, Response } from 'express';
 import type { ReplayStore } from '../../abstractions/ReplayStore.ts';
+import type { TicketKeyStore } from '../../abstractions/TicketKeyStore.ts';
 import { ChannelKeys, type PublicJwk } from '../../exchange/channel-keys.ts';
 import { ChunkWriter } from '../../crypto/chunks.ts';
 import { openDirect, sealDirect } from '../../exchange/direct-jwe.ts';
@@ -16,6 +17,8 @@ import {
   SEALED_REQUEST,
   SEALED_RESPONSE,
 } from '../../exchange/protocol.ts';
+import { clientAddress, clientKey } from '../client-address.ts';
+import { refuseChannel } from './channel-refusals.ts';
 import type { BodyOpener } from './open-body.ts';
 import { refusal } from './refusals.ts';
 import { ResponseSeal, type SealOptions } from './ResponseSeal.ts';
@@ -29,6 +32,7 @@ const REPLAY_WINDOW_MS = 150_000;
 export interface SealedOptions {
   privateKeys: readonly KeyObject[];
   replayStore: ReplayStore;
+  ticketKeyStore?: TicketKeyStore;
   /** Names that may be sealed beside the standard ones. */
   sealedHeaders?: readonly string[];
 }
@@ -88,8 +92,8 @@ export class SealedMode {
   readonly #replayStore: ReplayStore;
   readonly #headerNames: ReadonlySet<string>;
 
-  constructor({ privateKeys, replayStore, sealedHeaders = [] }: SealedOptions) {
-    this.#channels = new ChannelKeys(privateKeys);
+  constructor({ privateKeys, replayStore, ticketKeyStore, sealedHeaders = [] }: SealedOptions) {
+    this.#channels = new ChannelKeys(privateKeys, ticketKeyStore);
     this.#replayStore = replayStore;
     this.#headerNames = new Set([
       ...SEALED_HEADERS,
@@ -101,10 +105,14 @@ export class SealedMode {
     return { keys: await this.#channels.published };
   }
 
+  close(): void {
+    this.#channels.close();
+  }
+
   /** Seals the response and restores all of the request but its body, for which it gives the opener. */
   async open(req: Request, res: Response, options: SealOptions): Promise<BodyOpener | undefined> {
     const wrapped = String(req.headers[SEALED_KEY]);
-    const key = this.#channels.known(wrapped) ?? (await this.#unwrap(wrapped));
+    const key = this.#channels.known(wrapped) ?? (await this.#openChannel(wrapped, req));
     const claims = openClaims(key, String(req.headers[SEALED_REQUEST]));
     new ResponseSeal(res, sealerFor(key, claims.jti), options);
 
@@ -116,10 +124,9 @@ export class SealedMode {
     return bodyOpener(req, claims, key);
   }
 
-  async #unwrap(wrapped: string): Promise<Uint8Array> {
-    const key = await this.#channels.unwrap(wrapped).catch(() => {
-      throw refusal('DecryptionFailed');
-    });
+  async #openChannel(sealedKey: string, req: Request): Promise<Uint8Array> {
+    const sender = clientKey(clientAddress(req));
+    const key = await this.#channels.open(sealedKey, sender).catch(refuseChannel);
     if (!key) throw refusal('UnknownKey');
     return key;
   }

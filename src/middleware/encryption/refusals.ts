@@ -1,5 +1,8 @@
 import { ApiError } from '../../abstractions/ApiError.ts';
 
+/** Holding a 429 back keeps a flood from taking the event loop from other callers. */
+export const REFUSAL_DELAY_MS = 250;
+
 const REFUSALS = {
   EncryptionRequired: [400, 'This service takes only encrypted exchanges'],
   EncryptionUnavailable: [400, 'This service does not have that kind of encryption turned on'],
@@ -12,6 +15,7 @@ const REFUSALS = {
     429,
     'Too many envelopes with new salts: reuse one salt, and wait for Retry-After',
   ],
+  TooManyChannels: [429, 'Too many new channels at once: reuse one, and wait for Retry-After'],
   EncryptionMisplaced: [500, 'encryption() is mounted in the wrong place'],
   EncryptionBusy: [503, 'Keys are used up faster than they can be derived'],
   ReplayCheckUnavailable: [

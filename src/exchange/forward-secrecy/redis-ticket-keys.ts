@@ -1,0 +1,28 @@
+import { createHash } from 'node:crypto';
+import type { TicketKeyStore } from '../../abstractions/TicketKeyStore.ts';
+import type { Redis } from '../../lib/Redis.ts';
+import { TICKET_KEY_LIFE_MS } from './TicketKey.ts';
+
+/** A set of names. Each value has a Redis key of its own, so that Redis deletes it on time. */
+const INDEX = 'sealwire:ticket-keys';
+const redisKey = (name: string): string => `sealwire:ticket-key:${name}`;
+
+export function redisTicketKeyStore(redis: Redis): TicketKeyStore {
+  return {
+    async add(value, ttlMs) {
+      const name = createHash('sha256').update(value).digest('base64url');
+      await redis.pipeline([
+        ['SET', redisKey(name), value, 'PX', String(ttlMs)],
+        ['SADD', INDEX, name],
+        ['PEXPIRE', INDEX, String(TICKET_KEY_LIFE_MS)],
+      ]);
+    },
+    async list() {
+      const names = (await redis.send(['SMEMBERS', INDEX])) as string[];
+      const values = await redis.pipeline(names.map((name) => ['GET', redisKey(name)]));
+      const expired = names.filter((_name, index) => values[index] === null);
+      if (expired.length > 0) await redis.send(['SREM', INDEX, ...expired]);
+      return values.filter((value) => typeof value === 'string');
+    },
+  };
+}
