@@ -23,8 +23,10 @@ import { accessLog } from './middleware/access-log.ts';
 import { parseForm } from './middleware/body/form.ts';
 import { crossOrigin } from './middleware/cors.ts';
 import { errorHandler } from './middleware/error-handler.ts';
+import { refuseShed } from './middleware/load-shedding.ts';
 import { requestId } from './middleware/request-id.ts';
 import { securityHeaders } from './middleware/security-headers.ts';
+import { tracing } from './middleware/tracing.ts';
 import { wellFormed } from './middleware/well-formed.ts';
 import {
   isErrorHandler,
@@ -68,6 +70,8 @@ export class App<Settings extends LoadedConfig = Config> {
   readonly routes: readonly Route[];
   /** @internal */
   readonly description: ApiDescription;
+  /** @internal */
+  readonly strict: boolean;
   readonly #features: readonly Feature[];
   readonly #health: HealthController;
   #closing: Promise<void> | undefined;
@@ -132,6 +136,7 @@ export class App<Settings extends LoadedConfig = Config> {
     this.log = logger;
     this.metrics = metrics?.registry ?? new Registry();
     this.services = services;
+    this.strict = options.strict ?? false;
     this.#features = [options, ...builtIns];
     this.#health = new HealthController(
       this.#features.flatMap(({ readiness = {} }) => Object.entries(readiness)),
@@ -172,8 +177,8 @@ export class App<Settings extends LoadedConfig = Config> {
     return (this.#closing ??= closeFeatures([...this.#features, { onClose: this.services.close }]));
   }
 
-  #wire(controllers: BaseController[], { strict = false, middleware = [] }: AppOptions): void {
-    const { express: app, log } = this;
+  #wire(controllers: BaseController[], { middleware = [] }: AppOptions): void {
+    const { express: app, log, strict } = this;
     const { config, logger, metrics, limiter, encryption, authenticator } = this.services;
     const shared = {
       encryption,
@@ -191,6 +196,7 @@ export class App<Settings extends LoadedConfig = Config> {
       .set('query parser', parseForm);
     checkJsonAnswers(app);
     app.use(
+      tracing(),
       requestId(logger),
       accessLog(logger, metrics),
       securityHeaders(config.NODE_ENV === 'production'),
@@ -199,6 +205,7 @@ export class App<Settings extends LoadedConfig = Config> {
     );
     mount(app, this.#health, shared);
     app.use(
+      refuseShed(this.description.errorFormat, () => metrics?.shed.inc()),
       limiter({ max: config.RATE_LIMIT_MAX, windowMs: config.RATE_LIMIT_WINDOW_MS }),
       encryption.decrypt,
     );

@@ -63,6 +63,7 @@ export const settings = z.object({
   KEEP_ALIVE_TIMEOUT_MS: milliseconds().default(65_000),
   HEADERS_TIMEOUT_MS: milliseconds().optional(),
   REQUEST_TIMEOUT_MS: milliseconds().default(30_000),
+  MAX_EVENT_LOOP_DELAY_MS: milliseconds(0).optional(),
   SHUTDOWN_DELAY_MS: milliseconds(0).default(0),
   SHUTDOWN_TIMEOUT_MS: milliseconds().default(10_000),
   REDIS_URL: redisUrl.optional(),

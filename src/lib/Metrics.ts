@@ -1,6 +1,5 @@
 import { collectDefaultMetrics, Counter, Histogram, Registry } from 'prom-client';
-
-const METHODS = new Set(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']);
+import { knownMethod } from './http-method.ts';
 
 /** Every label comes from a fixed set: no request can make a new series of its own. */
 export class Metrics {
@@ -24,6 +23,7 @@ export class Metrics {
     'sealwire_rate_limit_refusals_total',
     'Requests over the rate limit',
   );
+  readonly shed = this.#counter('sealwire_shed_requests_total', 'Requests refused under overload');
   readonly keyDerivations = this.#counter(
     'sealwire_key_derivations_total',
     'PBKDF2 derivations',
@@ -50,7 +50,7 @@ export class Metrics {
 
   /** `route` is a declared template, never a path. */
   request(requestMethod: string, route: string, status: number, seconds: number): void {
-    const method = METHODS.has(requestMethod) ? requestMethod : 'OTHER';
+    const method = knownMethod(requestMethod) ?? 'OTHER';
     this.#requests.inc({ method, route, status });
     this.#duration.observe({ method, route }, seconds);
   }

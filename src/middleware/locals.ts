@@ -1,3 +1,4 @@
+import type { Span } from '@opentelemetry/api';
 import type { Response } from 'express';
 import type { LogContext } from '../lib/logger/Logger.ts';
 
@@ -5,6 +6,7 @@ import type { LogContext } from '../lib/logger/Logger.ts';
 export interface Locals {
   logContext: LogContext;
   ip: string;
+  span?: Span;
   /** The template of the route that matched. */
   route?: string;
   /** The methods that this path does take, when the request's is not among them. */

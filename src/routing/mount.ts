@@ -8,6 +8,7 @@ import { compression } from '../middleware/compression.ts';
 import type { Encryption } from '../middleware/encryption/Encryption.ts';
 import { locals } from '../middleware/locals.ts';
 import type { Limiters } from '../middleware/rate-limit.ts';
+import { traceRoute } from '../middleware/tracing.ts';
 import { lenientAnswers, strictAnswers } from './answers.ts';
 import type { BaseController } from './BaseController.ts';
 import { errorMakers } from './declared-errors.ts';
@@ -41,6 +42,7 @@ function begin(route: Route, services: RouteServices): RequestHandler {
   const setup = { errors: errorMakers(route.errors), log: services.log, timeoutMs };
   return function beginVisit(req, res, next) {
     locals(res).route = route.path;
+    traceRoute(res, route.path);
     Visit.begin(req, res, setup);
     if (timeoutMs > services.timeoutMs) req.socket.setTimeout(timeoutMs + STALL_MARGIN_MS);
     next();

@@ -7,12 +7,14 @@ import { PLAIN_TARGET } from '../exchange/protocol.ts';
 import { afterEarlierAnswers, isPipelined } from '../middleware/pipelining.ts';
 import { answerClientError } from './client-error.ts';
 import { Connections } from './Connections.ts';
-import { RequestBatch } from './RequestBatch.ts';
+import { overloadPolicy } from './overload.ts';
+import { RequestQueue } from './RequestQueue.ts';
 
 /** Node checks its timeouts only this often; its default is 30 s. */
 const CHECK_INTERVAL_MS = 1000;
 /** Lets the 408 and the 503 for a slow request go out before its socket counts as stalled. */
 const STALL_MARGIN_MS = 5000;
+const PROBE = /^\/(?:healthz|readyz)\/?(?:\?|$)/;
 
 /**
  * Express sets the prototype of every request and response, which ruins V8's inline caches. Objects
@@ -35,10 +37,12 @@ function originForm(target: string): string {
   return url?.pathname.startsWith('/') ? url.pathname + url.search : '/*';
 }
 
-export function apiServer({ express, services: { config }, description, log }: App<LoadedConfig>): {
+export function apiServer(app: App<LoadedConfig>): {
   server: Server;
   connections: Connections;
 } {
+  const { express, description, log, strict } = app;
+  const { config } = app.services;
   const server = createServer({
     ...(expressClasses(express) as object),
     keepAliveTimeout: config.KEEP_ALIVE_TIMEOUT_MS,
@@ -48,7 +52,11 @@ export function apiServer({ express, services: { config }, description, log }: A
     requireHostHeader: false,
   });
   const connections = new Connections(server, config.REQUEST_TIMEOUT_MS + STALL_MARGIN_MS);
-  const batch = new RequestBatch(express);
+  const queue = new RequestQueue(
+    express,
+    overloadPolicy(config.MAX_EVENT_LOOP_DELAY_MS, strict, log),
+  );
+  server.on('connection', (socket: Socket) => queue.watch(socket));
 
   const handle = (req: IncomingMessage, res: ServerResponse): void => {
     // It arrived behind an answer that is closing the connection.
@@ -56,13 +64,14 @@ export function apiServer({ express, services: { config }, description, log }: A
     const { url = '' } = req;
     if (!PLAIN_TARGET.test(url)) req.url = originForm(url);
     connections.track(res);
-    if (isPipelined(res)) afterEarlierAnswers(res, () => batch.add(res));
-    else batch.add(res);
+    if (isPipelined(res)) afterEarlierAnswers(res, () => queue.add(res));
+    else if (req.method === 'GET' && PROBE.test(url)) express(req, res);
+    else queue.add(res);
   };
   server.on('request', handle).on('checkExpectation', handle);
   server.on('clientError', (error, socket: Socket) => {
     // The fault may be in the body of a request that has no id or log line yet.
-    batch.start();
+    queue.startRequestOn(socket);
     answerClientError(error, socket, connections.responseOn(socket), description.errorFormat, log);
   });
   return { server, connections };

@@ -13,6 +13,8 @@ export const TEST_SETTINGS = {
   PORT: '0',
   LOG_DIR: 'off',
   RATE_LIMIT_MAX: '1000000',
+  // Other tests may hold up the machine.
+  MAX_EVENT_LOOP_DELAY_MS: '60000',
   EXPOSE_SECRETS_ROUTES: 'false',
 };
 

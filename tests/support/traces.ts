@@ -4,8 +4,11 @@ import { expect } from '@jest/globals';
 import { spawnService } from './process.ts';
 import { until } from './until.ts';
 
-export const spawnTraced = (env) =>
-  spawnService(env, { args: [resolve('tests/fixtures/traced-service.js')] });
+export const spawnTraced = (env, sdk = resolve('tests/fixtures/tracing-sdk.js')) =>
+  spawnService(
+    { INSTRUMENT_HTTP: 'true', ...env },
+    { args: ['--import', sdk, resolve('tests/fixtures/traced-service.js')] },
+  );
 
 export const newTraceIds = (count) =>
   Array.from({ length: count }, () => randomBytes(16).toString('hex'));

@@ -13,6 +13,7 @@ import { maskSecrets, spellings } from './sensitive.ts';
 export interface LogContext {
   requestId: string;
   traceId: string | undefined;
+  spanId?: string | undefined;
 }
 
 export interface Access {
@@ -69,7 +70,7 @@ export class Logger implements Log {
 
   /** Takes known, flat fields, and so skips the walk through them that other lines get. */
   access(
-    { requestId, traceId }: LogContext,
+    { requestId, traceId, spanId }: LogContext,
     { method, path, status, durationMs, ip, userAgent }: Access,
   ): void {
     this.#winston.log({
@@ -78,6 +79,7 @@ export class Logger implements Log {
       timestamp: this.#timestamp(),
       requestId,
       traceId,
+      spanId,
       method,
       path: maskSecrets(path, this.#secrets),
       status,
