@@ -1,17 +1,44 @@
-import type { RequestHandler, Response } from 'express';
+import { createHash } from 'node:crypto';
+import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { z } from 'zod';
 import type { ApiError } from './abstractions/ApiError.ts';
 import type { ReplayHistory, ReplayStore } from './abstractions/ReplayStore.ts';
 import type { TicketKeyStore } from './abstractions/TicketKeyStore.ts';
 import { byteSize, privateKeys, secret } from './config/values.ts';
 import { EPOCH_DEFAULTS } from './exchange/KeyEpochs.ts';
-import { JWKS_PATH, SEALED_RESPONSE, X_ENCRYPTED } from './exchange/protocol.ts';
+import {
+  JWKS_PATH,
+  SEALED_KEY,
+  SEALED_REQUEST,
+  SEALED_RESPONSE,
+  X_ENCRYPTED,
+} from './exchange/protocol.ts';
 import { MemoryReplayStore } from './exchange/replay/MemoryReplayStore.ts';
+import { hasBody } from './middleware/body/read.ts';
 import { ClassicMode } from './middleware/encryption/ClassicMode.ts';
-import { Encryption } from './middleware/encryption/Encryption.ts';
+import { missedItsParser } from './middleware/encryption/earlier-parser.ts';
+import { Encryption, modeOf } from './middleware/encryption/Encryption.ts';
+import { refusal } from './middleware/encryption/refusals.ts';
+import { sealOf } from './middleware/encryption/ResponseSeal.ts';
 import { SealedMode } from './middleware/encryption/SealedMode.ts';
 
 export type { ReplayHistory, ReplayStore, TicketKeyStore };
+
+/**
+ * The request headers that an encrypted call from a web page needs, for an app that lists them.
+ *
+ * @example
+ * app.use(cors({ allowedHeaders: [...CORS_ALLOWED_HEADERS, 'x-tenant'] }));
+ */
+export const CORS_ALLOWED_HEADERS: readonly string[] = [
+  'content-type',
+  SEALED_KEY,
+  SEALED_REQUEST,
+  X_ENCRYPTED,
+];
+
+/** The response headers that a web page must be able to read, for a gateway that answers CORS itself. */
+export const CORS_EXPOSED_HEADERS: readonly string[] = [X_ENCRYPTED, SEALED_RESPONSE];
 
 export interface EncryptionOptions {
   /** Turns classic encryption on. */
@@ -23,6 +50,11 @@ export interface EncryptionOptions {
   keyMaxUses?: number;
   /** Turns the sealed exchange on: P-256 keys as PEM, JWK or base64, current key first. A list, or comma-separated. */
   privateKeys?: string | string[];
+  /**
+   * The app's own public keys as JWKs, or a function that gives them. `/.well-known/jwks.json`
+   * lists them after those of the sealed exchange.
+   */
+  otherKeys?: readonly object[] | (() => readonly object[] | Promise<readonly object[]>);
   /** Header names that clients may seal, beside the standard ones. */
   sealedHeaders?: string[];
   /** Default: this process's memory. Replicas need one that they share. */
@@ -40,6 +72,15 @@ export interface EncryptionOptions {
 
 const isFunction = (value: unknown): boolean => typeof value === 'function';
 
+const publicKeys = z.array(
+  z
+    .looseObject({ kty: z.string() })
+    .refine(
+      (key) => !['d', 'k', 'priv'].some((name) => name in key),
+      'Only public keys may be published',
+    ),
+);
+
 // Strict, because a misspelt option could leave a protection off.
 const checkedOptions = z
   .strictObject({
@@ -53,6 +94,7 @@ const checkedOptions = z
       .max(2 ** 32)
       .default(EPOCH_DEFAULTS.maxUses),
     privateKeys: z.preprocess(String, privateKeys).optional(),
+    otherKeys: z.union([publicKeys, z.custom<() => unknown>(isFunction)]).default([]),
     sealedHeaders: z.array(z.string()).default([]),
     replayStore: z
       .custom<ReplayStore>((store) => isFunction((store as { record?: unknown } | null)?.record))
@@ -77,10 +119,10 @@ const checkedOptions = z
 /** Anyone can provoke a refusal, so a faulty hook must not end the process. */
 async function report(
   hook: ((refusal: ApiError) => unknown) | undefined,
-  refusal: ApiError,
+  refused: ApiError,
 ): Promise<void> {
   try {
-    await hook?.(refusal);
+    await hook?.(refused);
   } catch (error) {
     process.emitWarning(`The onRefusal of encryption() failed: ${String(error)}`);
   }
@@ -88,10 +130,33 @@ async function report(
 
 function exposeHeaders(res: Response): void {
   if (res.hasHeader('access-control-allow-origin'))
-    res.append('Access-Control-Expose-Headers', `${X_ENCRYPTED},${SEALED_RESPONSE}`);
+    res.append('Access-Control-Expose-Headers', CORS_EXPOSED_HEADERS.join());
 }
 
-/** Both modes, for an existing Express 4 or 5 app. Mount it after `cors()` and before body parsers. */
+const DEMANDS_MET = Symbol('sealwire.demandsMet');
+
+/** Notes what the `encryption()` that took its request demands of a caller. */
+type MarkedResponse = Response & { [DEMANDS_MET]?: string };
+
+/** Equal for two middlewares if a request that has passed one needs nothing from the other. */
+function demandsOf(given: z.output<typeof checkedOptions>): string {
+  const keys = given.privateKeys?.map((key) => key.export({ format: 'jwk' }).x);
+  const demands = [given.secret, given.fallbackSecrets, keys, given.sealedHeaders];
+  return createHash('sha256').update(JSON.stringify(demands)).digest('base64');
+}
+
+/** Goes on to `step`, unless the step before it has failed. */
+function onSuccess(next: NextFunction, step: () => void): NextFunction {
+  return (failure?: unknown) => (failure ? next(failure) : step());
+}
+
+/**
+ * Both modes, for an existing Express 4 or 5 app. Mount it after `cors()` and before body parsers.
+ *
+ * @example
+ * app.use(encryption({ privateKeys: process.env.ENCRYPTION_PRIVATE_KEYS }));
+ * app.use(express.json());
+ */
 export function encryption(options: EncryptionOptions): RequestHandler {
   const { data, error } = checkedOptions.safeParse(options);
   if (error) throw new TypeError(`Invalid options for encryption():\n${z.prettifyError(error)}`);
@@ -99,6 +164,7 @@ export function encryption(options: EncryptionOptions): RequestHandler {
   const { secret, fallbackSecrets, salt, keyTtlMs: ttlMs, keyMaxUses: maxUses } = data;
   const {
     privateKeys,
+    otherKeys,
     sealedHeaders,
     ticketKeyStore,
     replayStore = new MemoryReplayStore(),
@@ -111,24 +177,56 @@ export function encryption(options: EncryptionOptions): RequestHandler {
       : undefined,
     sealed,
     required: data.requireEncryption,
-    onRefusal: (refusal) => void report(data.onRefusal, refusal),
+    onRefusal: (refused) => void report(data.onRefusal, refused),
   });
-  const { decrypt, enforce, encryptAnswer } = steps;
   const openBody = steps.openBody(data.bodyLimit);
+  const demands = demandsOf(data);
 
-  return function encryptExchange(req, res, next) {
+  async function publishKeys(mode: SealedMode, res: Response): Promise<void> {
+    const others = Array.isArray(otherKeys) ? otherKeys : publicKeys.parse(await otherKeys());
+    // Ours come first, because a client that has no pinned key takes the first.
+    res.set('Cache-Control', 'no-cache').json({ keys: [...(await mode.jwks()).keys, ...others] });
+  }
+
+  function afterOpening(req: Request, res: Response, next: NextFunction): void {
     if (sealed && ['GET', 'HEAD'].includes(req.method) && req.path === JWKS_PATH) {
-      sealed.jwks().then((keys) => res.set('Cache-Control', 'no-cache').json(keys), next);
+      publishKeys(sealed, res).catch(next);
+    } else if (sealOf(res) && hasBody(req) && missedItsParser(req, encryptExchange)) {
+      steps.refuse(refusal('EncryptionMisplaced', 'mount it before any body parser'), res, next);
+    } else {
+      steps.enforce(
+        req,
+        res,
+        onSuccess(next, () => steps.encryptAnswer(req, res, next)),
+      );
+    }
+  }
+
+  /** The request has passed this middleware before, or another one. */
+  function passAgain(req: Request, res: MarkedResponse, next: NextFunction): void {
+    if (res[DEMANDS_MET] !== demands) {
+      // To let it through would open this one's routes to those who hold the other's keys.
+      const detail = 'the request has passed another one, with other keys or sealedHeaders';
+      steps.refuse(refusal('EncryptionMisplaced', detail), res, next);
+    } else if (data.requireEncryption && hasBody(req) && !modeOf(req)) {
+      steps.refuse(refusal('EncryptionRequired'), res, next);
+    } else next();
+  }
+
+  function encryptExchange(req: Request, res: MarkedResponse, next: NextFunction): void {
+    if (sealOf(res)) {
+      passAgain(req, res, next);
       return;
     }
+    res[DEMANDS_MET] = demands;
     exposeHeaders(res);
-    decrypt(req, res, (failure?: unknown) => {
-      if (failure) next(failure);
-      else
-        openBody(req, res, (failure?: unknown) => {
-          if (failure) next(failure);
-          else enforce(req, res, () => encryptAnswer(req, res, next));
-        });
-    });
-  };
+    const opened = onSuccess(next, () => afterOpening(req, res, next));
+    steps.decrypt(
+      req,
+      res,
+      onSuccess(next, () => openBody(req, res, opened)),
+    );
+  }
+
+  return encryptExchange;
 }

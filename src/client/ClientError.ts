@@ -3,7 +3,7 @@ export type ClientErrorCode =
   /** The page has no WebCrypto. */
   | 'InsecureContext'
   | 'OutsideBaseUrl'
-  /** Classic encryption carries only JSON. */
+  /** The mode cannot carry this request. Classic encryption carries only JSON. */
   | 'UnsupportedPayload'
   | 'KeysUnavailable'
   /** The answer was not encrypted, so anyone may have written it. */

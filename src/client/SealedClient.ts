@@ -1,4 +1,4 @@
-import { isWrite, MAX_CLOCK_SKEW_SECONDS } from '../exchange/protocol.ts';
+import { isWrite, MAX_CLOCK_SKEW_SECONDS, METHOD_OVERRIDES } from '../exchange/protocol.ts';
 import type { Channel } from './channel.ts';
 import { ClientError } from './ClientError.ts';
 import { errorName, type Mode, type PlainRequest } from './exchange.ts';
@@ -53,6 +53,11 @@ export class SealedClient implements Mode {
       [...outer].filter(([name]) => this.#sealedHeaders.includes(name)),
     );
     for (const name of Object.keys(inner)) outer.delete(name);
+    const override = METHOD_OVERRIDES.find((name) => outer.has(name));
+    if (override) {
+      const message = `The service ignores ${override} unless it is sealed: use the real method, or name the header in sealedHeaders on both sides`;
+      throw new ClientError('UnsupportedPayload', message);
+    }
     const path = url.pathname.slice(this.#basePath.length) || '/';
     const call = { url, send, method, target: path + url.search, inner, outer, body };
 
@@ -101,14 +106,17 @@ export class SealedClient implements Mode {
     const attempt = await sealRequest(channel, call);
     const { method, headers, body } = attempt;
     const wire = await call.send(call.url.origin + call.url.pathname, { method, headers, body });
-    const { response, iat, form } = await openResponse(wire, channel.key, attempt).catch(
-      async (error: unknown) => {
-        if (!isUnknownKey(error, method)) throw error;
-        await this.#drop(channel);
-        error.message += '. The service may not hold the key that this was sealed to';
-        throw error;
-      },
-    );
+    const { response, iat, form } = await openResponse(
+      wire,
+      channel.key,
+      attempt,
+      call.url.search,
+    ).catch(async (error: unknown) => {
+      if (!isUnknownKey(error, method)) throw error;
+      await this.#drop(channel);
+      error.message += '. The service may not hold the key that this was sealed to';
+      throw error;
+    });
     channel.clock.set(iat);
 
     if (response.status < 400 || form === 'stream') return { response };

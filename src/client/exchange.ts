@@ -18,17 +18,33 @@ export interface Mode {
   exchange(request: PlainRequest): Promise<Response>;
 }
 
+/** The exchange's own refusals are far shorter. */
+const MAX_ERROR_LENGTH = 16_384;
+
 /** The `name` of an error in the service's format. */
-export function errorName(text: string | undefined): string | undefined {
-  return /^\{"status":\d+,"name":"(\w{1,64})"/.exec(text?.replace(/\s/g, '') ?? '')?.[1];
+export function errorName(text = ''): string | undefined {
+  if (text.length > MAX_ERROR_LENGTH) return undefined;
+  try {
+    const { status, name } = JSON.parse(text) as { status?: unknown; name?: unknown };
+    // The name goes into messages, and anyone may have written a plain answer.
+    const isError =
+      typeof status === 'number' && typeof name === 'string' && /^\w{1,64}$/.test(name);
+    return isError ? name : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
-export function unencrypted({ status, type }: Response, text: string): ClientError {
+export function unencrypted({ status, type }: Response, text: string, hint = ''): ClientError {
   const answer = type === 'opaqueredirect' ? 'a redirect' : `${status} ${errorName(text) ?? ''}`;
-  return new ClientError('UnencryptedResponse', `The answer is not encrypted: ${answer.trim()}`, {
-    status,
-    text,
-  });
+  return new ClientError(
+    'UnencryptedResponse',
+    `The answer is not encrypted: ${answer.trim()}${hint}`,
+    {
+      status,
+      text,
+    },
+  );
 }
 
 export function invalidResponse({ status }: Response, why: string): ClientError {
@@ -39,8 +55,10 @@ export function decryptedResponse(
   wire: Response,
   body: Uint8Array | ReadableStream<Uint8Array> | null,
   contentType: string | undefined,
+  sealedQuery = '',
 ): Response {
-  const { status, statusText, url } = wire;
+  const { status, statusText } = wire;
+  const url = wire.url && wire.url + sealedQuery;
   const headers = new Headers(wire.headers);
   for (const name of [
     'content-type',

@@ -1,11 +1,14 @@
 import { compactDecrypt } from 'jose/jwe/compact/decrypt';
 import { ChunkReader } from '../crypto/chunks.ts';
 import { decodeBase64 } from '../crypto/platform/index.ts';
-import { isBodiless, JOSE, SEALED_RESPONSE } from '../exchange/protocol.ts';
+import { isBodiless, JOSE, SEALED_REQUEST, SEALED_RESPONSE } from '../exchange/protocol.ts';
 import { decryptedResponse, invalidResponse, unencrypted } from './exchange.ts';
 import type { Attempt } from './seal-request.ts';
 
 const CHANGED = 'it was changed or cut off, or belongs to another request';
+
+/** The longest header line that nginx and Apache take unless they are told otherwise, less its name. */
+const USUAL_HEADER_LIMIT = 8170;
 
 interface Opened {
   header: Record<string, unknown>;
@@ -40,15 +43,23 @@ function openStream(wire: Response, streamKey: Uint8Array): ReadableStream<Uint8
   );
 }
 
+function sizeHint({ status }: Response, sent: Headers): string {
+  const { length } = sent.get(SEALED_REQUEST) ?? '';
+  return length > USUAL_HEADER_LIMIT && (status === 400 || status === 431)
+    ? `. The query and sealed headers make a Sealed-Request header of ${length} bytes, which may be over a proxy's or the service's limit`
+    : '';
+}
+
 /** Gives the answer only if the service sealed it for this very attempt. */
 export async function openResponse(
   wire: Response,
   key: CryptoKey,
-  { jti, method }: Attempt,
+  { jti, method, headers }: Attempt,
+  sealedQuery: string,
 ): Promise<{ response: Response; iat: number; form: string }> {
   const inHeader = wire.headers.get(SEALED_RESPONSE);
   if (inHeader === null && !wire.headers.get('content-type')?.startsWith(JOSE))
-    throw unencrypted(wire, await wire.text());
+    throw unencrypted(wire, await wire.text(), sizeHint(wire, headers));
 
   const { header = {}, plaintext } = (await openJwe(inHeader ?? (await wire.text()), key)) ?? {};
   const { iat, cty } = header;
@@ -66,5 +77,5 @@ export async function openResponse(
 
   const body = form === 'stream' ? openStream(wire, plaintext) : form === 'body' ? plaintext : null;
   const contentType = typeof cty === 'string' ? cty : undefined;
-  return { response: decryptedResponse(wire, body, contentType), iat, form };
+  return { response: decryptedResponse(wire, body, contentType, sealedQuery), iat, form };
 }

@@ -12,12 +12,20 @@ export const JWKS_PATH = '/.well-known/jwks.json';
 export const SEALED_HEADERS: readonly string[] = [
   'authorization',
   'x-encryption-key',
+  'content-encoding',
   'range',
   'if-match',
   'if-none-match',
   'if-modified-since',
   'if-unmodified-since',
   'if-range',
+];
+
+/** With these a proxy could change a sealed request's method, so they never count from outside. */
+export const METHOD_OVERRIDES: readonly string[] = [
+  'x-http-method-override',
+  'x-http-method',
+  'x-method-override',
 ];
 
 /** A path and query in printable ASCII, with no fragment: Express routes it as it stands. */

@@ -6,6 +6,7 @@ import { prepareError } from '../prepare-error.ts';
 import type { ClassicMode } from './ClassicMode.ts';
 import { decryptBody } from './open-body.ts';
 import { refusal } from './refusals.ts';
+import { replaceHeaders, type HeaderChanges } from './request-headers.ts';
 import { ResponseSeal, sealOf, type SealOptions } from './ResponseSeal.ts';
 import type { SealedMode } from './SealedMode.ts';
 import type { Sealer } from './Sealer.ts';
@@ -28,6 +29,12 @@ type EncryptedRequest = Request & { [CLOSED_BODY]?: (limit: number) => Promise<v
  */
 const CLASSIC_DROPS = ['accept-encoding', 'range', 'if-none-match'];
 
+/** How the request says that it was encrypted, if it does. */
+export function modeOf({ headers }: Request): 'sealed' | 'classic' | undefined {
+  if (headers[SEALED_KEY] !== undefined || headers[SEALED_REQUEST] !== undefined) return 'sealed';
+  return String(headers[X_ENCRYPTED]).toLowerCase() === 'true' ? 'classic' : undefined;
+}
+
 /** The encryption steps of a request, for the service and for `sealwire/express` alike. */
 export class Encryption {
   readonly #setup: EncryptionSetup;
@@ -41,10 +48,10 @@ export class Encryption {
 
   /** Opens all of an encrypted request but its body, and leaves its seal on the response. */
   readonly decrypt: RequestHandler = (req, res, next) => {
-    const { headers } = req;
-    if (headers[SEALED_KEY] !== undefined || headers[SEALED_REQUEST] !== undefined) {
+    const mode = modeOf(req);
+    if (mode === 'sealed') {
       this.#continueAfter(this.#openSealed(req, res), res, next);
-    } else if (String(headers[X_ENCRYPTED]).toLowerCase() === 'true') {
+    } else if (mode === 'classic') {
       this.#continueAfter(this.#openClassic(req, res), res, next);
     } else {
       // Or a cache would give this answer to an encrypted request, whose client refuses it.
@@ -74,7 +81,7 @@ export class Encryption {
   readonly enforce: RequestHandler = (req, res, next) => {
     const { required, classic } = this.#setup;
     if (required && !sealOf(res) && (!classic || hasBody(req)))
-      this.#refuse(refusal('EncryptionRequired'), res, next);
+      this.refuse(refusal('EncryptionRequired'), res, next);
     else next();
   };
 
@@ -116,12 +123,12 @@ export class Encryption {
   #continueAfter(step: Promise<void>, res: Response, next: NextFunction): void {
     step.then(
       () => next(),
-      (error: unknown) => this.#refuse(error, res, next),
+      (error: unknown) => this.refuse(error, res, next),
     );
   }
 
   /** Answers here, since clients read the codes and an app's own error handler has another format. */
-  #refuse(error: unknown, res: Response, next: NextFunction): void {
+  refuse(error: unknown, res: Response, next: NextFunction): void {
     if (!(error instanceof ApiError) || res.headersSent) {
       next(error);
       return;
@@ -131,16 +138,13 @@ export class Encryption {
   }
 }
 
-function sealClassic(
-  { headers, method }: Request,
-  res: Response,
-  sealer: Sealer,
-  options: SealOptions,
-): void {
+function sealClassic(req: Request, res: Response, sealer: Sealer, options: SealOptions): void {
+  const { headers, method } = req;
   // "Create only" tests no guess, and a write must not lose its condition.
   const createsOnly = headers['if-none-match'] === '*' && isWrite(method);
+  const changes: HeaderChanges = new Map();
   for (const name of CLASSIC_DROPS)
-    if (name in headers && !(createsOnly && name === 'if-none-match'))
-      Reflect.deleteProperty(headers, name);
+    if (name in headers && !(createsOnly && name === 'if-none-match')) changes.set(name, undefined);
+  if (changes.size > 0 || X_ENCRYPTED in headers) replaceHeaders(req, changes, [X_ENCRYPTED]);
   new ResponseSeal(res, sealer, options);
 }

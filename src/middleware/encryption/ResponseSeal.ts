@@ -40,6 +40,8 @@ export class ResponseSeal implements Interceptor {
   #held: Buffer[] = [];
   #heldBytes = 0;
   #heldStatus: number | undefined;
+  /** How much more the handler has promised in its Content-Length, which is not sent. */
+  #owedBytes: number | undefined;
   #ended = false;
   #writesLater = false;
 
@@ -76,6 +78,7 @@ export class ResponseSeal implements Interceptor {
   }
 
   write(data: Buffer, done: (() => void) | undefined): boolean {
+    this.#count(data);
     if (!this.#ended && !this.#stream && !this.#isBodiless() && data.length > 0) this.#begin(data);
     const chunks = this.#ended ? [] : (this.#stream?.write(data) ?? []);
     if (chunks.length > 0) return this.#wire.write(chunkBytes(chunks), done);
@@ -85,6 +88,12 @@ export class ResponseSeal implements Interceptor {
 
   end(data: Buffer | string): void {
     if (this.#ended) return;
+    // Such as a file that shrank while it was sent. Encrypted, the part would pass for the whole.
+    if (this.#count(data) > 0 && !this.#isBodiless()) {
+      this.#ended = true;
+      this.#res.destroy();
+      return;
+    }
     if (this.#stream) {
       this.#ended = true;
       this.#wire.end(chunkBytes([...this.#stream.write(Buffer.from(data)), this.#stream.end()]));
@@ -97,6 +106,13 @@ export class ResponseSeal implements Interceptor {
     }
     const body = this.#held.length > 0 ? Buffer.concat([...this.#held, Buffer.from(data)]) : data;
     if (this.#isBodiless() || body.length === 0 || !this.#refuseIfUnfit()) this.#send(body);
+  }
+
+  /** Gives the bytes that are still owed after `data`. */
+  #count(data: Buffer | string): number {
+    this.#owedBytes ??= Number(this.#res.getHeader('content-length') ?? 0);
+    if (this.#owedBytes > 0) this.#owedBytes -= Buffer.byteLength(data);
+    return this.#owedBytes;
   }
 
   #begin(data: Buffer): void {

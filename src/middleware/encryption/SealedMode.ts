@@ -22,8 +22,9 @@ import { refuseChannel } from './channel-refusals.ts';
 import type { BodyOpener } from './open-body.ts';
 import { refusal } from './refusals.ts';
 import { ResponseSeal, type SealOptions } from './ResponseSeal.ts';
-import { bodyOpener, restoreHeaders, restoreTarget } from './restore-request.ts';
+import { bodyOpener, restoreHeaders, restoreTarget, splitTarget } from './restore-request.ts';
 import { parseClaims, type Claims } from './sealed-claims.ts';
+import { SealedQuery } from './SealedQuery.ts';
 import type { Sealer } from './Sealer.ts';
 
 /** An `iat` is good for 120 s in all; the rest is for replicas whose clocks differ. */
@@ -39,13 +40,15 @@ export interface SealedOptions {
 
 const nowInSeconds = (): number => Math.floor(Date.now() / 1000);
 
-function sealerFor(key: Uint8Array, jti: string): Sealer {
+function sealerFor(key: Uint8Array, { jti, target }: Claims): Sealer {
+  const query = splitTarget(target)[1].slice(1);
   const seal = (
     res: ServerResponse,
     form: string,
     plaintext: Uint8Array | string,
   ): string | Buffer => {
     const cty = res.getHeader('content-type');
+    if (query) new SealedQuery(query).hideFrom(res);
     return sealDirect(
       key,
       {
@@ -80,7 +83,7 @@ function sealerFor(key: Uint8Array, jti: string): Sealer {
       res.setHeader(SEALED_RESPONSE, String(seal(res, 'stream', streamKey)));
       res.setHeader('content-type', 'application/octet-stream');
       // Node stops choosing this by itself once a Content-Length has been removed.
-      if (res.req.httpVersion !== '1.0') res.setHeader('transfer-encoding', 'chunked');
+      if (res.useChunkedEncodingByDefault) res.setHeader('transfer-encoding', 'chunked');
       return new ChunkWriter(streamKey, encryptGcm);
     },
   };
@@ -114,7 +117,7 @@ export class SealedMode {
     const wrapped = String(req.headers[SEALED_KEY]);
     const key = this.#channels.known(wrapped) ?? (await this.#openChannel(wrapped, req));
     const claims = openClaims(key, String(req.headers[SEALED_REQUEST]));
-    new ResponseSeal(res, sealerFor(key, claims.jti), options);
+    new ResponseSeal(res, sealerFor(key, claims), options);
 
     // Recorded before any other check, so that a copy which a proxy spoiled uses up the write.
     if (isWrite(claims.method)) await this.#record(claims.jti);

@@ -60,6 +60,15 @@ export function interceptResponse(res: ServerResponse, interceptor: Interceptor)
   // eslint-disable-next-line @typescript-eslint/unbound-method -- They are only called on `res`.
   const { writeHead, flushHeaders, write, end } = res;
   let releasing = false;
+  let lastPiece: Buffer | string | undefined;
+
+  /**
+   * An earlier middleware's `end` may send what it was given through `res.write`, at
+   * once or later. That is told from a handler's late write by its content, which is ciphertext.
+   */
+  function isLastPiece(data: Buffer): boolean {
+    return lastPiece !== undefined && !res.writableEnded && Buffer.from(lastPiece).includes(data);
+  }
 
   function onWriteHead(
     status: number,
@@ -81,6 +90,8 @@ export function interceptResponse(res: ServerResponse, interceptor: Interceptor)
 
   function onWrite(chunk: Chunk, encoding?: unknown, done?: unknown): boolean {
     const data = toBuffer(chunk, encoding);
+    if (isLastPiece(data))
+      return (write as Wire['write']).call(res, data, callbackIn(encoding, done));
     markBegun(res);
     return interceptor.write(data, callbackIn(encoding, done));
   }
@@ -117,6 +128,7 @@ export function interceptResponse(res: ServerResponse, interceptor: Interceptor)
     },
     end(data) {
       releasing = true;
+      lastPiece = data;
       end.call(res, data, 'latin1');
     },
     restore: () => void Object.assign(res, { writeHead, flushHeaders, write, end }),

@@ -42,11 +42,12 @@ function refill(
   req: IncomingMessage & { body?: unknown },
   { plaintext, contentType }: OpenedBody,
 ): void {
-  replaceHeaders(req, {
-    'transfer-encoding': undefined,
-    'content-type': contentType,
-    'content-length': String(plaintext.length),
-  });
+  const changes = new Map([
+    ['transfer-encoding', undefined],
+    ['content-type', contentType],
+    ['content-length', String(plaintext.length)],
+  ]);
+  replaceHeaders(req, changes);
   // serverless-http offers the bytes here as well.
   if (Buffer.isBuffer(req.body)) req.body = plaintext;
   req.unshift(plaintext);

@@ -2,25 +2,41 @@
 import type { IncomingMessage } from 'node:http';
 
 /** By lower-case name. `undefined` removes the header. */
-export type HeaderChanges = Record<string, string | undefined>;
+export type HeaderChanges = Map<string, string | undefined>;
 
-export function replaceHeaders(req: IncomingMessage, changes: HeaderChanges): void {
-  // Node makes these two from `rawHeaders` when they are first read, so they are read first.
-  const { headers, headersDistinct = {}, rawHeaders } = req;
+/**
+ * `spent` names the headers that told of an encryption which is now undone. They can still be read
+ * by name, but are in no list, or a proxy in the app would pass them on beside the plaintext.
+ */
+export function replaceHeaders(
+  req: IncomingMessage,
+  changes: HeaderChanges,
+  spent: readonly string[] = [],
+): void {
+  // Node makes the other two from `rawHeaders` when they are first read, so they are read first.
+  const { headers, rawHeaders } = req;
+  // Stand-ins for Node's request may lack this one.
+  const distinct = (req as Partial<IncomingMessage>).headersDistinct ?? {};
   const raw: string[] = [];
   for (let index = 0; index < rawHeaders.length; index += 2) {
     const name = rawHeaders[index] ?? '';
-    if (!Object.hasOwn(changes, name.toLowerCase())) raw.push(name, rawHeaders[index + 1] ?? '');
+    const lowerCase = name.toLowerCase();
+    if (!changes.has(lowerCase) && !spent.includes(lowerCase))
+      raw.push(name, rawHeaders[index + 1] ?? '');
   }
-  for (const [name, value] of Object.entries(changes)) {
+  for (const [name, value] of changes) {
     if (value === undefined) {
       Reflect.deleteProperty(headers, name);
-      Reflect.deleteProperty(headersDistinct, name);
+      Reflect.deleteProperty(distinct, name);
     } else {
       headers[name] = value;
-      headersDistinct[name] = [value];
+      distinct[name] = [value];
       raw.push(name, value);
     }
   }
-  rawHeaders.splice(0, rawHeaders.length, ...raw);
+  for (const name of spent) {
+    if (name in headers) Object.defineProperty(headers, name, { enumerable: false });
+    Reflect.deleteProperty(distinct, name);
+  }
+  req.rawHeaders = raw;
 }

@@ -2,37 +2,28 @@
 import type { Request } from 'express';
 import type { ApiError } from '../../abstractions/ApiError.ts';
 import { openDirect } from '../../exchange/direct-jwe.ts';
-import { PLAIN_TARGET } from '../../exchange/protocol.ts';
+import {
+  METHOD_OVERRIDES,
+  PLAIN_TARGET,
+  SEALED_KEY,
+  SEALED_REQUEST,
+} from '../../exchange/protocol.ts';
 import { hasBody } from '../body/read.ts';
 import type { BodyOpener } from './open-body.ts';
+import { isSamePath } from './path-spelling.ts';
 import { refusal } from './refusals.ts';
+import { replaceHeaders, type HeaderChanges } from './request-headers.ts';
 import type { Claims } from './sealed-claims.ts';
 
 const HEADER_VALUE = /^[\t -~\x80-\xff]*$/;
 /** Outer headers with which a proxy could change what the request means or what comes back. */
-const OVERRIDES = new Set([
-  'accept-encoding',
-  'content-encoding',
-  'x-http-method-override',
-  'x-http-method',
-  'x-method-override',
-]);
+const OVERRIDES = new Set(['accept-encoding', ...METHOD_OVERRIDES]);
 
 const invalid = (detail: string): ApiError => refusal('InvalidSealedRequest', detail);
 
-function splitTarget(target: string): [path: string, search: string] {
+export function splitTarget(target: string): [path: string, search: string] {
   const index = target.indexOf('?');
   return index === -1 ? [target, ''] : [target.slice(0, index), target.slice(index)];
-}
-
-/** Proxies may change how a path is percent-encoded, but not where its slashes are. */
-function samePath(a: string, b: string): boolean {
-  const decoded = (path: string): string => JSON.stringify(path.split('/').map(decodeURIComponent));
-  try {
-    return a === b || decoded(a) === decoded(b);
-  } catch {
-    return false;
-  }
 }
 
 export function restoreTarget(req: Request, { method, target }: Claims): void {
@@ -40,11 +31,13 @@ export function restoreTarget(req: Request, { method, target }: Claims): void {
   // Express cuts an absolute URL's host off `req.url` by its length, also after it is replaced below.
   if (!req.originalUrl.startsWith('/')) throw invalid('the path');
   if (target === req.url) return;
-  const [path, search] = splitTarget(target);
-  if (!PLAIN_TARGET.test(target) || !samePath(path, req.path)) throw invalid('the path');
+  const [sealedPath, search] = splitTarget(target);
+  const [path] = splitTarget(req.url);
+  if (!PLAIN_TARGET.test(target) || !PLAIN_TARGET.test(path) || !isSamePath(req, path, sealedPath))
+    throw invalid('the path');
 
-  // The sealed spelling is the one routed: Express tells /items/all from /items/%61ll.
-  req.url = target;
+  // The path stays as it arrived, because that is the spelling which earlier guards have judged.
+  req.url = path + search;
   req.originalUrl = splitTarget(req.originalUrl)[0] + search;
   // Express 4 has parsed the outer query already; Express 5 parses `req.url` when asked.
   if (Object.hasOwn(req, 'query')) {
@@ -58,21 +51,22 @@ export function restoreTarget(req: Request, { method, target }: Claims): void {
 }
 
 export function restoreHeaders(
-  { headers }: Request,
-  { headers: sealed }: Claims,
+  req: Request,
+  { headers: sealed = {} }: Claims,
   names: ReadonlySet<string>,
 ): void {
-  for (const name in headers)
-    if (names.has(name) || OVERRIDES.has(name)) Reflect.deleteProperty(headers, name);
-  if (sealed === undefined) return;
   if (typeof sealed !== 'object' || sealed === null || Array.isArray(sealed))
     throw invalid('headers must be an object');
+  const changes: HeaderChanges = new Map();
+  for (const name in req.headers)
+    if (names.has(name) || OVERRIDES.has(name)) changes.set(name, undefined);
   for (const [name, value] of Object.entries(sealed)) {
     if (!names.has(name)) throw invalid('it seals a header that this service does not take sealed');
     if (typeof value !== 'string' || !HEADER_VALUE.test(value))
       throw invalid('a sealed header is not valid');
-    headers[name] = value;
+    changes.set(name, value);
   }
+  replaceHeaders(req, changes, [SEALED_KEY, SEALED_REQUEST]);
 }
 
 /** Gives nothing if the request has no body. */
