@@ -171,12 +171,13 @@ export function encryption(options: EncryptionOptions): RequestHandler {
   } = data;
   const sealed =
     privateKeys && new SealedMode({ privateKeys, sealedHeaders, replayStore, ticketKeyStore });
+  const required = data.requireEncryption;
   const steps = new Encryption({
     classic: secret
       ? new ClassicMode({ secret, fallbackSecrets, salt, ttlMs, maxUses })
       : undefined,
     sealed,
-    required: data.requireEncryption,
+    required,
     onRefusal: (refused) => void report(data.onRefusal, refused),
   });
   const openBody = steps.openBody(data.bodyLimit);
@@ -208,7 +209,7 @@ export function encryption(options: EncryptionOptions): RequestHandler {
       // To let it through would open this one's routes to those who hold the other's keys.
       const detail = 'the request has passed another one, with other keys or sealedHeaders';
       steps.refuse(refusal('EncryptionMisplaced', detail), res, next);
-    } else if (data.requireEncryption && hasBody(req) && !modeOf(req)) {
+    } else if (required && hasBody(req) && !modeOf(req)) {
       steps.refuse(refusal('EncryptionRequired'), res, next);
     } else next();
   }

@@ -36,6 +36,8 @@ export const MAX_CLOCK_SKEW_SECONDS = 60;
 /** How long the ticket of a forward-secret channel is good for. */
 export const TICKET_LIFE_MS = 3_600_000;
 
+export const nowInSeconds = (): number => Math.floor(Date.now() / 1000);
+
 export function isWrite(method: string): boolean {
   return method !== 'GET' && method !== 'HEAD' && method !== 'OPTIONS';
 }

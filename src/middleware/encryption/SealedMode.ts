@@ -1,31 +1,25 @@
-import { randomBytes, type KeyObject } from 'node:crypto';
-import type { ServerResponse } from 'node:http';
+import type { KeyObject } from 'node:crypto';
 import type { Request, Response } from 'express';
 import type { ReplayStore } from '../../abstractions/ReplayStore.ts';
 import type { TicketKeyStore } from '../../abstractions/TicketKeyStore.ts';
 import { ChannelKeys, type PublicJwk } from '../../exchange/channel-keys.ts';
-import { ChunkWriter } from '../../crypto/chunks.ts';
-import { openDirect, sealDirect } from '../../exchange/direct-jwe.ts';
-import { KEY_BYTES } from '../../crypto/gcm.ts';
-import { encryptGcm } from '../../crypto/platform/node.ts';
+import { openDirect } from '../../exchange/direct-jwe.ts';
 import {
   isWrite,
-  JOSE,
   MAX_CLOCK_SKEW_SECONDS,
+  nowInSeconds,
   SEALED_HEADERS,
   SEALED_KEY,
   SEALED_REQUEST,
-  SEALED_RESPONSE,
 } from '../../exchange/protocol.ts';
 import { clientAddress, clientKey } from '../client-address.ts';
 import { refuseChannel } from './channel-refusals.ts';
 import type { BodyOpener } from './open-body.ts';
 import { refusal } from './refusals.ts';
 import { ResponseSeal, type SealOptions } from './ResponseSeal.ts';
-import { bodyOpener, restoreHeaders, restoreTarget, splitTarget } from './restore-request.ts';
+import { bodyOpener, restoreHeaders, restoreTarget } from './restore-request.ts';
+import { sealerFor } from './sealed-answers.ts';
 import { parseClaims, type Claims } from './sealed-claims.ts';
-import { SealedQuery } from './SealedQuery.ts';
-import type { Sealer } from './Sealer.ts';
 
 /** An `iat` is good for 120 s in all; the rest is for replicas whose clocks differ. */
 const REPLAY_WINDOW_MS = 150_000;
@@ -36,57 +30,6 @@ export interface SealedOptions {
   ticketKeyStore?: TicketKeyStore;
   /** Names that may be sealed beside the standard ones. */
   sealedHeaders?: readonly string[];
-}
-
-const nowInSeconds = (): number => Math.floor(Date.now() / 1000);
-
-function sealerFor(key: Uint8Array, { jti, target }: Claims): Sealer {
-  const query = splitTarget(target)[1].slice(1);
-  const seal = (
-    res: ServerResponse,
-    form: string,
-    plaintext: Uint8Array | string,
-  ): string | Buffer => {
-    const cty = res.getHeader('content-type');
-    if (query) new SealedQuery(query).hideFrom(res);
-    return sealDirect(
-      key,
-      {
-        alg: 'dir',
-        enc: 'A256GCM',
-        typ: 'sealed-response',
-        jti,
-        status: res.statusCode,
-        iat: nowInSeconds(),
-        form,
-        cty,
-      },
-      plaintext,
-    );
-  };
-  return {
-    objection: (contentType) =>
-      /^text\/event-stream/i.test(contentType)
-        ? 'text/event-stream cannot be sealed: chunks are sent only when they are full'
-        : undefined,
-    body(res, plaintext) {
-      const jwe = seal(res, 'body', plaintext);
-      res.setHeader('content-type', JOSE);
-      return jwe;
-    },
-    empty(res) {
-      res.setHeader(SEALED_RESPONSE, String(seal(res, 'empty', '')));
-      res.removeHeader('content-type');
-    },
-    stream(res) {
-      const streamKey = randomBytes(KEY_BYTES);
-      res.setHeader(SEALED_RESPONSE, String(seal(res, 'stream', streamKey)));
-      res.setHeader('content-type', 'application/octet-stream');
-      // Node stops choosing this by itself once a Content-Length has been removed.
-      if (res.useChunkedEncodingByDefault) res.setHeader('transfer-encoding', 'chunked');
-      return new ChunkWriter(streamKey, encryptGcm);
-    },
-  };
 }
 
 /** Encryption to the service's public key. */

@@ -33,7 +33,9 @@ export async function decryptBody(
     throw error;
   }
   // Node discards a body that nobody has read, but to Node this one has been read.
-  const discardIfUnread = (): void => void (req.readableFlowing ?? req.resume());
+  const discardIfUnread = (): void => {
+    if (req.readableFlowing === null) req.resume();
+  };
   if (res.writableEnded) discardIfUnread();
   else res.once('finish', discardIfUnread);
 }

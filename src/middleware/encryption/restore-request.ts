@@ -26,10 +26,17 @@ export function splitTarget(target: string): [path: string, search: string] {
   return index === -1 ? [target, ''] : [target.slice(0, index), target.slice(index)];
 }
 
+/** Express 4 takes /api//admin into a router at /api as /admin, past a guard at /api/admin. */
+function lostASlash({ originalUrl, baseUrl, url }: Request): boolean {
+  const hasDoubleSlash = (target: string): boolean => splitTarget(target)[0].includes('//');
+  return hasDoubleSlash(originalUrl) && !hasDoubleSlash(baseUrl + url);
+}
+
 export function restoreTarget(req: Request, { method, target }: Claims): void {
   if (method !== req.method) throw invalid('the method');
   // Express cuts an absolute URL's host off `req.url` by its length, also after it is replaced below.
   if (!req.originalUrl.startsWith('/')) throw invalid('the path');
+  if (lostASlash(req)) throw invalid('the path');
   if (target === req.url) return;
   const [sealedPath, search] = splitTarget(target);
   const [path] = splitTarget(req.url);

@@ -74,15 +74,15 @@ const ANSWERS = {
 function routes(express) {
   const router = express.Router();
   router.get('/answer/:name', (req, res) => ANSWERS[req.params.name](res));
-  // eslint-disable-next-line no-unused-vars, @typescript-eslint/no-unused-vars -- Express counts the parameters.
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- Express counts the parameters.
   const failed = (error, _req, res, _next) => res.status(error.status ?? 500).json([error.type]);
-  return router.use(report, failed);
+  return [router.use(report), failed];
 }
 
 const parsers = (express) => [
   express.json({ limit: '1mb' }),
   express.urlencoded({ extended: false }),
-  express.text(),
+  express.text({ limit: '1mb' }),
   express.raw(),
   multer().any(),
 ];
@@ -268,7 +268,7 @@ describe.each([
       app = express().use(sendShrinking);
       await expect(read(plainFetch)).rejects.toThrow('terminated');
       app = express().use('/api', ours, sendShrinking);
-      await expect(read(clients[mode])).rejects.toThrow(/terminated|fetch failed/);
+      await expect(read(clients[mode])).rejects.toThrow(/terminated|fetch failed|cut off/);
     });
   });
 });
