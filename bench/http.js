@@ -1,30 +1,36 @@
-// Requests a second against the usual alternatives, in interleaved rounds.
+// Requests a second against the usual alternatives, on three loads.
 import assert from 'node:assert/strict';
 import { createFetch } from '../dist/client/index.js';
 import { CALLS, CATALOGUE } from './servers/common.js';
 import { drawChart } from './support/chart.js';
 import { cleanLoad } from './support/load.js';
 import { startServer } from './support/processes.js';
-import { atLeast, below, heading, median, row, targets, whole } from './support/report.js';
+import { atLeast, below, heading, row, targets, whole } from './support/report.js';
 import { MODES } from './support/requests.js';
+import { medianOf, ratio, takeTurns } from './support/rounds.js';
 
-const ROUNDS = 21;
-const SECONDS = 0.5;
-const WARM_UP_SECONDS = 3;
-const MOST_PER_SECOND = 30_000;
+const BARE = 'Bare Express';
+const USUAL = 'Express, usual middleware';
+const FASTIFY = 'Fastify, with its plugins';
+const PLAIN = 'Sealwire, plaintext';
+const CLASSIC = 'Sealwire, classic';
+const SEALED = 'Sealwire, sealed';
+const UNCHECKED = 'Sealwire, plaintext, without strict';
 
-const [BARE, FASTIFY] = ['Bare Express', 'Fastify, with its plugins'];
-const [PLAIN, CLASSIC, SEALED] = ['plaintext', 'classic', 'sealed'].map(
-  (mode) => `Sealwire, ${mode}`,
-);
 const CONTENDERS = [
+  { name: 'node:http', file: 'node-http', mode: MODES.plain },
   { name: BARE, file: 'bare-express', mode: MODES.plain },
-  { name: 'Express, usual middleware', file: 'usual-express', mode: MODES.plain },
+  { name: USUAL, file: 'usual-express', mode: MODES.plain },
   { name: FASTIFY, file: 'fastify', mode: MODES.plain },
   { name: PLAIN, file: 'sealwire', mode: MODES.plain },
   { name: CLASSIC, file: 'sealwire', mode: MODES.classic },
   { name: SEALED, file: 'sealwire', mode: MODES.sealed },
 ];
+const WITHOUT_STRICT = {
+  name: UNCHECKED,
+  file: 'sealwire',
+  mode: { ...MODES.plain, env: { WITHOUT_STRICT: 'true' } },
+};
 
 const start = (file, { env }) => startServer(new URL(`servers/${file}.js`, import.meta.url), env);
 
@@ -33,35 +39,24 @@ async function checkAnswer({ url }, { client }, { method, path, body }) {
   const call = client ? createFetch({ baseUrl: url, ...client }) : fetch;
   const headers = { 'content-type': 'application/json' };
   const answer = await (await call(url + path, { method, headers, body })).json();
-  if (path.endsWith('/time')) assert.deepEqual(Object.keys(answer), ['utc', 'date']);
+  if (path.endsWith('/time')) assert.deepEqual(Object.keys(answer), ['utc', 'zone']);
   else assert.deepEqual(answer, body ? JSON.parse(body) : CATALOGUE);
 }
 
-async function measure({ server, mode }, call, seconds) {
-  const next = await mode.prepare(call, MOST_PER_SECOND * seconds);
-  const before = await server.usage();
-  const { count, perSecond, p99 } = await cleanLoad(server.port, next, { seconds });
-  const { cpuMicros, memoryMb } = await server.usage();
-  return { perSecond, p99, cpu: (cpuMicros - before.cpuMicros) / count, memoryMb };
-}
-
-/** Prints one call's table, and gives each contender's rounds by its name. */
-async function race(title, call) {
+/** Prints one load's table, and gives each contender's rounds by its name. */
+async function race(title, contenders) {
+  const call = CALLS[title];
   const entries = [];
-  for (const { name, file, mode } of CONTENDERS) {
-    const entry = { name, mode, server: await start(file, mode), rounds: [] };
-    await checkAnswer(entry.server, mode, call);
-    await measure(entry, call, WARM_UP_SECONDS);
-    entries.push(entry);
+  for (const { name, file, mode } of contenders) {
+    const server = await start(file, mode);
+    await checkAnswer(server, mode, call);
+    entries.push({ name, server, prepare: (most) => mode.prepare(call, most) });
   }
-  for (let round = 0; round < ROUNDS; round++) {
-    for (const entry of round % 2 ? entries.toReversed() : entries)
-      entry.rounds.push(await measure(entry, call, SECONDS));
-  }
+  const rounds = await takeTurns(entries);
 
   heading(title, 'requests a second', 'p99, ms', 'CPU a request, µs', 'memory, MB');
-  for (const { name, server, rounds } of entries) {
-    const of = (figure) => median(rounds.map((round) => round[figure]));
+  for (const { name, server } of entries) {
+    const of = (figure) => medianOf(rounds[name], figure);
     row(
       name,
       whole(of('perSecond')),
@@ -72,7 +67,7 @@ async function race(title, call) {
     await server.stop();
   }
   console.log();
-  return Object.fromEntries(entries.map(({ name, rounds }) => [name, rounds]));
+  return rounds;
 }
 
 async function derivingRate() {
@@ -84,31 +79,39 @@ async function derivingRate() {
   return perSecond;
 }
 
-const rate = (rounds) => median(rounds.map(({ perSecond }) => perSecond));
-/** Round by round, so that a slow moment of the machine counts against both. */
-const ratio = (ours, theirs) =>
-  median(ours.map(({ perSecond }, round) => perSecond / theirs[round].perSecond));
+const chartGroup = ([title, rounds]) => ({
+  title,
+  bars: [USUAL, FASTIFY, SEALED].map((name) => ({
+    name: name === SEALED ? name : `${name} (plaintext)`,
+    value: ratio(rounds[name], rounds[FASTIFY]),
+    isOurs: name === SEALED,
+  })),
+});
 
 export default async function run() {
-  const results = [];
-  for (const [title, call] of Object.entries(CALLS)) results.push(await race(title, call));
-  const [get, post] = results;
+  const get = await race('small GET', CONTENDERS);
+  const post = await race('1 KB POST', CONTENDERS);
+  const large = await race('100 KB answer', [...CONTENDERS, WITHOUT_STRICT]);
   const deriving = await derivingRate();
   const memory = [PLAIN, CLASSIC, SEALED].flatMap((name) =>
     get[name].map(({ memoryMb }) => memoryMb),
   );
 
   drawChart(
-    CONTENDERS.map(({ name }) => ({
-      name,
-      value: rate(get[name]),
-      isOurs: name.startsWith('Sealwire'),
-    })),
+    Object.entries({ 'Small GET': get, '1 KB POST': post, '100 KB answer': large }).map(chartGroup),
   );
   return targets(
+    atLeast('GET: sealed ÷ Fastify', ratio(get[SEALED], get[FASTIFY]), 1.1),
+    atLeast('POST: sealed ÷ Fastify', ratio(post[SEALED], post[FASTIFY]), 1),
+    atLeast('100 KB: sealed ÷ Fastify', ratio(large[SEALED], large[FASTIFY]), 1.1),
+    atLeast('100 KB: held to its schema ÷ not held', ratio(large[PLAIN], large[UNCHECKED]), 0.9),
     atLeast('GET: classic ÷ bare Express', ratio(get[CLASSIC], get[BARE]), 1.3),
     atLeast('GET: classic ÷ Fastify', ratio(get[CLASSIC], get[FASTIFY]), 0.9),
-    atLeast('GET: classic ÷ a key for every response', rate(get[CLASSIC]) / deriving, 1000),
+    atLeast(
+      'GET: classic ÷ a key for every response',
+      medianOf(get[CLASSIC], 'perSecond') / deriving,
+      1000,
+    ),
     atLeast('GET: classic ÷ our plaintext', ratio(get[CLASSIC], get[PLAIN]), 0.85),
     atLeast('GET: sealed ÷ our plaintext', ratio(get[SEALED], get[PLAIN]), 0.7),
     atLeast('POST: sealed ÷ our plaintext', ratio(post[SEALED], post[PLAIN]), 0.7),

@@ -3,7 +3,19 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { cpus } from 'node:os';
 
-const ALL = ['http', 'startup', 'flood', 'outage', 'secrets', 'streams', 'soak', 'rollout'];
+const ALL = [
+  'http',
+  'tokens',
+  'client',
+  'overload',
+  'startup',
+  'flood',
+  'outage',
+  'secrets',
+  'streams',
+  'soak',
+  'rollout',
+];
 const names = process.argv.length > 2 ? process.argv.slice(2) : ALL;
 if (!names.every((name) => ALL.includes(name))) {
   console.error(`The benchmarks are: ${ALL.join(', ')}`);

@@ -1,9 +1,10 @@
+// No hardening, no log and no schema.
 import express from 'express';
-import { time } from '../../dist/components/system-status/readings.js';
-import { CATALOGUE } from './common.js';
+import { ENDPOINTS } from './api.js';
 
-express()
-  .get('/v1/system/time', (_req, res) => res.json(time()))
-  .post('/v1/system/echo', express.json(), (req, res) => res.json(req.body))
-  .get('/v1/catalogue', (_req, res) => res.json(CATALOGUE))
-  .listen(process.env.PORT, process.env.HOST);
+const app = express();
+for (const { method, path, body, handler } of ENDPOINTS)
+  app[method](path, body ? express.json() : [], async (req, res) =>
+    res.json(await handler(req.body)),
+  );
+app.listen(process.env.PORT, process.env.HOST);

@@ -4,8 +4,9 @@ import helmet from '@fastify/helmet';
 import rateLimit from '@fastify/rate-limit';
 import fastify, { LogController } from 'fastify';
 import pino from 'pino';
-import { time } from '../../dist/components/system-status/readings.js';
-import { CATALOGUE, CORS, LIMIT, requestId } from './common.js';
+import { z } from 'zod';
+import { ENDPOINTS } from './api.js';
+import { CORS, LIMIT, requestId } from './common.js';
 
 const app = fastify({
   // Buffered, since ours writes its lines in batches too.
@@ -31,10 +32,12 @@ await app.register(cors, CORS);
 await app.register(rateLimit, { max: LIMIT, enableDraftSpec: true });
 await app.register(compress);
 
-const text = { type: 'string' };
-const response = { 200: { type: 'object', properties: { utc: text, date: text } } };
-const body = { type: 'object', required: ['message'], properties: { message: text, data: {} } };
-app.get('/v1/system/time', { schema: { response } }, () => time());
-app.post('/v1/system/echo', { schema: { body } }, (request) => request.body);
-app.get('/v1/catalogue', () => CATALOGUE);
+const jsonSchema = (schema) => z.toJSONSchema(schema, { target: 'draft-7' });
+for (const { method, path, body, response, handler } of ENDPOINTS) {
+  const schema = {
+    response: { 200: jsonSchema(response) },
+    ...(body && { body: jsonSchema(body) }),
+  };
+  app[method](path, { schema }, (request) => handler(request.body));
+}
 await app.listen({ port: process.env.PORT, host: process.env.HOST });

@@ -1,17 +1,16 @@
-// The service as it ships, and one route more for the large answer.
-import { App, BaseController, loadConfig, route, serve, z } from '../../dist/index.js';
-import { CATALOGUE } from './common.js';
+// An application as a user would write it. WITHOUT_STRICT shows what holding the answers costs.
+import { App, BaseController, loadConfig, route, serve } from '../../dist/index.js';
+import { ENDPOINTS } from './api.js';
 
-class Catalogue extends BaseController {
+const routeFor = ({ handler, ...declared }) =>
+  route({ ...declared, summary: declared.path, handler: ({ body }) => handler(body) });
+
+class Shop extends BaseController {
   routes = [
-    route({
-      method: 'get',
-      path: '/v1/catalogue',
-      summary: 'About 100 KB of JSON',
-      response: z.object({ items: z.array(z.unknown()) }),
-      handler: () => CATALOGUE,
-    }),
+    ...ENDPOINTS.map(routeFor),
+    routeFor({ ...ENDPOINTS[0], path: '/v1/my-time', auth: 'caller' }),
   ];
 }
 
-await serve(await App.create(loadConfig(), { controllers: [new Catalogue()] }));
+const strict = !process.env.WITHOUT_STRICT;
+await serve(await App.create(loadConfig(), { strict, builtIns: [], controllers: [new Shop()] }));

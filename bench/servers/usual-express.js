@@ -5,9 +5,9 @@ import express from 'express';
 import { rateLimit } from 'express-rate-limit';
 import helmet from 'helmet';
 import winston from 'winston';
-import { time } from '../../dist/components/system-status/readings.js';
-import { echo } from '../../dist/components/system-status/schemas.js';
-import { CATALOGUE, CORS, LIMIT, requestId } from './common.js';
+import { z } from 'zod';
+import { ENDPOINTS } from './api.js';
+import { CORS, LIMIT, requestId } from './common.js';
 
 const logger = winston.createLogger({
   format: winston.format.combine(winston.format.timestamp(), winston.format.json()),
@@ -30,11 +30,14 @@ function accessLog(req, res, next) {
   next();
 }
 
-express()
+const app = express()
   .use(accessLog, helmet(), cors(CORS))
   .use(rateLimit({ limit: LIMIT, standardHeaders: 'draft-7', legacyHeaders: false }))
-  .use(compression(), express.json({ limit: '1mb' }))
-  .get('/v1/system/time', (_req, res) => res.json(time()))
-  .post('/v1/system/echo', (req, res) => res.json(echo.parse(req.body)))
-  .get('/v1/catalogue', (_req, res) => res.json(CATALOGUE))
-  .listen(process.env.PORT, process.env.HOST);
+  .use(compression(), express.json({ limit: '1mb' }));
+for (const { method, path, body, response, handler } of ENDPOINTS) {
+  const [input, output] = [body && z.compile(body), z.compile(response)];
+  app[method](path, async (req, res) =>
+    res.json(output.parse(await handler(input?.parse(req.body)))),
+  );
+}
+app.listen(process.env.PORT, process.env.HOST);

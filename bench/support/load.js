@@ -27,6 +27,11 @@ function answerReader(onAnswer) {
   };
 }
 
+export function openConnection(port, onAnswer) {
+  const onread = { buffer: scratch, callback: answerReader(onAnswer) };
+  return connect({ port, host: '127.0.0.1', noDelay: true, onread });
+}
+
 /** One socket's requests, one after another. Resolves to whether there are more to send. */
 function converse(port, begun, next, record) {
   return new Promise((resolve) => {
@@ -39,16 +44,10 @@ function converse(port, begun, next, record) {
       if (request) socket.write(request);
       else finish(false);
     }
-    const callback = answerReader((status, closes) => {
+    const socket = openConnection(port, (status, closes) => {
       record(status, performance.now() - sentAt);
       if (closes) finish(true);
       else send();
-    });
-    const socket = connect({
-      port,
-      host: '127.0.0.1',
-      noDelay: true,
-      onread: { buffer: scratch, callback },
     });
     socket
       .on('connect', () => begun.then(send))

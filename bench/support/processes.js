@@ -8,6 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { LIMIT, ORIGIN } from '../servers/common.js';
 
 export const MAIN = new URL('../../dist/main.js', import.meta.url);
+export const SHOP = new URL('../servers/sealwire.js', import.meta.url);
 export const folder = mkdtempSync(join(tmpdir(), 'sealwire-bench-'));
 process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
 

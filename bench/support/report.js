@@ -9,6 +9,7 @@ export function heading(...cells) {
 }
 
 export const atLeast = (what, value, limit) => [what, value, `≥ ${limit}`, value >= limit];
+export const atMost = (what, value, limit) => [what, value, `≤ ${limit}`, value <= limit];
 export const below = (what, value, limit) => [what, value, `< ${limit}`, value < limit];
 
 /** Prints the targets, and gives whether all of them hold. */

@@ -31,9 +31,16 @@ export async function sealer() {
   const wrapped = await new CompactEncrypt(key)
     .setProtectedHeader({ alg: 'ECDH-ES', enc: 'A256GCM', typ: 'sealed-key', kid })
     .encrypt(publicKey);
-  return ({ method, path, body }) => {
+  return ({ method, path, body, sealedHeaders }) => {
     const [jti, iat] = [randomBytes(16).toString('base64url'), Math.floor(Date.now() / 1000)];
-    const claims = JSON.stringify({ jti, iat, method, target: path, body: body && true });
+    const claims = JSON.stringify({
+      jti,
+      iat,
+      method,
+      target: path,
+      headers: sealedHeaders,
+      body: body && true,
+    });
     const headers = {
       'sealed-key': wrapped,
       'sealed-request': sealDirect(key, { ...DIRECT, typ: 'sealed-request' }, claims),
