@@ -1,0 +1,59 @@
+// jose, hpke and noble are ES modules alone, which Jest cannot require. So they are bundled.
+import { join } from 'node:path';
+import { build } from 'esbuild';
+import { rollup } from 'rollup';
+import { dts } from 'rollup-plugin-dts';
+
+const FORMATS = [
+  // Splitting keeps the code of forward secrecy in a file that loads only when it is asked for.
+  { format: 'esm', splitting: true, outExtension: { '.js': '.mjs' } },
+  { format: 'cjs' },
+];
+
+/**
+ * One function of express-rate-limit is used, and it does not log. Left in, that library's logger
+ * would call `require`, which an ES module does not have.
+ */
+const dropUnusedLogger = {
+  name: 'drop-unused-logger',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^debug$/ }, () => ({ external: true, sideEffects: false }));
+  },
+};
+
+/** Writes a folder for each platform, and gives the paths of the files whose code went in. */
+export async function bundleCode(entry, platforms, folder) {
+  const builds = platforms.flatMap((platform) =>
+    FORMATS.map((format) =>
+      build({
+        ...format,
+        entryPoints: { index: `${entry}.js` },
+        outdir: join(folder, platform),
+        platform,
+        bundle: true,
+        target: 'es2022',
+        metafile: true,
+        plugins: [dropUnusedLogger],
+      }),
+    ),
+  );
+  return (await Promise.all(builds))
+    .flatMap(({ metafile }) => Object.values(metafile.outputs))
+    .flatMap(({ inputs }) => Object.entries(inputs))
+    .filter(([, { bytesInOutput }]) => bytesInOutput > 0)
+    .map(([path]) => path);
+}
+
+/** The same declarations twice, because TypeScript tells a module's format by its file's name. */
+export async function bundleTypes(entry, folder) {
+  const types = await rollup({
+    input: `${entry}.d.ts`,
+    external: ['express', /^node:/],
+    plugins: [dts({ respectExternal: true })],
+  });
+  // For `ErrorOptions`, in a project whose own `lib` is older.
+  const banner = '/// <reference lib="es2022.error" />';
+  for (const name of ['index.d.ts', 'index.d.mts'])
+    await types.write({ file: join(folder, name), banner });
+  await types.close();
+}
