@@ -2,6 +2,13 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from './Workspace.ts';
 
+/** The code blocks of a page in their order, each with its language. */
+export function allBlocks(page) {
+  const text = readFileSync(join(ROOT, page), 'utf8');
+  const found = text.matchAll(/^```(\w*)\n(.*?)^```/gms);
+  return Array.from(found, ([, language, code]) => ({ language, code }));
+}
+
 /** The code blocks in one language on a page, given by its path from the project's root. */
 export function blocks(page, language) {
   const text = readFileSync(join(ROOT, page), 'utf8');

@@ -72,7 +72,8 @@ export async function startServer(listener) {
   return { url: `http://127.0.0.1:${port}`, port, close };
 }
 
-let lastPort = 20_000 + 100 * Number(process.env.JEST_WORKER_ID);
+// The parent's id keeps apart the ranges of two test runs on one machine.
+let lastPort = 20_000 + 100 * ((process.ppid + Number(process.env.JEST_WORKER_ID)) % 120);
 
 /** From this worker's own range: one that the kernel chose could be its next choice for another. */
 export async function freePort() {

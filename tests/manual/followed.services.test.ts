@@ -1,0 +1,7 @@
+// Pages whose every example is run as it stands. `follow.ts` says how such a page is written.
+import { test } from '@jest/globals';
+import { followPage } from './follow.ts';
+
+const PAGES = ['wiki/adding-an-endpoint.md'];
+
+test.each(PAGES)('%s does what it shows', (page) => followPage(page), 180_000);
