@@ -12,6 +12,7 @@ import { onCleanup, scratchDirectory } from '../support/cleanup.ts';
 import { launch, MAIN, runNode, spawnService } from '../support/process.ts';
 import { PATIENT, startRedis } from '../support/redis.ts';
 import { freePort, TEST_SETTINGS } from '../support/service.ts';
+import { EVERY_BUILT_IN } from '../support/settings.ts';
 import { until } from '../support/until.ts';
 
 async function connect(url) {
@@ -59,8 +60,8 @@ describe('the start is refused', () => {
 
   test('in one line, with no password, though a database is open', async () => {
     const { code, stdout, stderr } = await refusedStart({
+      ...EVERY_BUILT_IN,
       REDIS_URL: as(':hunter2', locked),
-      EXPOSE_SECRETS_ROUTES: 'true',
     });
     expect([code, stderr]).toEqual([1, expect.stringMatching(/^REDIS_URL .*password.*\n$/)]);
     expect(stdout + stderr).not.toContain('hunter2');

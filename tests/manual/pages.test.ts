@@ -40,7 +40,9 @@ test('every setting is in the table and in .env.example, and the secret ones are
     .join();
   expect(SETTING_NAMES.filter((name) => !firstCells.includes(`\`${name}\``))).toEqual([]);
   expect(SETTING_NAMES.filter((name) => !read('.env.example').includes(`${name}=`))).toEqual([]);
-  expect(firstCells.match(/\w+(?=` 🔑)/g).sort()).toEqual(SECRET_NAMES.toSorted());
+  expect(SETTING_NAMES.filter((name) => firstCells.includes(`\`${name}\` 🔑`)).sort()).toEqual(
+    SECRET_NAMES.toSorted(),
+  );
 });
 
 test('the worked example opens as shown, and a service with its key reads it', async () => {

@@ -10,18 +10,23 @@ import { FIXED_CLASSIC, openEnvelope, SECRET } from '../support/classic.ts';
 import { ALPHA, API_KEYS } from '../support/credentials.ts';
 import { newServiceKey } from '../support/sealed.ts';
 import { startServer, startService } from '../support/service.ts';
+import { EVERY_BUILT_IN } from '../support/settings.ts';
 
-const STORE = { EXPOSE_SECRETS_ROUTES: 'true', DATABASE_URL: 'sqlite::memory:' };
 const CREDENTIALS = { API_KEY: ALPHA.replace('Bearer ', ''), INTERNAL_TOKEN: 'an-internal-token' };
 const OPENS = 'The answer is encrypted, and SECRET_KEY opens it';
 const [TIME, ECHO] = ['GET /v1/system/time', 'POST /v1/system/echo'];
 
 const nameOf = ({ method, path }) => `${method.toUpperCase()} ${path}`;
 
+const [COLLECTION, ENVIRONMENT] = ['collection', 'environment'].map(
+  (name) => `wiki/postman/sealwire.postman_${name}.json`,
+);
+const generated = await postmanFiles();
+
 async function runCollection({ url }, variables = {}, options = {}) {
   const { run } = await promisify(newman.run)({
-    collection: 'wiki/postman/sealwire.postman_collection.json',
-    environment: 'wiki/postman/sealwire.postman_environment.json',
+    collection: JSON.parse(generated[COLLECTION]),
+    environment: ENVIRONMENT,
     envVar: Object.entries({ BASE_URL: url, ...variables }).map(([key, value]) => ({ key, value })),
     ...options,
   });
@@ -37,7 +42,7 @@ async function runCollection({ url }, variables = {}, options = {}) {
 }
 
 const starting = startService({
-  ...STORE,
+  ...EVERY_BUILT_IN,
   ...FIXED_CLASSIC,
   REQUIRE_ENCRYPTION: 'true',
   ALLOW_MIXED_ENCRYPTION: 'true',
@@ -46,10 +51,14 @@ const starting = startService({
   INTERNAL_TOKEN: CREDENTIALS.INTERNAL_TOKEN,
 });
 
-test('the committed files are what `npm run postman` writes', async () => {
-  const files = Object.entries(await postmanFiles());
-  expect(files).toHaveLength(2);
-  for (const [path, text] of files) expect(readFileSync(path, 'utf8')).toBe(text);
+// The requests of a feature that a fork has deleted may stay.
+test('the committed files hold all that `npm run postman` writes', () => {
+  const collection = JSON.parse(generated[COLLECTION]);
+  expect(JSON.parse(readFileSync(COLLECTION, 'utf8'))).toEqual({
+    ...collection,
+    item: expect.arrayContaining(collection.item),
+  });
+  expect(readFileSync(ENVIRONMENT, 'utf8')).toBe(generated[ENVIRONMENT]);
 });
 
 test('a route whose example would be refused stops the generator', async () => {
@@ -59,13 +68,15 @@ test('a route whose example would be refused stops the generator', async () => {
 });
 
 test('it passes twice in plaintext, and skips the keys that are not there', async () => {
-  const service = await startService(STORE);
+  const service = await startService(EVERY_BUILT_IN);
   const run = await runCollection(service, {}, { iterationCount: 2 });
   expect(run.failures).toEqual([]);
   // Request id, status and body for each route; the request id alone for the keys.
   expect(run).toMatchObject({ passed: 2 * (3 * service.app.routes.length + 1), skipped: 2 });
-  const puts = run.executions.filter(({ request }) => request.method === 'PUT');
-  expect(puts.map(({ response }) => response.code)).toEqual([201, 201]);
+  // The first run leaves nothing behind that would change an answer of the second.
+  const statuses = run.executions.map(({ response }) => response.code);
+  const half = statuses.length / 2;
+  expect(statuses.slice(half)).toEqual(statuses.slice(0, half));
 });
 
 test('it passes on every route with encryption required and credentials checked', async () => {

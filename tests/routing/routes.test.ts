@@ -97,9 +97,9 @@ describe('/v1/system', () => {
     });
   });
 
-  test('is absent in production by default, like /docs and the secrets', async () => {
-    const service = await startService({ NODE_ENV: 'production', EXPOSE_SECRETS_ROUTES: '' });
-    for (const path of ['/v1/system/time', '/docs', '/docs/openapi.json', '/v1/secrets']) {
+  test('is absent in production by default, like /docs', async () => {
+    const service = await startService({ NODE_ENV: 'production' });
+    for (const path of ['/v1/system/time', '/docs', '/docs/openapi.json']) {
       expect((await service.http.get(path)).body).toMatchObject({ status: 404, name: 'NotFound' });
     }
   });

@@ -1,114 +1,29 @@
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { FIXED_CLASSIC } from '../support/classic.ts';
+import {
+  check,
+  json,
+  pathsUnder,
+  READS_ALL_HEADERS,
+  sendGeneratedRequests,
+  visible,
+} from '../support/generated-requests.ts';
+import { ordersFeature } from '../support/orders.ts';
 import { newServiceKey, openChannel } from '../support/sealed.ts';
 import { startService } from '../support/service.ts';
-import { send, sendRaw } from '../support/wire.ts';
+import { sendRaw } from '../support/wire.ts';
 
+const BASES = ['/', '/v1/system/echo', '/v1/orders', '/v1/orders/', '/docs/', '/web'];
 const key = newServiceKey();
-const origin = 'https://app.example';
-const SETTINGS = {
-  EXPOSE_SECRETS_ROUTES: 'true',
-  DATABASE_URL: 'sqlite::memory:',
-  TRUST_PROXY: '2',
-};
-const service = await startService({
-  ...SETTINGS,
-  CORS_ORIGINS: origin,
-  ENCRYPTION_PRIVATE_KEYS: key.entry,
-});
-const check = (property, numRuns) => fc.assert(property, { seed: 20_270_115, numRuns });
-
-const between = (min, max) => fc.integer({ min, max }).map((code) => String.fromCharCode(code));
-const visible = fc.string({ unit: between(0x21, 0x7e) });
-const headerValue = fc.string({ unit: between(0x20, 0x7e) });
-const awkward = fc.constantFrom(
-  '%',
-  '%00',
-  '%FF',
-  '..',
-  '%2F',
-  '*',
-  '%ED%A0%80',
-  '__proto__',
-  '#',
-  '\\',
-);
-const piece = fc.oneof(visible, awkward);
-const path = fc
-  .tuple(
-    fc.constantFrom(
-      '/',
-      '/v1/system/echo',
-      '/v1/secrets',
-      '/v1/secrets/',
-      '/api/secrets',
-      '/api/secrets/add',
-      '/docs/',
-      '/web',
-    ),
-    fc.oneof(fc.constant(''), piece),
-    fc.constantFrom('', '?', '?id=', '?limit=', '?cursor=', '?force=', '?id=a&id=', '/rekey?'),
-    piece,
-  )
-  .map(([base, rest, query, value]) => base + rest + (query && query + value));
-const method = fc.constantFrom('GET', 'POST', 'PUT', 'DELETE', 'PATCH', 'OPTIONS');
-const KEY = 'k'.repeat(32);
-const mostly = (usual) => fc.oneof({ arbitrary: fc.constant(usual), weight: 3 }, headerValue);
-const headers = fc
-  .tuple(
-    fc.record({ 'content-type': mostly('application/json'), 'x-encryption-key': mostly(KEY) }),
-    fc.dictionary(
-      fc.constantFrom(
-        ...[
-          'content-encoding',
-          'accept-encoding',
-          'authorization',
-          'x-forwarded-for',
-          'x-request-id',
-        ],
-        ...['traceparent', 'range', 'if-none-match', 'x-encrypted', 'sealed-key', 'sealed-request'],
-      ),
-      fc.oneof(
-        headerValue,
-        fc.constantFrom('gzip', 'br', 'true', '[::1]:', 'fe80::1%eth0', 'a.b.c.d.e'),
-      ),
-      { maxKeys: 2 },
-    ),
-  )
-  .map(([usual, odd]) => ({ ...usual, ...odd, origin }));
-const fields = fc.record(
-  {
-    message: fc.string(),
-    value: fc.jsonValue(),
-    id: fc.string({ unit: fc.oneof(between(0, 0x7f), between(0xd7ff, 0xe000)) }),
-    encryption_key: mostly(KEY),
-    expectedVersion: fc.jsonValue({ maxDepth: 0 }),
-  },
-  { requiredKeys: [] },
-);
-const json = fc.oneof(
-  fc.json(),
-  fields.map((value) => JSON.stringify(value)),
-);
-const body = fc.oneof(
-  json,
-  fc.uint8Array().map((bytes) => Buffer.from(bytes)),
-  fc.constant(undefined),
+const service = await startService(
+  { ...READS_ALL_HEADERS, ENCRYPTION_PRIVATE_KEYS: key.entry },
+  ordersFeature().routes,
 );
 
 test('no request gets a 5xx, and each refusal has our format, its id and CORS headers', async () => {
-  const statuses = new Set();
-  const property = fc.asyncProperty(fc.record({ method, path, headers, body }), async (request) => {
-    const { status, headers, text } = await send(service.url, request);
-    statuses.add(status);
-    expect(status).toBeLessThan(500);
-    if (status < 400) return;
-    expect(JSON.parse(text)).toMatchObject({ status, requestId: headers['x-request-id'] });
-    expect(headers['access-control-allow-origin']).toBe(origin);
-  });
-  await check(property, 800);
-  expect([...statuses]).toEqual(expect.arrayContaining([200, 400, 404, 405, 415]));
+  const statuses = await sendGeneratedRequests(service.url, BASES);
+  expect(statuses).toEqual(expect.arrayContaining([200, 400, 404, 405, 415]));
 });
 
 test('any JSON comes back from echo as it was sent', async () => {
@@ -126,7 +41,7 @@ test('no sealed claims, however odd, get a 5xx', async () => {
   const claims = fc.oneof(
     fc.record({
       target: fc.oneof(
-        path,
+        pathsUnder(BASES),
         fc.string({ unit: 'binary' }).map((query) => `/v1/system/echo?${query}`),
       ),
     }),

@@ -4,8 +4,8 @@ import { route, z } from '../../../src/index.ts';
 import { FIXED_CLASSIC, SECRET } from '../../support/classic.ts';
 import { newServiceKey } from '../../support/sealed.ts';
 import { startService } from '../../support/service.ts';
+import { EVERY_BUILT_IN } from '../../support/settings.ts';
 
-const STORE = { EXPOSE_SECRETS_ROUTES: 'true', DATABASE_URL: 'sqlite::memory:' };
 const SEALED = { ENCRYPTION_PRIVATE_KEYS: newServiceKey().entry };
 const DOLLARS = "costs $$5, $& $` $' $1";
 const JSON_TYPE = 'application/json';
@@ -20,15 +20,21 @@ const own = route({
   method: 'post',
   path: '/v1/trees/:id',
   summary: DOLLARS,
+  auth: 'caller',
   params: z.object({ id: z.string() }),
   body: tree,
   response: tree,
+  status: [201, 200],
+  errors: {
+    NotYourLand: [403, 'The land belongs to another'],
+    NoRoom: [409, 'A tree stands here'],
+  },
   example: { params: { id: 'oak' }, body: { name: DOLLARS, children: [] } },
   handler: ({ body }) => body,
 });
 
 async function start(env, routes) {
-  const service = await startService({ ...STORE, ...env }, routes);
+  const service = await startService({ ...EVERY_BUILT_IN, ...env }, routes);
   return { ...service, document: (await service.http.get('/docs/openapi.json').expect(200)).body };
 }
 
@@ -84,7 +90,7 @@ describe('the document', () => {
   test('names the credentials that each route needs', () => {
     const { paths, components } = plain.document;
     expect(paths['/'].get.security).toBeUndefined();
-    expect(paths['/v1/secrets'].get.security).toEqual([{ bearer: [] }]);
+    expect(paths['/v1/trees/{id}'].post.security).toEqual([{ bearer: [] }]);
     expect(paths['/web'].get.security).toEqual([{ bearer: [], internal: [] }]);
     expect(components.securitySchemes).toMatchObject({
       bearer: { scheme: 'bearer' },
@@ -93,9 +99,9 @@ describe('the document', () => {
   });
 
   test('lists the errors of a route, each with an example', () => {
-    const { responses } = plain.document.paths['/v1/secrets/{id}'].put;
+    const { responses } = plain.document.paths['/v1/trees/{id}'].post;
     expect(Object.keys(responses).join()).toBe('200,201,400,401,403,409,413,415,503,default');
-    expect(responses[403].content[JSON_TYPE].examples.WrongKey.value.status).toBe(403);
+    expect(responses[403].content[JSON_TYPE].examples.NotYourLand.value.status).toBe(403);
   });
 
   test('has examples that fit their schemas', () => {
@@ -109,7 +115,7 @@ describe('the document', () => {
           .filter((value) => value !== undefined)
           .map((value) => ({ schema, value })),
       );
-    expect(samples.length).toBeGreaterThan(100);
+    expect(samples.length).toBeGreaterThan(operations(plain.document).length);
     expect(samples.filter(({ schema, value }) => !fits(schema, value))).toEqual([]);
   });
 

@@ -12,12 +12,7 @@ const [TIME, ECHO] = ['getV1SystemTime', 'postV1SystemEcho'];
 const ECHOED = { status: '200', body: expect.stringContaining('"message": "Hello"') };
 /** What Chromium says of that header on any plain-http host. The page is none the worse for it. */
 const COOP_NOTICE = /^The Cross-Origin-Opener-Policy header has been ignored/;
-const ENCRYPTED = {
-  REQUIRE_ENCRYPTION: 'true',
-  EXPOSE_SECRETS_ROUTES: 'true',
-  DATABASE_URL: 'sqlite::memory:',
-  API_KEYS,
-};
+const ENCRYPTED = { REQUIRE_ENCRYPTION: 'true', API_KEYS };
 
 const notice = route({
   method: 'get',
@@ -39,15 +34,26 @@ const reply = route({
   example: { params: { id: 'first' }, body: { message: 'Hello' } },
   handler: ({ body }) => body,
 });
+const whoAmI = route({
+  method: 'get',
+  path: '/v1/me',
+  summary: 'A route that needs a credential and a header',
+  auth: 'caller',
+  headers: z.object({ 'x-encryption-key': z.string() }),
+  response: z.object({ id: z.string(), key: z.string() }),
+  example: { headers: { 'x-encryption-key': 'an-example' } },
+  handler: ({ caller, headers }) => ({ id: caller.id, key: headers['x-encryption-key'] }),
+});
+const routes = [notice, reply, whoAmI];
 
 const browser = await launchBrowser(`--host-resolver-rules=MAP ${HOST} 127.0.0.1`);
 const services = {
   plain: await startService(),
-  classic: await startService({ ...ENCRYPTED, ...FIXED_CLASSIC }, [notice, reply]),
-  sealed: await startService({ ...ENCRYPTED, ENCRYPTION_PRIVATE_KEYS: newServiceKey().entry }, [
-    notice,
-    reply,
-  ]),
+  classic: await startService({ ...ENCRYPTED, ...FIXED_CLASSIC }, routes),
+  sealed: await startService(
+    { ...ENCRYPTED, ENCRYPTION_PRIVATE_KEYS: newServiceKey().entry },
+    routes,
+  ),
 };
 let page, problems;
 
@@ -128,8 +134,7 @@ test.each(['classic', 'sealed'])('%s: credentials reach the handler', async (mod
   await page.getByLabel('auth-bearer-value').fill(ALPHA.replace('Bearer ', ''));
   await page.keyboard.press('Enter');
   await page.getByRole('button', { name: 'Close' }).first().click();
-  expect(await tryOut('putV1SecretsId')).toMatchObject({ status: '201' });
-  expect((await tryOut('getV1Secrets')).body).toContain('"port": 5432');
+  expect((await tryOut('getV1Me')).body).toMatch(/"id": "key:alpha",\s+"key": "an-example"/);
   expect(problems).toEqual([]);
 });
 

@@ -27,6 +27,11 @@ test.each([
   expect(loadConfig({ env: { NODE_ENV }, envFile: false }).EXPOSE_SECRETS_ROUTES).toBe(isOn);
 });
 
+test('in production, the routes are absent by default', async () => {
+  const { http } = await startService({ NODE_ENV: 'production', EXPOSE_SECRETS_ROUTES: '' });
+  await http.get('/v1/secrets').expect(404);
+});
+
 test.each(['development', 'test'])('in %s, the routes need no credential', async (NODE_ENV) => {
   const env = { NODE_ENV, EXPOSE_SECRETS_ROUTES: 'true', DATABASE_URL: 'sqlite::memory:' };
   const { http } = await startService(env);
