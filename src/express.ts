@@ -4,7 +4,7 @@ import { z } from 'zod';
 import type { ApiError } from './abstractions/ApiError.ts';
 import type { ReplayHistory, ReplayStore } from './abstractions/ReplayStore.ts';
 import type { TicketKeyStore } from './abstractions/TicketKeyStore.ts';
-import { byteSize, privateKeys, secret } from './config/values.ts';
+import { byteSize, privateKeys, secret, uploadSize } from './config/values.ts';
 import { EPOCH_DEFAULTS } from './exchange/KeyEpochs.ts';
 import {
   JWKS_PATH,
@@ -66,6 +66,15 @@ export interface EncryptionOptions {
   allowMixed?: boolean;
   /** For the decrypted body: bytes, or a size such as `512kb`. Default: `1mb`. */
   bodyLimit?: number | string;
+  /** Has some handlers read a sealed body as it arrives, so that it need not fit in memory. */
+  uploads?: {
+    /** Whether this request is such an upload. It sees the decrypted headers and query. */
+    when: (req: Request) => boolean;
+    /** In place of `bodyLimit`: bytes, or a size such as `5gb`. */
+    limit: number | string;
+    /** The longest wait for the next 16 KiB. Default: 30,000. */
+    idleTimeoutMs?: number;
+  };
   /** Hears of each refusal, for logs and metrics. */
   onRefusal?: (error: { name: string; status: number; message: string }) => void;
 }
@@ -108,12 +117,23 @@ const checkedOptions = z
     requireEncryption: z.boolean().default(true),
     allowMixed: z.boolean().default(false),
     bodyLimit: z.preprocess(String, byteSize).default(1024 ** 2),
+    uploads: z
+      .strictObject({
+        when: z.custom<(req: Request) => boolean>(isFunction, 'Give a function'),
+        limit: z.preprocess(String, uploadSize),
+        idleTimeoutMs: z.int32().min(1).default(30_000),
+      })
+      .optional(),
     onRefusal: z.custom<EncryptionOptions['onRefusal']>(isFunction).optional(),
   })
   .refine((given) => given.secret ?? given.privateKeys, 'Give secret or privateKeys')
   .refine(
     (given) => !given.secret || !given.privateKeys || given.allowMixed,
     'The sealed exchange undoes classic: give secret or privateKeys, or allowMixed for a migration',
+  )
+  .refine(
+    (given) => !given.uploads || given.privateKeys,
+    'Classic encryption cannot stream: uploads needs privateKeys',
   );
 
 /** Anyone can provoke a refusal, so a faulty hook must not end the process. */
@@ -143,6 +163,27 @@ function demandsOf(given: z.output<typeof checkedOptions>): string {
   const keys = given.privateKeys?.map((key) => key.export({ format: 'jwk' }).x);
   const demands = [given.secret, given.fallbackSecrets, keys, given.sealedHeaders];
   return createHash('sha256').update(JSON.stringify(demands)).digest('base64');
+}
+
+function bodyStep(
+  steps: Encryption,
+  { bodyLimit, uploads }: z.output<typeof checkedOptions>,
+): RequestHandler {
+  const openBody = steps.openBody(bodyLimit);
+  if (!uploads) return openBody;
+  const { when, limit, idleTimeoutMs: idleMs } = uploads;
+  const openUpload = steps.openUpload({ limit, idleMs, bodyLimit });
+  return (req, res, next) => {
+    let isUpload: boolean;
+    try {
+      isUpload = modeOf(req) === 'sealed' && hasBody(req) && when(req);
+    } catch (error) {
+      // This runs after a promise, where Express would not catch it.
+      next(error);
+      return;
+    }
+    (isUpload ? openUpload : openBody)(req, res, next);
+  };
 }
 
 /** Goes on to `step`, unless the step before it has failed. */
@@ -180,7 +221,7 @@ export function encryption(options: EncryptionOptions): RequestHandler {
     required,
     onRefusal: (refused) => void report(data.onRefusal, refused),
   });
-  const openBody = steps.openBody(data.bodyLimit);
+  const openBody = bodyStep(steps, data);
   const demands = demandsOf(data);
 
   async function publishKeys(mode: SealedMode, res: Response): Promise<void> {

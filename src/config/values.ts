@@ -51,14 +51,25 @@ export const milliseconds = (min = 1): z.ZodType<number, string> => integer(min,
 
 export const flag = z.stringbool({ error: 'must be true or false' });
 
-export const byteSize = parsed('must be a size from 1b to 256mb, such as 512kb or 1mb', (text) => {
+const UNITS = { k: 1024, m: 1024 ** 2, g: 1024 ** 3, t: 1024 ** 4 };
+
+function sizeUpTo(most: number, text: string): number | undefined {
   const [, amount, unit] =
-    /^(\d+(?:\.\d+)?) ?(?:([km])(?:i?b)?|b)?$/.exec(text.toLowerCase()) ?? [];
-  const bytes = Number(amount) * (unit ? { k: 1024, m: 1024 ** 2 }[unit as 'k' | 'm'] : 1);
-  return bytes >= 1 && bytes <= 256 * 1024 ** 2 && (unit || Number.isInteger(bytes))
+    /^(\d+(?:\.\d+)?) ?(?:([kmgt])(?:i?b)?|b)?$/.exec(text.toLowerCase()) ?? [];
+  const bytes = Number(amount) * (unit ? UNITS[unit as keyof typeof UNITS] : 1);
+  return bytes >= 1 && bytes <= most && (unit || Number.isInteger(bytes))
     ? Math.floor(bytes)
     : undefined;
-});
+}
+
+export const byteSize = parsed('must be a size from 1b to 256mb, such as 512kb or 1mb', (text) =>
+  sizeUpTo(256 * UNITS.m, text),
+);
+
+/** An upload is never held in memory, so it may be far larger than a body. */
+export const uploadSize = parsed('must be a size, such as 20mb or 5gb', (text) =>
+  sizeUpTo(Number.MAX_SAFE_INTEGER, text),
+);
 
 export const secret = z
   .string()

@@ -1,4 +1,9 @@
 export function concat(...parts: Uint8Array[]): Uint8Array<ArrayBuffer> {
+  return join(parts);
+}
+
+/** For a list that may be too long to be spread into arguments. */
+export function join(parts: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
   const joined = new Uint8Array(parts.reduce((length, part) => length + part.length, 0));
   let offset = 0;
   for (const part of parts) {

@@ -4,7 +4,7 @@ import { sha512 } from '@noble/hashes/sha2.js';
 import { concat, equalBytes, randomBytes, utf8 } from './bytes.ts';
 import { Cutter } from './Cutter.ts';
 import { decryptionFailed } from './errors.ts';
-import { IV_BYTES, KEY_BYTES, TAG_BYTES } from './gcm.ts';
+import { IV_BYTES, KEY_BYTES, TAG_BYTES, type GcmMessage } from './gcm.ts';
 import { decryptGcm, type GcmOptions } from './platform/index.ts';
 
 const LABEL = 'c2sp.org/chunked-encryption@v1+AEAD_AES_256_GCM\0';
@@ -62,30 +62,34 @@ export class ChunkWriter<Chunk> {
   }
 }
 
-/** Releases each piece only once its tag holds. */
-export class ChunkReader {
+/** How many bytes the preamble and the chunks of `size` bytes of plaintext take. */
+export function chunkedLength(size: number): number {
+  return PREAMBLE_BYTES + size + TAG_BYTES * (Math.floor(size / PIECE_BYTES) + 1);
+}
+
+type Decrypt<Piece> = (key: Uint8Array, chunk: GcmMessage) => Piece;
+
+/** Releases each piece only once its tag holds. It takes `decrypt` as the writer takes `encrypt`. */
+export class ChunkOpener<Piece> {
   readonly #streamKey: Uint8Array;
+  readonly #decrypt: Decrypt<Piece>;
   readonly #cutter = new Cutter(PIECE_BYTES + TAG_BYTES);
   #preamble = new Uint8Array();
   #schedule: Schedule | undefined;
 
-  constructor(streamKey: Uint8Array) {
+  constructor(streamKey: Uint8Array, decrypt: Decrypt<Piece>) {
     if (streamKey.length !== KEY_BYTES) throw decryptionFailed();
     this.#streamKey = streamKey;
+    this.#decrypt = decrypt;
   }
 
-  async read(data: Uint8Array): Promise<Uint8Array[]> {
+  read(data: Uint8Array): Piece[] {
     const chunks = this.#cutter.cut(this.#schedule ? data : this.#readPreamble(data));
-    const pieces: Uint8Array[] = [];
-    for (const chunk of chunks) {
-      const piece = this.#open(chunk);
-      pieces.push(piece instanceof Uint8Array ? piece : await piece);
-    }
-    return pieces;
+    return chunks.map((chunk) => this.#open(chunk));
   }
 
   /** A whole stream ends in a short piece, so one that is cut between chunks fails here too. */
-  async end(): Promise<Uint8Array> {
+  end(): Piece {
     return this.#open(this.#cutter.rest());
   }
 
@@ -101,12 +105,29 @@ export class ChunkReader {
     return data.subarray(missing);
   }
 
-  #open(chunk: Uint8Array): Uint8Array | Promise<Uint8Array> {
+  #open(chunk: Uint8Array): Piece {
     if (!this.#schedule || chunk.length < TAG_BYTES) throw decryptionFailed();
-    return decryptGcm(this.#schedule.key, {
+    return this.#decrypt(this.#schedule.key, {
       iv: this.#schedule.nextNonce(),
       ciphertext: chunk.subarray(0, -TAG_BYTES),
       tag: chunk.subarray(-TAG_BYTES),
     });
+  }
+}
+
+/** A `ChunkOpener` for code that runs in Node and in browsers. */
+export class ChunkReader {
+  readonly #opener: ChunkOpener<Uint8Array | Promise<Uint8Array>>;
+
+  constructor(streamKey: Uint8Array) {
+    this.#opener = new ChunkOpener(streamKey, decryptGcm);
+  }
+
+  async read(data: Uint8Array): Promise<Uint8Array[]> {
+    return Promise.all(this.#opener.read(data).map((piece) => Promise.resolve(piece)));
+  }
+
+  async end(): Promise<Uint8Array> {
+    return this.#opener.end();
   }
 }

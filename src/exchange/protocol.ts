@@ -33,6 +33,9 @@ export const PLAIN_TARGET = /^\/[!"$-~]*$/;
 
 export const MAX_CLOCK_SKEW_SECONDS = 60;
 
+/** The client sends a larger body in chunks, if the service takes them. */
+export const MAX_WHOLE_BODY_BYTES = 1024 ** 2;
+
 /** How long the ticket of a forward-secret channel is good for. */
 export const TICKET_LIFE_MS = 3_600_000;
 

@@ -12,7 +12,7 @@ export function tooLarge(limit: number): ApiError {
 }
 
 /** Asking for exactly what is there never ends the stream, so that it can still be refilled. */
-function takeBuffered(req: IncomingMessage): Buffer {
+export function takeBuffered(req: IncomingMessage): Buffer {
   return req.readableLength > 0 ? (req.read(req.readableLength) as Buffer) : Buffer.alloc(0);
 }
 

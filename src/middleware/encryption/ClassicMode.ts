@@ -13,7 +13,7 @@ import { encryptGcm } from '../../crypto/platform/node.ts';
 import { wireText } from '../../exchange/wire-text.ts';
 import { isJsonType, X_ENCRYPTED } from '../../exchange/protocol.ts';
 import { clientAddress, clientKey } from '../client-address.ts';
-import type { BodyOpener } from './open-body.ts';
+import { asText, type BodyOpener } from './open-body.ts';
 import { refusal, REFUSAL_DELAY_MS } from './refusals.ts';
 import type { Sealer } from './Sealer.ts';
 
@@ -75,9 +75,9 @@ export class ClassicMode {
 
   bodyOpener(req: Request): BodyOpener {
     const sender = clientKey(clientAddress(req));
-    return async (text) => {
+    return async (received) => {
       try {
-        const plaintext = await this.#ring.open(parseEnvelope(text), sender);
+        const plaintext = await this.#ring.open(parseEnvelope(asText(received)), sender);
         return { plaintext, contentType: 'application/json' };
       } catch (error) {
         if (!(error instanceof CryptoError)) throw error;

@@ -1,10 +1,18 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { ApiError } from '../../abstractions/ApiError.ts';
-import { isWrite, SEALED_KEY, SEALED_REQUEST, X_ENCRYPTED } from '../../exchange/protocol.ts';
+import {
+  isWrite,
+  MAX_WHOLE_BODY_BYTES,
+  SEALED_KEY,
+  SEALED_REQUEST,
+  X_ENCRYPTED,
+} from '../../exchange/protocol.ts';
 import { hasBody } from '../body/read.ts';
 import { prepareError } from '../prepare-error.ts';
+import { answerInstead } from './answer-instead.ts';
+import { ArrivingUpload, type UploadLimits } from './ArrivingUpload.ts';
 import type { ClassicMode } from './ClassicMode.ts';
-import { decryptBody } from './open-body.ts';
+import { decryptBody, type SealedUpload } from './open-body.ts';
 import { refusal } from './refusals.ts';
 import { replaceHeaders, type HeaderChanges } from './request-headers.ts';
 import { ResponseSeal, sealOf, type SealOptions } from './ResponseSeal.ts';
@@ -19,9 +27,13 @@ export interface EncryptionSetup extends SealOptions {
 }
 
 const CLOSED_BODY = Symbol('sealwire.closedBody');
+const UPLOAD = Symbol('sealwire.upload');
 
 /** Until its body is opened, a request carries the step that opens it. */
-type EncryptedRequest = Request & { [CLOSED_BODY]?: (limit: number) => Promise<void> };
+type EncryptedRequest = Request & {
+  [CLOSED_BODY]?: (limit: number) => Promise<void>;
+  [UPLOAD]?: SealedUpload;
+};
 
 /**
  * Classic seals no headers, so a proxy could add these: to have the plaintext compressed or cut
@@ -77,6 +89,40 @@ export class Encryption {
     };
   }
 
+  /**
+   * Like `openBody`, but a body in chunks is decrypted as it arrives, while the next steps read it.
+   * Any other is held in memory, so `bodyLimit` bounds it, unless the client would send it whole.
+   */
+  openUpload({ bodyLimit, ...limits }: UploadLimits & { bodyLimit: number }): RequestHandler {
+    const openWhole = this.openBody(
+      Math.min(limits.limit, Math.max(bodyLimit, MAX_WHOLE_BODY_BYTES)),
+    );
+    return (req: EncryptedRequest, res, next) => {
+      const upload = req[CLOSED_BODY] && req[UPLOAD];
+      if (!upload) {
+        openWhole(req, res, next);
+        return;
+      }
+      // All of it is here already, as it always is under an adapter such as serverless-http.
+      if (req.complete) {
+        this.openBody(limits.limit)(req, res, next);
+        return;
+      }
+      req[CLOSED_BODY] = undefined;
+      const refuseMidway = (error: ApiError): void => {
+        this.#setup.onRefusal(error);
+        answerInstead(res, error);
+      };
+      try {
+        new ArrivingUpload(req, upload, limits, refuseMidway).start(res);
+      } catch (error) {
+        this.refuse(error, res, next);
+        return;
+      }
+      next();
+    };
+  }
+
   /** Refuses a plain request if encryption is required, unless classic has only the answer to protect. */
   readonly enforce: RequestHandler = (req, res, next) => {
     const { required, classic } = this.#setup;
@@ -105,6 +151,7 @@ export class Encryption {
     if (!sealed) throw refusal('EncryptionUnavailable');
     const open = await sealed.open(req, res, this.#sealAll);
     if (open) req[CLOSED_BODY] = (limit) => decryptBody(req, res, limit, open);
+    if (open?.upload) req[UPLOAD] = open.upload;
   }
 
   async #openClassic(req: EncryptedRequest, res: Response): Promise<void> {

@@ -11,8 +11,27 @@ export interface OpenedBody {
   contentType: string | undefined;
 }
 
+/** What the claims say of a body that comes in chunks. */
+export interface SealedUpload {
+  key: Uint8Array;
+  contentType: string | undefined;
+  /** Of the plaintext, if the sender knew it. The outer length is no guide: a proxy can change it. */
+  size: number | undefined;
+}
+
 /** How one mode decrypts the body of one request. It throws the refusal if the body does not open. */
-export type BodyOpener = (text: string) => OpenedBody | Promise<OpenedBody>;
+export interface BodyOpener {
+  (received: Buffer): OpenedBody | Promise<OpenedBody>;
+  /** Set if the body can also be opened as it arrives. */
+  upload?: SealedUpload;
+}
+
+export const asText = (received: Buffer): string => received.toString('latin1').trim();
+
+export function refuseIfRead(req: IncomingMessage): void {
+  if (req.readableEnded || req.readableDidRead || req.readableFlowing)
+    throw refusal('EncryptionMisplaced', 'mount it before any body parser');
+}
 
 /** Puts the decrypted body in the place of the encrypted one. `limit` applies to the decrypted. */
 export async function decryptBody(
@@ -21,11 +40,11 @@ export async function decryptBody(
   limit: number,
   open: BodyOpener,
 ): Promise<void> {
-  if (req.readableEnded || req.readableDidRead || req.readableFlowing)
-    throw refusal('EncryptionMisplaced', 'mount it before any body parser');
+  refuseIfRead(req);
   try {
+    if ((open.upload?.size ?? 0) > limit) throw tooLarge(limit);
     const received = await takeBody(req, limit, Math.ceil((limit * 4) / 3) + OVERHEAD_BYTES);
-    const opened = await open(received.toString('latin1').trim());
+    const opened = await open(received);
     if (opened.plaintext.length > limit) throw tooLarge(limit);
     refill(req, opened);
   } catch (error) {

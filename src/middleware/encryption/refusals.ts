@@ -10,6 +10,7 @@ const REFUSALS = {
   UnknownKey: [400, 'The channel was sealed to a key that this service does not hold'],
   ClockSkew: [400, "The request's iat is more than 60 seconds from the service's clock"],
   InvalidSealedRequest: [400, 'The request differs from what was sealed'],
+  UploadDamaged: [400, 'The upload was changed or cut off on its way'],
   Replayed: [409, 'This request was received before'],
   TooManyRequests: [
     429,

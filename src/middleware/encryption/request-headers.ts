@@ -1,6 +1,8 @@
 // Node offers a request's headers in three views, and each must show what the client meant.
 import type { IncomingMessage } from 'node:http';
 
+export const HEADER_VALUE = /^[\t -~\x80-\xff]*$/;
+
 /** By lower-case name. `undefined` removes the header. */
 export type HeaderChanges = Map<string, string | undefined>;
 

@@ -9,13 +9,13 @@ import {
   SEALED_REQUEST,
 } from '../../exchange/protocol.ts';
 import { hasBody } from '../body/read.ts';
-import type { BodyOpener } from './open-body.ts';
+import { asText, type BodyOpener } from './open-body.ts';
 import { isSamePath } from './path-spelling.ts';
 import { refusal } from './refusals.ts';
-import { replaceHeaders, type HeaderChanges } from './request-headers.ts';
+import { HEADER_VALUE, replaceHeaders, type HeaderChanges } from './request-headers.ts';
 import type { Claims } from './sealed-claims.ts';
+import { uploadOpener } from './sealed-upload.ts';
 
-const HEADER_VALUE = /^[\t -~\x80-\xff]*$/;
 /** Outer headers with which a proxy could change what the request means or what comes back. */
 const OVERRIDES = new Set(['accept-encoding', ...METHOD_OVERRIDES]);
 
@@ -78,15 +78,17 @@ export function restoreHeaders(
 
 /** Gives nothing if the request has no body. */
 export function bodyOpener(req: Request, claims: Claims, key: Uint8Array): BodyOpener | undefined {
+  if (claims.body && typeof claims.body === 'object' && hasBody(req))
+    return uploadOpener(claims.body);
   if ((claims.body ?? false) !== hasBody(req)) throw invalid('the body is missing or extra');
   if (!claims.body) return undefined;
 
-  return (text) => {
+  return (received) => {
     try {
       const {
         header: { jti, cty },
         plaintext,
-      } = openDirect(key, text, 'sealed-body');
+      } = openDirect(key, asText(received), 'sealed-body');
       if (
         jti === claims.jti &&
         (cty === undefined || (typeof cty === 'string' && HEADER_VALUE.test(cty)))
