@@ -41,6 +41,7 @@ import { mount } from './routing/mount.ts';
 import { notFound, noteAllowed } from './routing/not-found.ts';
 import type { ApiDescription, ApiIdentity } from './routing/openapi/document.ts';
 import type { Route } from './routing/route.ts';
+import { OpenStreams } from './routing/streams/OpenStreams.ts';
 import { openServices, type Services } from './services.ts';
 
 /** The features that come with the service. To remove one from a fork, delete its entry and its import. */
@@ -72,6 +73,8 @@ export class App<Settings extends LoadedConfig = Config> {
   readonly description: ApiDescription;
   /** @internal */
   readonly strict: boolean;
+  /** @internal */
+  readonly streams = new OpenStreams();
   readonly #features: readonly Feature[];
   readonly #health: HealthController;
   #closing: Promise<void> | undefined;
@@ -172,9 +175,14 @@ export class App<Settings extends LoadedConfig = Config> {
     this.#health.drain();
   }
 
-  /** Awaits `onClose`, then closes the database and Redis. `serve` does this by itself. */
+  /** Ends open event streams, awaits `onClose`, then closes the database and Redis. `serve` does this by itself. */
   close(): Promise<void> {
-    return (this.#closing ??= closeFeatures([...this.#features, { onClose: this.services.close }]));
+    return (this.#closing ??= this.#close());
+  }
+
+  async #close(): Promise<void> {
+    await this.streams.shutDown();
+    await closeFeatures([...this.#features, { onClose: this.services.close }]);
   }
 
   #wire(controllers: BaseController[], { middleware = [] }: AppOptions): void {
@@ -186,6 +194,8 @@ export class App<Settings extends LoadedConfig = Config> {
       limiter,
       log,
       strict,
+      errorFormat: this.description.errorFormat,
+      streams: this.streams,
       bodyLimit: config.BODY_LIMIT,
       timeoutMs: config.REQUEST_TIMEOUT_MS,
     };

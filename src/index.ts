@@ -13,4 +13,5 @@ export { BaseController } from './routing/BaseController.ts';
 export type { DeclaredErrors } from './routing/declared-errors.ts';
 export { guard, type Guard, type SecurityScheme } from './routing/guard.ts';
 export { route, type Route } from './routing/route.ts';
+export { serverEvent, type ServerEvent } from './routing/streams/server-event.ts';
 export { serve } from './server.ts';

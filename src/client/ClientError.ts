@@ -10,6 +10,8 @@ export type ClientErrorCode =
   | 'UnencryptedResponse'
   /** The answer does not open, or belongs to another request. */
   | 'InvalidResponse'
+  /** `readEvents` got an error in place of a stream, or in the middle of one. */
+  | 'StreamFailed'
   /** A sealed write was sent, and may or may not have been carried out. */
   | 'OutcomeUnknown';
 

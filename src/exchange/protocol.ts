@@ -50,6 +50,13 @@ export function isBodiless(method: string, status: number): boolean {
   return method === 'HEAD' || status === 204 || status === 205 || status === 304;
 }
 
+/** The name of the event with which a stream ends that is not whole. Its data is the error. */
+export const ERROR_EVENT = 'error';
+
+export function isEventStream(contentType: unknown): boolean {
+  return typeof contentType === 'string' && /^text\/event-stream\s*(?:;|$)/i.test(contentType);
+}
+
 export function isJsonType(contentType: string): boolean {
   return /^application\/(?:[\w.-]+\+)?json\s*(?:;|$)/i.test(contentType);
 }

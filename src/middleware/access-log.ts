@@ -25,10 +25,12 @@ export function accessLog(logger: Logger, metrics: Metrics | undefined): Request
     res.on('close', () => {
       const elapsed = performance.now() - started;
       const status = res.headersSent ? res.statusCode : CLIENT_CLOSED;
+      const wasCut = res.headersSent && !res.writableEnded;
       logger.access(state.logContext, {
         method,
         path,
         status,
+        endedBy: state.endedBy ?? (wasCut ? 'disconnect' : undefined),
         durationMs: Math.round(elapsed * 100) / 100,
         ip: state.ip,
         userAgent: req.headers['user-agent'],

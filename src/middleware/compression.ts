@@ -1,13 +1,18 @@
 // gzip and brotli, for plaintext alone: the size of a compressed secret tells of its content.
 import compress from 'compression';
 import type { RequestHandler, Response } from 'express';
+import { isEventStream } from '../exchange/protocol.ts';
 import { sealOf } from './encryption/ResponseSeal.ts';
 
 const MIN_BYTES = 1024;
 const compressResponse = compress({
   threshold: MIN_BYTES,
-  // Content-Range counts the bytes as they are sent.
-  filter: (req, res) => !res.hasHeader('content-range') && compress.filter(req, res),
+  filter: (req, res) =>
+    // Content-Range counts the bytes as they are sent.
+    !res.hasHeader('content-range') &&
+    // The compressor would hold events back until it had enough of them.
+    !isEventStream(res.getHeader('content-type')) &&
+    compress.filter(req, res),
 });
 
 /** For a handler that writes its own answer. */

@@ -1,10 +1,11 @@
-import type { ErrorRequestHandler } from 'express';
+import type { ErrorRequestHandler, Response } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { ApiError } from '../abstractions/ApiError.ts';
 import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
 import { statusError } from '../abstractions/errors.ts';
 import type { Log } from '../abstractions/Log.ts';
 import { sealOf } from './encryption/ResponseSeal.ts';
+import { locals } from './locals.ts';
 import { prepareError } from './prepare-error.ts';
 
 /** Errors that the client caused, as Express and its packages report them. Their messages quote input. */
@@ -19,6 +20,14 @@ function clientError(error: unknown): ApiError | undefined {
     : undefined;
 }
 
+/** Half an answer must not pass for a whole one. */
+function breakOff(res: Response, error: ApiError): void {
+  const state = locals(res);
+  state.endedBy = 'error';
+  if (state.endWithError) state.endWithError(error);
+  else res.destroy();
+}
+
 export function errorHandler(
   logger: Log,
   format: ErrorFormat,
@@ -31,8 +40,7 @@ export function errorHandler(
     if (answer.status >= 500) logger.error('Request failed', { error });
 
     if (res.headersSent) {
-      // Half an answer must not pass for a whole one.
-      if (!res.writableEnded) res.destroy();
+      if (!res.writableEnded && !res.destroyed) breakOff(res, answer);
       return;
     }
     sealOf(res)?.exemptError();

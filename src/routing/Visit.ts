@@ -43,7 +43,8 @@ export class Visit {
   /** The route's steps fill this in. */
   readonly context: Context & Record<string, unknown>;
   #timeLeftMs: number;
-  #timeout: ApiError | undefined;
+  /** Why the service gave up on this request, if it has. */
+  #stopped: ApiError | undefined;
   #abort: AbortController | undefined;
 
   static begin(req: Request, res: Response, setup: RouteSetup): void {
@@ -73,7 +74,7 @@ export class Visit {
     const abortIfLeft = (): void => {
       if (!res.writableEnded) abort.abort(new DOMException('The caller left', 'AbortError'));
     };
-    if (this.#timeout) abort.abort(this.#timeout);
+    if (this.#stopped) abort.abort(this.#stopped);
     else if (res.destroyed) abortIfLeft();
     else res.once('close', abortIfLeft);
     return abort.signal;
@@ -94,6 +95,21 @@ export class Visit {
     }
   }
 
+  /** Passes a failure of the application's work to `next`, unless the request has its answer already. */
+  fail(error: unknown, next: NextFunction): void {
+    if (this.#wasAborted(error)) return;
+    if (!this.#stopped) next(asError(error));
+    else if (this.#stopped.name === 'HandlerTimeout')
+      this.context.log.error('A handler failed after its deadline', { error });
+    else this.context.log.error('A handler failed after it was told to stop', { error });
+  }
+
+  /** Aborts the signal, and from now on ignores what the application's work gives. */
+  stop(reason: ApiError): void {
+    this.#stopped ??= reason;
+    this.#abort?.abort(reason);
+  }
+
   async #waitFor<T>(
     pending: PromiseLike<T>,
     then: (result: T) => void,
@@ -104,11 +120,9 @@ export class Visit {
     try {
       const result = await pending;
       this.#timeLeftMs -= performance.now() - started;
-      if (!this.#timeout) then(result);
+      if (!this.#stopped) then(result);
     } catch (error) {
-      if (this.#wasAborted(error)) return;
-      if (this.#timeout) this.context.log.error('A handler failed after its deadline', { error });
-      else next(asError(error));
+      this.fail(error, next);
     } finally {
       clearTimeout(deadline);
     }
@@ -117,13 +131,14 @@ export class Visit {
   #timeOut(next: NextFunction): void {
     if (this.context.res.headersSent) return;
     const message = 'The request took too long, and may still be carried out';
-    this.#timeout = new ApiError(StatusCodes.SERVICE_UNAVAILABLE, 'HandlerTimeout', message);
-    next(this.#timeout);
-    this.#abort?.abort(this.#timeout);
+    const timeout = new ApiError(StatusCodes.SERVICE_UNAVAILABLE, 'HandlerTimeout', message);
+    next(timeout);
+    this.stop(timeout);
   }
 
   /** Work that stops because its signal told it to has not failed. */
   #wasAborted(error: unknown): boolean {
+    if (this.#stopped && error === this.#stopped) return true;
     const signal = this.#abort?.signal;
     if (!signal?.aborted) return false;
     return error === signal.reason || (error instanceof Error && error.name === 'AbortError');

@@ -14,6 +14,7 @@ import { isGuard, stepsOf, type Step } from './guard.ts';
 import type { Mistakes } from './Mistakes.ts';
 import { parameterNames } from './paths.ts';
 import { nameOf, type Route } from './route.ts';
+import { checkStreamMembers } from './streams/check-streams.ts';
 
 const status = z.int().min(100).max(999);
 const milliseconds = z.int().min(1).max(2_000_000_000);
@@ -70,6 +71,8 @@ const ROUTE_MEMBERS = {
   body: SCHEMA,
   rawBody: FLAG,
   response: SCHEMA,
+  events: SCHEMA,
+  heartbeatMs: optional(milliseconds, 'a whole number above 0'),
   contentType: optional(z.string(), 'a media type, such as text/csv'),
   status: optional(z.union([status, z.array(status).min(1)]), 'an HTTP status, or a list of them'),
   errors: ERRORS,
@@ -158,6 +161,7 @@ export function checkDeclaration(route: Route, mistakes: Mistakes): boolean {
 
   if (route.scopes && !route.auth)
     mistakes.refuse(`${where}: scopes need a caller: add auth: 'caller'`);
+  checkStreamMembers(route, mistakes);
   checkErrorNames(route, mistakes);
   checkParams(route, mistakes);
   checkTextFields(route, mistakes);

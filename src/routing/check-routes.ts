@@ -3,6 +3,7 @@ import { checkDeclaration } from './check-declaration.ts';
 import type { Mistakes } from './Mistakes.ts';
 import { routeFinder, samplePaths } from './paths.ts';
 import { nameOf, type Route } from './route.ts';
+import { checkStreamsUnderClassic } from './streams/check-streams.ts';
 
 /** An App's routes, in the order in which the router tries them. */
 export interface RouteGroups {
@@ -76,4 +77,5 @@ export function checkRoutes(groups: RouteGroups, config: ServiceConfig, mistakes
   checkReach(routes, groups, mistakes);
   checkOperationIds(routes, mistakes);
   checkAgainstSettings(routes, config, mistakes);
+  checkStreamsUnderClassic(sound, config, mistakes);
 }

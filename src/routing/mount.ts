@@ -1,6 +1,8 @@
 import type { IRouter, RequestHandler } from 'express';
+import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
 import type { Log } from '../abstractions/Log.ts';
 import { byteSize } from '../config/values.ts';
+import { isEventStream } from '../exchange/protocol.ts';
 import type { Authenticator } from '../lib/auth/Authenticator.ts';
 import { authenticate } from '../middleware/authentication.ts';
 import { receiveBody } from '../middleware/body/body-parser.ts';
@@ -16,6 +18,9 @@ import { isGuard, stepsOf } from './guard.ts';
 import { handlerStep } from './handler.ts';
 import { chooseAllowance } from './route-limit.ts';
 import { nameOf, type Route } from './route.ts';
+import { eventsStep } from './streams/events.ts';
+import { keepOpen } from './streams/keep-open.ts';
+import type { OpenStreams } from './streams/OpenStreams.ts';
 import { guardStep, middlewareStep } from './use-steps.ts';
 import { validation } from './validation.ts';
 import { Visit, visitOf } from './Visit.ts';
@@ -29,6 +34,8 @@ export interface RouteServices {
   limiter: Limiters;
   log: Log;
   strict: boolean;
+  errorFormat: ErrorFormat;
+  streams: OpenStreams;
   bodyLimit: number;
   timeoutMs: number;
 }
@@ -100,7 +107,10 @@ function stepsFor(
     ...(rateLimit?.by ? [chooseAllowance(rateLimit.by), limiter] : []),
     !plain && encryption.encryptAnswer,
     route.contentType !== undefined && compression(),
-    handlerStep(controller, route, strict ? strictAnswers(route) : lenientAnswers(route, log)),
+    isEventStream(route.contentType) && keepOpen(services.streams),
+    route.events
+      ? eventsStep(route, route.events, services)
+      : handlerStep(controller, route, strict ? strictAnswers(route) : lenientAnswers(route, log)),
   ];
   return steps.filter((step) => typeof step === 'function');
 }

@@ -4,6 +4,7 @@ import type { Caller } from '../abstractions/Caller.ts';
 import type { Log } from '../abstractions/Log.ts';
 import type { ErrorMakers } from './declared-errors.ts';
 import type { GivenBy, Step } from './guard.ts';
+import type { ServerEvent } from './streams/server-event.ts';
 
 type Part = z.ZodObject | undefined;
 type Schema = z.ZodType | undefined;
@@ -11,6 +12,7 @@ type Auth = 'caller' | 'internal' | undefined;
 type Parsed<S> = S extends z.ZodType ? z.output<S> : undefined;
 type Written<S> = S extends z.ZodType ? z.input<S> : never;
 type Answer<Value> = Value | Promise<Value>;
+type Events<Data> = AsyncIterable<Data | ServerEvent<Data>>;
 
 /** A route's own rate limit. It applies beside the service's. */
 export interface RateLimit<C = Context> {
@@ -30,6 +32,7 @@ export interface Declaration<
   ErrorName extends string = string,
   Used = readonly Step[],
   Raw = boolean,
+  E = Schema,
 > {
   method: 'get' | 'post' | 'put' | 'patch' | 'delete';
   /** The whole path, in Express's syntax: `/v1/orders/:id`. */
@@ -60,6 +63,10 @@ export interface Declaration<
   rawBody?: Raw;
   /** What the handler returns. Without this or `contentType`, the answer is 204. */
   response?: R;
+  /** What the handler yields, as `async *handler`. Each value leaves at once, as a server-sent event. */
+  events?: E;
+  /** With `events`: after this much silence, a comment keeps the connection alive. Default: 15000. */
+  heartbeatMs?: number;
   /** For a handler that writes to `res` itself. It must return `res`, or begin the answer before it returns. */
   contentType?: string;
   /** The usual status first, then any that the handler may set with `res.status`. */
@@ -107,7 +114,7 @@ export interface Route extends Declaration {
   handler: (context: Context) => unknown;
 }
 
-type ContextOf<P, Q, H, B, A, ErrorName extends string, Used, Raw> = Context<
+type ContextOf<P, Q, H, B, A, ErrorName extends string, Used, Raw, E> = Context<
   Parsed<P>,
   Parsed<Q>,
   Parsed<H>,
@@ -116,7 +123,15 @@ type ContextOf<P, Q, H, B, A, ErrorName extends string, Used, Raw> = Context<
   ErrorName
 > &
   GivenBy<Used> &
-  (Raw extends true ? { rawBody: Buffer } : unknown);
+  (Raw extends true ? { rawBody: Buffer } : unknown) &
+  (E extends z.ZodType ? { lastEventId: string | undefined } : unknown);
+
+/** What a handler has to return. */
+type ResultOf<R, E> = E extends z.ZodType
+  ? Answer<Events<z.output<E>>>
+  : R extends z.ZodType
+    ? Answer<z.output<R>>
+    : unknown;
 
 /**
  * Declares a route once: validation, handler types, OpenAPI and Postman all come from this.
@@ -141,20 +156,27 @@ export function route<
   ErrorName extends string = string,
   const Used extends readonly Step[] = [],
   Raw extends boolean = false,
+  E extends Schema = undefined,
 >(
-  declaration: Declaration<P, Q, H, B, R, A, ErrorName, Used, Raw> & {
-    rateLimit?: RateLimit<NoInfer<ContextOf<P, Q, H, B, A, ErrorName, Used, Raw>>>;
+  declaration: Declaration<P, Q, H, B, R, A, ErrorName, Used, Raw, E> & {
+    rateLimit?: RateLimit<NoInfer<ContextOf<P, Q, H, B, A, ErrorName, Used, Raw, E>>>;
     handler: (
-      context: ContextOf<P, Q, H, B, A, ErrorName, Used, Raw>,
-    ) => NoInfer<R extends z.ZodType ? Answer<z.output<R>> : unknown>;
+      context: ContextOf<P, Q, H, B, A, ErrorName, Used, Raw, E>,
+    ) => NoInfer<ResultOf<R, E>>;
   },
 ): Route {
   return declaration as Route;
 }
 
 /** The statuses that a route is declared to answer with, the usual one first. */
-export function statusesOf({ status, response, contentType }: Route): [number, ...number[]] {
-  return Array.isArray(status) ? status : [status ?? (response || contentType ? 200 : 204)];
+export function statusesOf({
+  status,
+  response,
+  events,
+  contentType,
+}: Route): [number, ...number[]] {
+  if (Array.isArray(status)) return status;
+  return [status ?? (response || events || contentType ? 200 : 204)];
 }
 
 /** How messages name a route: `POST /v1/orders`. */

@@ -15,6 +15,7 @@ const RESERVED = new Set([
   'body',
   'rawBody',
   'upload',
+  'lastEventId',
   'caller',
   'errors',
   'signal',

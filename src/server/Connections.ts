@@ -46,7 +46,7 @@ export class Connections {
   }
 
   /** Stops listening, and resolves once every accepted request has its answer. */
-  async drain(): Promise<void> {
+  async drain(onStoppedListening: () => void): Promise<void> {
     const paused = await this.#acceptQueued();
     // Not http's `close`, which at once resets idle sockets that may have a request on its way.
     const closed = new Promise((resolve) => NetServer.prototype.close.call(this.#server, resolve));
@@ -55,6 +55,7 @@ export class Connections {
     this.#draining = true;
     for (const res of this.#responses.values())
       if (res && !res.headersSent) res.setHeader('Connection', 'close');
+    onStoppedListening();
 
     const bytesSeen = new WeakMap<Socket, number>();
     const closeQuiet = (): void => {

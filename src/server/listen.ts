@@ -43,7 +43,8 @@ export async function listen(app: App<LoadedConfig>): Promise<Listening> {
   const { server, connections } = apiServer(app);
   const metrics = app.services.metrics && metricsServer(app.services.metrics);
   const close = async (): Promise<void> => {
-    await connections.drain();
+    // Only once nothing listens here, so that their clients reconnect to another process.
+    await connections.drain(() => void app.streams.shutDown());
     metrics?.close().closeAllConnections();
     await app.close();
   };

@@ -16,10 +16,14 @@ export interface LogContext {
   spanId?: string | undefined;
 }
 
+/** Why an answer that had begun did not reach its end. */
+export type EndedBy = 'disconnect' | 'stall' | 'error' | 'shutdown';
+
 export interface Access {
   method: string;
   path: string;
   status: number;
+  endedBy: EndedBy | undefined;
   durationMs: number;
   ip: string;
   userAgent: string | undefined;
@@ -71,7 +75,7 @@ export class Logger implements Log {
   /** Takes known, flat fields, and so skips the walk through them that other lines get. */
   access(
     { requestId, traceId, spanId }: LogContext,
-    { method, path, status, durationMs, ip, userAgent }: Access,
+    { method, path, status, endedBy, durationMs, ip, userAgent }: Access,
   ): void {
     this.#winston.log({
       level: 'info',
@@ -83,6 +87,7 @@ export class Logger implements Log {
       method,
       path: maskSecrets(path, this.#secrets),
       status,
+      endedBy,
       durationMs,
       ip,
       userAgent: userAgent && maskSecrets(userAgent, this.#secrets),

@@ -1,0 +1,39 @@
+import type { ServiceConfig } from '../../config/index.ts';
+import { isEventStream } from '../../exchange/protocol.ts';
+import type { Mistakes } from '../Mistakes.ts';
+import { nameOf, type Route } from '../route.ts';
+
+/** Members that say the same thing in different ways, so that a route can have only one of each pair. */
+const RIVALS = [
+  ['events', 'response'],
+  ['events', 'contentType'],
+] as const;
+
+export function checkStreamMembers(route: Route, mistakes: Mistakes): void {
+  const where = nameOf(route);
+  for (const [one, other] of RIVALS)
+    if (route[one] && route[other])
+      mistakes.refuse(`${where}: it has both ${one} and ${other}: remove one`);
+  if (route.heartbeatMs && !route.events)
+    mistakes.refuse(`${where}: heartbeatMs is for a route with events: remove it`);
+}
+
+/** Classic encryption carries whole JSON documents, and nothing else. */
+export function checkStreamsUnderClassic(
+  routes: readonly Route[],
+  { APPLY_ENCRYPTION, ENCRYPTION_PRIVATE_KEYS }: ServiceConfig,
+  mistakes: Mistakes,
+): void {
+  if (!APPLY_ENCRYPTION) return;
+  for (const route of routes) {
+    const isDeclared = route.events !== undefined;
+    const isHandWritten = isEventStream(route.contentType);
+    if (route.plain || !(isDeclared || isHandWritten)) continue;
+
+    const problem = `${nameOf(route)}: classic encryption (APPLY_ENCRYPTION) cannot stream`;
+    const advice = `${problem}: use the sealed exchange, or give the route plain: true`;
+    if (ENCRYPTION_PRIVATE_KEYS.length > 0) mistakes.warn(`${problem}, so call this route sealed`);
+    else if (isDeclared) mistakes.refuse(advice);
+    else mistakes.refuseIfStrict(advice);
+  }
+}

@@ -1,0 +1,161 @@
+// How long an event stream stays open, and what happens when either side goes.
+import { EventEmitter, on, once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, test } from '@jest/globals';
+import { route } from '../../../src/index.ts';
+import { until } from '../../support/until.ts';
+import { eventRoute, gate, readAll, startStreaming, STREAMING_MODES } from './support.ts';
+
+const forever = (signal) => sleep(60_000, undefined, { signal });
+
+/** A route that writes its events to `res` itself. */
+const handWritten = (write) =>
+  route({
+    method: 'get',
+    path: '/v1/feed',
+    summary: 'Writes events by hand',
+    contentType: 'text/event-stream',
+    handler({ res }) {
+      res.type('text/event-stream');
+      write(res);
+      return res;
+    },
+  });
+
+describe.each(STREAMING_MODES)('%s', (mode) => {
+  const start = (handler, more, options) =>
+    startStreaming(mode, [eventRoute('/v1/feed', handler, more)], options);
+
+  test('a quiet stream gets heartbeats, and outlasts the deadlines of the request and the socket', async () => {
+    const service = await start(
+      async function* ({ req }) {
+        await sleep(300);
+        // In place of the usual 35 seconds.
+        req.socket.setTimeout(20);
+        await sleep(300);
+        yield 'late';
+      },
+      { heartbeatMs: 100, timeoutMs: 50 },
+    );
+    expect(await (await service.fetch('/v1/feed')).text()).toMatch(/^(:\n\n)+data: "late"\n\n$/);
+  });
+
+  test('flushHeaders opens a stream before its first event', async () => {
+    const isOpen = gate();
+    const service = await start(async function* ({ res }) {
+      res.flushHeaders();
+      yield await isOpen.opened;
+    });
+    const events = await service.events('/v1/feed');
+    isOpen.open('first');
+    expect(await readAll(events)).toEqual({ data: ['first'] });
+  });
+
+  test('a caller who leaves aborts the signal and closes the generator', async () => {
+    const closed = gate();
+    const service = await start(async function* ({ signal }) {
+      try {
+        yield 1;
+        await forever(signal);
+      } finally {
+        closed.open(signal.aborted);
+      }
+    });
+    for await (const event of await service.events('/v1/feed')) if (event.data === 1) break;
+    expect(await closed.opened).toBe(true);
+    expect(await service.accessLine('/v1/feed')).toMatchObject({ endedBy: 'disconnect' });
+    expect(service.output()).not.toContain('"level":"error"');
+  });
+
+  test('an iterator that knows nothing of the signal is closed too', async () => {
+    const news = new EventEmitter();
+    const service = await start(() => on(news, 'item'), { heartbeatMs: 20 });
+    const leave = new AbortController();
+    await service.fetch('/v1/feed', { signal: leave.signal });
+    expect(news.listenerCount('item')).toBe(1);
+    leave.abort();
+    await until(() => news.listenerCount('item') === 0);
+  });
+
+  test('a caller who does not read holds the generator back, and is cut in the end', async () => {
+    const closed = gate();
+    let made = 0;
+    let socket;
+    const service = await start(async function* ({ req }) {
+      socket = req.socket;
+      try {
+        for (; ; made++) yield 'x'.repeat(10_000);
+      } finally {
+        closed.open();
+      }
+    });
+    const response = await service.fetch('/v1/feed');
+    await until(async () => (await sleep(200, made)) === made && socket.writableLength > 0);
+    // What the kernel's buffers hold.
+    expect(made * 10_000).toBeLessThan(30e6);
+    expect(socket.writableLength).toBeLessThan(200_000);
+
+    socket.setTimeout(50);
+    await closed.opened;
+    expect(await service.accessLine('/v1/feed')).toMatchObject({ endedBy: 'stall' });
+    await expect(response.text()).rejects.toThrow();
+  });
+
+  test('a shutdown ends streams with an error, and lets handlers clean up before onClose', async () => {
+    const order = [];
+    const service = await start(
+      async function* ({ req, signal }) {
+        order.push('started');
+        try {
+          if (req.query.begun) yield 1;
+          await forever(signal);
+        } finally {
+          order.push(await sleep(50, 'cleaned up'));
+        }
+      },
+      {},
+      { onClose: () => order.push('closed') },
+    );
+    const begun = await service.events('/v1/feed?begun=1');
+    const waiting = service.events('/v1/feed');
+    await until(() => order.length === 2);
+    await service.close();
+
+    for (const events of [begun, await waiting]) {
+      const { error } = await readAll(events);
+      // An EventSource reconnects only after a 200.
+      expect([error.status, JSON.parse(error.text).name]).toEqual([200, 'ShuttingDown']);
+    }
+    expect(order.slice(2)).toEqual(['cleaned up', 'cleaned up', 'closed']);
+    expect(await service.accessLine('/v1/feed')).toMatchObject({ endedBy: 'shutdown' });
+    expect(service.output()).not.toContain('"level":"error"');
+  });
+
+  test('neither a deaf handler nor a caller who does not read holds a shutdown up', async () => {
+    const service = await start(async function* () {
+      yield 'x'.repeat(30e6);
+      await new Promise(() => {});
+    });
+    const response = await service.fetch('/v1/feed');
+    await service.close();
+    await expect(response.text()).rejects.toThrow();
+  });
+
+  test('events that are written by hand pass gzip and silence, and end at shutdown', async () => {
+    const quiet = gate();
+    const service = await startStreaming(mode, [
+      handWritten((res) => {
+        res.write(`data: "${'a'.repeat(2000)}"\n\n`);
+        quiet.open(once(res.req.socket.setTimeout(20), 'timeout').then(() => res));
+      }),
+    ]);
+    const events = await service.events('/v1/feed', { headers: { 'accept-encoding': 'gzip' } });
+    expect((await events.next()).value.data).toHaveLength(2000);
+    (await quiet.opened).write('data: 2\n\n');
+    expect((await events.next()).value.data).toBe(2);
+
+    await service.close();
+    await expect(events.next()).rejects.toThrow();
+    expect(await service.accessLine('/v1/feed')).toMatchObject({ endedBy: 'shutdown' });
+  });
+});

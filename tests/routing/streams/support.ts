@@ -1,0 +1,41 @@
+import { createFetch, readEvents } from '../../../src/client/index.ts';
+import { route, z } from '../../../src/index.ts';
+import { MODES, startIn } from '../../support/modes.ts';
+
+export const STREAMING_MODES = ['plain'];
+
+/** `startIn`, with a `fetch` in that mode which takes a path and leaves the answer unread. */
+export async function startStreaming(mode, routes, options) {
+  const service = await startIn(mode, routes, options);
+  const { client } = MODES[mode];
+  const send = client ? createFetch({ baseUrl: service.url, ...client }) : fetch;
+  return {
+    ...service,
+    send,
+    fetch: (path, init) => send(service.url + path, init),
+    events: async (path, init) => readEvents(await send(service.url + path, init)),
+    accessLine: (path) =>
+      service.logged((line) => line.message === 'request' && line.path === path),
+  };
+}
+
+export const eventRoute = (path, handler, more = {}) =>
+  route({ method: 'get', path, summary: path, events: z.any(), handler, ...more });
+
+/** The data of every event, and the error that came after them, if any. */
+export async function readAll(events) {
+  const data = [];
+  try {
+    for await (const event of events) data.push(event.data);
+    return { data };
+  } catch (error) {
+    return { data, error };
+  }
+}
+
+/** A promise that the test resolves. */
+export function gate() {
+  let open;
+  const opened = new Promise((resolve) => (open = resolve));
+  return { open, opened };
+}
