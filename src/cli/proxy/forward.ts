@@ -1,0 +1,96 @@
+import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
+import { buffer } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import { StatusCodes } from 'http-status-codes';
+import { ApiError } from '../../abstractions/ApiError.ts';
+import { ClientError } from '../../client/ClientError.ts';
+import { checkCaller } from './callers.ts';
+import { answerFailure } from './failures.ts';
+import { answerHeaders, requestHeaders } from './headers.ts';
+
+/** A body up to this size is sent whole, because only such a body can be sent again. */
+const MAX_WHOLE_BYTES = 1024 ** 2;
+const PROBES = ['/healthz', '/readyz'];
+const NOT_FETCHABLE = ['CONNECT', 'TRACE', 'TRACK'];
+
+interface Service {
+  /** Its URL, without a last slash. */
+  root: string;
+  /** The `fetch` that encrypts. */
+  send: typeof fetch;
+  /** Added to each call that lacks them. */
+  headers: Headers;
+}
+
+const badRequest = (message: string): ApiError =>
+  new ApiError(StatusCodes.BAD_REQUEST, 'CannotForward', message);
+
+/** The body as it arrives. It fails once the call is over, so that a part never looks whole. */
+function streamOf(req: IncomingMessage, over: AbortSignal): ReadableStream<Uint8Array> {
+  // The connection must outlast an upload that the service refuses, to carry the refusal.
+  const chunks = req.iterator({ destroyOnReturn: false });
+  // Some callers read no answer until they have sent everything, so the rest is thrown away.
+  over.addEventListener('abort', () => void chunks.return?.().then(() => req.resume()));
+  return new ReadableStream({
+    async pull(stream) {
+      const next = await chunks.next();
+      over.throwIfAborted();
+      if (next.done) stream.close();
+      else stream.enqueue(next.value as Buffer);
+    },
+  });
+}
+
+async function readBody(req: IncomingMessage, over: AbortSignal): Promise<BodyInit | undefined> {
+  const length = Number(req.headers['content-length'] ?? 0);
+  const isChunked = 'transfer-encoding' in req.headers;
+  if (!isChunked && length === 0) return undefined;
+  if (req.method === 'GET' || req.method === 'HEAD')
+    throw badRequest(`A ${req.method} request cannot have a body`);
+  if (isChunked || length > MAX_WHOLE_BYTES) return streamOf(req, over);
+  return Uint8Array.from(await buffer(req));
+}
+
+async function call(
+  req: IncomingMessage,
+  service: Service,
+  signal: AbortSignal,
+): Promise<Response> {
+  const { method = 'GET', url: target = '' } = req;
+  if (!target.startsWith('/'))
+    throw badRequest("Call the proxy's address in place of the service's, not as an HTTP proxy");
+  if (NOT_FETCHABLE.includes(method)) throw badRequest(`${method} cannot be encrypted`);
+
+  const url = service.root + target;
+  const headers = requestHeaders(req, service.headers);
+  const init = { method, headers, body: await readBody(req, signal), duplex: 'half', signal };
+  try {
+    return await service.send(url, init);
+  } catch (error) {
+    const isUnencrypted = error instanceof ClientError && error.code === 'UnencryptedResponse';
+    const isProbe = ['GET', 'HEAD'].includes(method) && PROBES.includes(target);
+    if (!isUnencrypted || !isProbe) throw error;
+    // The service never encrypts its probes. Nothing of the caller's goes with this request.
+    return fetch(url, { method, signal, redirect: 'error' });
+  }
+}
+
+async function forward(req: IncomingMessage, res: ServerResponse, service: Service): Promise<void> {
+  const over = new AbortController();
+  res.on('close', () => over.abort());
+  try {
+    checkCaller(req);
+    const answer = await call(req, service, over.signal);
+    const requested = service.root + (req.url ?? '');
+    res.writeHead(answer.status, answerHeaders(answer, requested, service.root)).flushHeaders();
+    // On a failure this breaks the connection, so that a cut answer never looks whole.
+    await pipeline(answer.body ?? [], res);
+  } catch (error) {
+    answerFailure(error, res, service.root);
+  }
+}
+
+/** Passes each plain request on, encrypted, and gives its caller the decrypted answer. */
+export function forwardTo(service: Service): RequestListener {
+  return (req, res) => void forward(req, res, service);
+}
