@@ -45,7 +45,8 @@ function importRules(room, floor) {
 }
 
 export default defineConfig(
-  { ignores: ['dist', 'coverage'] },
+  // The template is a project of its own, which the package tests compile and run.
+  { ignores: ['dist', 'coverage', 'src/cli/new/template'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['tests/**/*.browser.test.ts'], languageOptions: { globals: globals.browser } },

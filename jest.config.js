@@ -24,6 +24,6 @@ export default {
   // Much of the time goes to waiting for child processes and key derivations.
   maxWorkers: '100%',
   testTimeout: 60_000,
-  collectCoverageFrom: ['src/**/*.ts'],
+  collectCoverageFrom: ['src/**/*.ts', '!src/cli/new/template/**'],
   coverageReporters: ['text-summary', 'lcov'],
 };

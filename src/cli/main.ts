@@ -7,7 +7,9 @@ import { digest } from './digest.ts';
 import { encrypt } from './encrypt.ts';
 import { init } from './init.ts';
 import { keygen } from './keygen.ts';
+import { newProject } from './new.ts';
 import { password } from './password.ts';
+import { proxy } from './proxy.ts';
 import { random } from './random.ts';
 import { request } from './request.ts';
 import { serve } from './serve.ts';
@@ -15,6 +17,7 @@ import { report } from './support/failures.ts';
 import { examples } from './support/flags.ts';
 
 const COMMANDS = [
+  newProject,
   serve,
   init,
   keygen,
@@ -22,6 +25,7 @@ const COMMANDS = [
   decrypt,
   convert,
   request,
+  proxy,
   digest,
   password,
   random,
@@ -40,6 +44,7 @@ const program = new Command('sealwire')
   .addHelpText(
     'after',
     examples(
+      'sealwire new shop',
       'sealwire init && sealwire serve',
       'curl -s localhost:8080/v1/system/time | sealwire decrypt',
       'sealwire encrypt backup.tar -o backup.tar.sealed',

@@ -74,9 +74,9 @@ async function replaceFile(path: string, mode: number, chunks: Chunks): Promise<
 }
 
 /** For keys, where replacing a file would lose whatever it protects. */
-export function createFile(path: string, text: string, mode = OWNER_ONLY): void {
+export function createFile(path: string, content: string | Buffer, mode = OWNER_ONLY): void {
   try {
-    fs.writeFileSync(path, text, { flag: 'wx', mode, flush: true });
+    fs.writeFileSync(path, content, { flag: 'wx', mode, flush: true });
   } catch (error) {
     if (errorCode(error) !== 'EEXIST') throw fileError('write', path, error);
     throw new Error(`${path} already exists, and was left as it is`, { cause: error });

@@ -1,0 +1,81 @@
+import * as fs from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { errorCode } from '../../lib/error-code.ts';
+import { version } from '../../lib/version.ts';
+import { fileError } from '../support/failures.ts';
+import { createFile } from '../support/output.ts';
+import { newSealedKey } from '../support/service-keys.ts';
+import { packOwnPackage } from './own-archive.ts';
+
+const TEMPLATE = fileURLToPath(new URL('template', import.meta.url));
+/** Under their real names, npm and git would act on these files in this package. */
+const REAL_NAMES: Record<string, string> = {
+  gitignore: '.gitignore',
+  dockerignore: '.dockerignore',
+  'env.example': '.env.example',
+  'package.template.json': 'package.json',
+  'tsconfig.template.json': 'tsconfig.json',
+};
+/** A folder that holds only these still counts as empty. */
+const HARMLESS = ['.git', '.DS_Store'];
+/** Less what the user's umask takes away. */
+const ORDINARY_MODE = 0o666;
+
+function requireEmpty(folder: string): void {
+  let names: string[] = [];
+  try {
+    names = fs.readdirSync(folder);
+  } catch (error) {
+    if (errorCode(error) !== 'ENOENT') throw fileError('write', folder, error);
+  }
+  if (names.some((name) => !HARMLESS.includes(name)))
+    throw new Error(`${folder} is not empty, and was left as it is: name a new folder`);
+}
+
+/** The folder's name, in a form that both npm and Docker take. */
+function projectName(folder: string): string {
+  const words = basename(resolve(folder))
+    .toLowerCase()
+    .match(/[a-z\d]+/g);
+  const name = words?.join('-') ?? 'service';
+  // A package of this name would import itself in place of its dependency.
+  return name === 'sealwire' ? 'sealwire-service' : name;
+}
+
+function templateFiles(name: string, archivePath: string): [path: string, text: string][] {
+  return fs
+    .readdirSync(TEMPLATE, { recursive: true, encoding: 'utf8' })
+    .filter((path) => fs.statSync(join(TEMPLATE, path)).isFile())
+    .map((path) => [
+      REAL_NAMES[path] ?? path,
+      fs
+        .readFileSync(join(TEMPLATE, path), 'utf8')
+        .replaceAll('PROJECT_NAME', name)
+        .replaceAll('ARCHIVE_PATH', archivePath),
+    ]);
+}
+
+/** Writes the project into an empty folder. It replaces no file, not even one that appears meanwhile. */
+export async function createProject(folder: string): Promise<void> {
+  requireEmpty(folder);
+  const archivePath = `vendor/sealwire-${version}.tgz`;
+  const { entry, publicJwk } = await newSealedKey();
+  const files: [path: string, content: string | Buffer][] = [
+    ...templateFiles(projectName(folder), archivePath),
+    [archivePath, packOwnPackage()],
+    ['public-key.json', `${publicJwk}\n`],
+  ];
+
+  for (const [path, content] of files) {
+    const file = join(folder, path);
+    try {
+      fs.mkdirSync(dirname(file), { recursive: true });
+    } catch (error) {
+      throw fileError('write', folder, error);
+    }
+    createFile(file, content, ORDINARY_MODE);
+  }
+  const example = fs.readFileSync(join(folder, '.env.example'), 'utf8');
+  createFile(join(folder, '.env'), example.replace(/^ENCRYPTION_PRIVATE_KEYS=/m, `$&${entry}`));
+}

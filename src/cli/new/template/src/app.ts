@@ -1,0 +1,10 @@
+// The App without a port: main.ts serves it, the tests call it, and `sealwire openapi` describes it.
+import { App, loadConfig } from 'sealwire';
+import { GreetingsController } from './GreetingsController.ts';
+
+export default await App.create(loadConfig(), {
+  strict: true,
+  api: { title: 'PROJECT_NAME', version: '0.1.0' },
+  builtIns: [],
+  controllers: [new GreetingsController()],
+});

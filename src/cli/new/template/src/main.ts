@@ -1,0 +1,4 @@
+import { serve } from 'sealwire';
+import app from './app.ts';
+
+await serve(app);
