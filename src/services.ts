@@ -100,7 +100,12 @@ export async function openServices(config: ServiceConfig, output: Writable): Pro
 
   const sealed =
     privateKeys.length > 0
-      ? new SealedMode({ privateKeys, replayStore: await openReplayStore(), ticketKeyStore })
+      ? new SealedMode({
+          privateKeys,
+          sealedHeaders: config.ENCRYPTION_SEALED_HEADERS,
+          replayStore: await openReplayStore(),
+          ticketKeyStore,
+        })
       : undefined;
   const encryption = new Encryption({
     classic,

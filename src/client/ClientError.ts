@@ -18,6 +18,12 @@ export type ClientErrorCode =
 interface Details extends ErrorOptions {
   status?: number;
   text?: string;
+  headers?: Headers;
+}
+
+/** What an error tells of the answer that caused it. */
+export function detailsOf({ status, headers }: Response, text?: string): Details {
+  return { status, text, headers };
 }
 
 /** Every failure of the client's own. Network errors and aborts stay as `fetch` throws them. */
@@ -27,11 +33,14 @@ export class ClientError extends Error {
   /** Of the answer that caused the error, if there was one. */
   readonly status: number | undefined;
   readonly text: string | undefined;
+  /** Such as `Retry-After`. They were not sealed, so anyone may have written them. */
+  readonly headers: Headers | undefined;
 
   constructor(code: ClientErrorCode, message: string, details: Details = {}) {
     super(message, details);
     this.code = code;
     this.status = details.status;
     this.text = details.text;
+    this.headers = details.headers;
   }
 }

@@ -5,7 +5,7 @@ import { randomBytes } from '../crypto/bytes.ts';
 import { KEY_BYTES } from '../crypto/gcm.ts';
 import { isForSignatures, readKey } from '../crypto/key-text.ts';
 import { decodeBase64 } from '../crypto/platform/index.ts';
-import { ClientError } from './ClientError.ts';
+import { ClientError, detailsOf } from './ClientError.ts';
 import { ServiceClock } from './ServiceClock.ts';
 
 const KEYS_TIMEOUT_MS = 10_000;
@@ -66,6 +66,6 @@ export async function publishedChannel(url: string, fetcher: typeof fetch): Prom
     );
   } catch {
     const message = `No public key at ${url} (${status}): is the sealed exchange on?`;
-    throw new ClientError('KeysUnavailable', message, { status, text });
+    throw new ClientError('KeysUnavailable', message, detailsOf(response, text));
   }
 }

@@ -5,6 +5,7 @@ import { ClassicClient } from './ClassicClient.ts';
 import { ClientError } from './ClientError.ts';
 import type { Mode } from './exchange.ts';
 import { SealedClient } from './SealedClient.ts';
+import { Session } from './Session.ts';
 
 export interface FetchOptions {
   /** The service's root, or the middleware's mount point. Paths are relative to it. */
@@ -48,11 +49,12 @@ function chooseMode(
 
   if (secret === undefined) {
     const names = [...SEALED_HEADERS, ...(sealedHeaders ?? [])].map((name) => name.toLowerCase());
-    return new SealedClient(path, names, () =>
+    const session = new Session(names, () =>
       publicKey === undefined
         ? publishedChannel(root + JWKS_PATH, fetcher)
         : pinnedChannel(publicKey),
     );
+    return new SealedClient(path, session);
   }
   if (publicKey !== undefined || sealedHeaders)
     throw invalid('secret is for classic encryption, which has no publicKey and seals no headers');
@@ -104,6 +106,7 @@ export function createFetch(options: FetchOptions): typeof fetch {
         method: request.method.toUpperCase(),
         headers,
         body: body.byteLength > 0 ? new Uint8Array(body) : undefined,
+        signal,
         send: (to, wire) => fetcher(to, { ...kept, ...wire, redirect: 'manual' }),
       }),
     );

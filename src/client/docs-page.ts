@@ -45,10 +45,7 @@ function classicFetch(): typeof fetch {
 
 function sealedFetch(): typeof fetch {
   showBanner('The sealed exchange is on. "Try it out" seals requests and shows answers decrypted.');
-  const client = createFetch({ baseUrl });
-  // Sets the client's clock. Its own HEAD before a first write would log a 401 or 405 as an error.
-  const ready = client('/', { method: 'HEAD' }).catch(() => undefined);
-  return (input, init) => ready.then(() => client(input, init));
+  return createFetch({ baseUrl });
 }
 
 function matches(template: string, path: string): boolean {

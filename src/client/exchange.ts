@@ -1,12 +1,13 @@
 // What the two modes share: the request as its caller meant it, and the answer as they expect it.
 import { isBodiless, SEALED_RESPONSE, X_ENCRYPTED } from '../exchange/protocol.ts';
-import { ClientError } from './ClientError.ts';
+import { ClientError, detailsOf } from './ClientError.ts';
 
 export interface PlainRequest {
   url: URL;
   method: string;
   headers: Headers;
   body: Uint8Array | undefined;
+  signal: AbortSignal | null | undefined;
   /** Sends with the caller's other options, such as `signal` and `credentials`. */
   send: (
     url: string,
@@ -35,20 +36,24 @@ export function errorName(text = ''): string | undefined {
   }
 }
 
-export function unencrypted({ status, type }: Response, text: string, hint = ''): ClientError {
-  const answer = type === 'opaqueredirect' ? 'a redirect' : `${status} ${errorName(text) ?? ''}`;
-  return new ClientError(
-    'UnencryptedResponse',
-    `The answer is not encrypted: ${answer.trim()}${hint}`,
-    {
-      status,
-      text,
-    },
-  );
+/** What an overloaded service answers, or a proxy that cannot reach it. */
+export const PASSING_STATUSES: readonly number[] = [408, 429, 502, 503, 504];
+
+/** Whether a later attempt may go better. Any error but a `ClientError` is the network's. */
+export function mayPass(error: unknown): boolean {
+  if (!(error instanceof ClientError) || error.code === 'InvalidResponse') return true;
+  return PASSING_STATUSES.includes(error.status ?? 0);
 }
 
-export function invalidResponse({ status }: Response, why: string): ClientError {
-  return new ClientError('InvalidResponse', `The answer does not open: ${why}`, { status });
+export function unencrypted(wire: Response, text: string, hint = ''): ClientError {
+  const { status, type } = wire;
+  const answer = type === 'opaqueredirect' ? 'a redirect' : `${status} ${errorName(text) ?? ''}`;
+  const message = `The answer is not encrypted: ${answer.trim()}${hint}`;
+  return new ClientError('UnencryptedResponse', message, detailsOf(wire, text));
+}
+
+export function invalidResponse(wire: Response, why: string): ClientError {
+  return new ClientError('InvalidResponse', `The answer does not open: ${why}`, detailsOf(wire));
 }
 
 export function decryptedResponse(

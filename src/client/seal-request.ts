@@ -1,17 +1,21 @@
 import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
 import { randomBytes, utf8 } from '../crypto/bytes.ts';
 import { encodeBase64 } from '../crypto/platform/index.ts';
-import { JOSE, SEALED_KEY, SEALED_REQUEST } from '../exchange/protocol.ts';
+import { JOSE, METHOD_OVERRIDES, SEALED_KEY, SEALED_REQUEST } from '../exchange/protocol.ts';
 import type { Channel } from './channel.ts';
+import { ClientError } from './ClientError.ts';
 
 const JTI_BYTES = 16;
 
 export interface Unsealed {
   method: string;
   target: string;
-  inner: Record<string, string>;
+  inner: Record<string, string> | undefined;
+  /** Sealing adds to these, so each attempt has its own. */
   outer: Headers;
   body: Uint8Array | undefined;
+  /** Added to the usual claims, or in their place. */
+  claims?: object;
 }
 
 export interface Attempt {
@@ -22,9 +26,28 @@ export interface Attempt {
   body: string | undefined;
 }
 
+/** Sorts a call's headers. Those that the client or the service has named are sealed. */
+export function splitHeaders(
+  headers: Headers,
+  ownNames: readonly string[],
+  serviceNames: readonly string[],
+): Pick<Unsealed, 'inner' | 'outer'> {
+  let inner: Unsealed['inner'];
+  const outer = new Headers();
+  for (const [name, value] of headers) {
+    if (ownNames.includes(name) || serviceNames.includes(name)) {
+      inner = { ...inner, [name]: value };
+    } else if (METHOD_OVERRIDES.includes(name)) {
+      const message = `The service ignores ${name} unless it is sealed: use the real method, or name the header in the service's sealedHeaders`;
+      throw new ClientError('UnsupportedPayload', message);
+    } else outer.append(name, value);
+  }
+  return { inner, outer };
+}
+
 export async function sealRequest(
   { key, wrapped, clock }: Channel,
-  { method, target, inner, outer, body }: Unsealed,
+  { method, target, inner, outer, body, claims: more }: Unsealed,
 ): Promise<Attempt> {
   const seal = (plaintext: Uint8Array, header: object): Promise<string> =>
     new CompactEncrypt(plaintext)
@@ -37,20 +60,20 @@ export async function sealRequest(
     iat,
     method,
     target,
-    headers: Object.keys(inner).length > 0 ? inner : undefined,
+    headers: inner,
     body: body && true,
+    ...more,
   };
 
-  const headers = new Headers(outer);
-  headers.set(SEALED_KEY, wrapped);
-  headers.set(SEALED_REQUEST, await seal(utf8(JSON.stringify(claims)), { typ: 'sealed-request' }));
-  if (body) headers.set('content-type', JOSE);
   const cty = outer.get('content-type') ?? undefined;
+  outer.set(SEALED_KEY, wrapped);
+  outer.set(SEALED_REQUEST, await seal(utf8(JSON.stringify(claims)), { typ: 'sealed-request' }));
+  if (body) outer.set('content-type', JOSE);
   return {
     jti,
     iat,
     method,
-    headers,
+    headers: outer,
     body: body && (await seal(body, { typ: 'sealed-body', jti, cty })),
   };
 }

@@ -31,6 +31,15 @@ const redisUrl = parsed(
   (text) => parseRedisUrl(text) && text,
 );
 
+/** These carry or route the request, or name its sender, so a client must not replace them. */
+const OUTER_HEADERS =
+  /^(host|origin|connection|transfer-encoding|content-(length|type)|sealed-.*|forwarded|x-forwarded-.*)$/i;
+
+const sealedHeader = parsed(
+  'must be the name of a header, and not one that proxies or the exchange need, such as Host or X-Forwarded-For',
+  (text) => (/^[\w-]+$/.test(text) && !OUTER_HEADERS.test(text) ? text : undefined),
+);
+
 /** Defaults that depend on another setting are in `index.ts`. */
 export const settings = z.object({
   NODE_ENV: choice(['development', 'test', 'staging', 'production'], {
@@ -51,6 +60,7 @@ export const settings = z.object({
   ENCRYPTION_KEY_TTL_MS: milliseconds().default(EPOCH_DEFAULTS.ttlMs),
   ENCRYPTION_KEY_MAX_USES: integer(1, 2 ** 32).default(EPOCH_DEFAULTS.maxUses),
   ENCRYPTION_PRIVATE_KEYS: privateKeys.default([]),
+  ENCRYPTION_SEALED_HEADERS: list(sealedHeader).default([]),
   REQUIRE_ENCRYPTION: flag.default(false),
   ALLOW_MIXED_ENCRYPTION: flag.default(false),
 

@@ -21,6 +21,16 @@ export const SEALED_HEADERS: readonly string[] = [
   'if-range',
 ];
 
+/** Sealed if the hello allows it. They also count from outside, where version 1.0.0 sends them. */
+export const SEALABLE_HEADERS: readonly string[] = ['x-internal-authorization', 'last-event-id'];
+
+/** The service's answer to a hello. */
+export interface Greeting {
+  features: readonly string[];
+  /** The header names that it takes sealed. */
+  headers: readonly string[];
+}
+
 /** With these a proxy could change a sealed request's method, so they never count from outside. */
 export const METHOD_OVERRIDES: readonly string[] = [
   'x-http-method-override',

@@ -113,7 +113,7 @@ describe('sealed', () => {
     const proxy = await startProxy(baseUrl);
     await createFetch({ baseUrl: proxy.url, publicKey })('/v1/orders', POST);
     const sent = proxy.requests.map(({ method, path }) => `${method} ${path}`);
-    expect(sent).toEqual(['HEAD /v1/orders', 'POST /v1/orders']);
+    expect(sent).toEqual(['GET /v1/orders', 'POST /v1/orders']);
     expect(proxy.answers[1].status).toBe(201);
   });
 

@@ -62,7 +62,12 @@ export class Encryption {
   readonly decrypt: RequestHandler = (req, res, next) => {
     const mode = modeOf(req);
     if (mode === 'sealed') {
-      this.#continueAfter(this.#openSealed(req, res), res, next);
+      this.#openSealed(req, res).then(
+        (isAnswered) => {
+          if (!isAnswered) next();
+        },
+        (error: unknown) => this.refuse(error, res, next),
+      );
     } else if (mode === 'classic') {
       this.#continueAfter(this.#openClassic(req, res), res, next);
     } else {
@@ -146,12 +151,14 @@ export class Encryption {
     next();
   };
 
-  async #openSealed(req: EncryptedRequest, res: Response): Promise<void> {
+  /** Gives whether the exchange has answered the request by itself. */
+  async #openSealed(req: EncryptedRequest, res: Response): Promise<boolean> {
     const { sealed } = this.#setup;
     if (!sealed) throw refusal('EncryptionUnavailable');
-    const open = await sealed.open(req, res, this.#sealAll);
-    if (open) req[CLOSED_BODY] = (limit) => decryptBody(req, res, limit, open);
-    if (open?.upload) req[UPLOAD] = open.upload;
+    const { isAnswered, openBody } = await sealed.open(req, res, this.#sealAll);
+    if (openBody) req[CLOSED_BODY] = (limit) => decryptBody(req, res, limit, openBody);
+    if (openBody?.upload) req[UPLOAD] = openBody.upload;
+    return isAnswered;
   }
 
   async #openClassic(req: EncryptedRequest, res: Response): Promise<void> {

@@ -8,12 +8,15 @@ import {
   isWrite,
   MAX_CLOCK_SKEW_SECONDS,
   nowInSeconds,
+  SEALABLE_HEADERS,
   SEALED_HEADERS,
   SEALED_KEY,
   SEALED_REQUEST,
+  type Greeting,
 } from '../../exchange/protocol.ts';
 import { clientAddress, clientKey } from '../client-address.ts';
 import { refuseChannel } from './channel-refusals.ts';
+import { greet } from './hello.ts';
 import type { BodyOpener } from './open-body.ts';
 import { refusal } from './refusals.ts';
 import { ResponseSeal, type SealOptions } from './ResponseSeal.ts';
@@ -30,6 +33,13 @@ export interface SealedOptions {
   ticketKeyStore?: TicketKeyStore;
   /** Names that may be sealed beside the standard ones. */
   sealedHeaders?: readonly string[];
+}
+
+export interface OpenedRequest {
+  /** The exchange has answered by itself, so no route may see the request. */
+  isAnswered: boolean;
+  /** Absent if the request has no body. */
+  openBody?: BodyOpener;
 }
 
 /** Encryption to the service's public key. */
@@ -56,18 +66,26 @@ export class SealedMode {
   }
 
   /** Seals the response and restores all of the request but its body, for which it gives the opener. */
-  async open(req: Request, res: Response, options: SealOptions): Promise<BodyOpener | undefined> {
+  async open(req: Request, res: Response, options: SealOptions): Promise<OpenedRequest> {
     const wrapped = String(req.headers[SEALED_KEY]);
     const key = this.#channels.known(wrapped) ?? (await this.#openChannel(wrapped, req));
     const claims = openClaims(key, String(req.headers[SEALED_REQUEST]));
     new ResponseSeal(res, sealerFor(key, claims), options);
+    if (claims.hello) {
+      greet(res, this.#greeting());
+      return { isAnswered: true };
+    }
 
     // Recorded before any other check, so that a copy which a proxy spoiled uses up the write.
     if (isWrite(claims.method)) await this.#record(claims.jti);
     if (Math.abs(claims.iat - nowInSeconds()) > MAX_CLOCK_SKEW_SECONDS) throw refusal('ClockSkew');
     restoreTarget(req, claims);
     restoreHeaders(req, claims, this.#headerNames);
-    return bodyOpener(req, claims, key);
+    return { isAnswered: false, openBody: bodyOpener(req, claims, key) };
+  }
+
+  #greeting(): Greeting {
+    return { features: [], headers: [...new Set([...this.#headerNames, ...SEALABLE_HEADERS])] };
   }
 
   async #openChannel(sealedKey: string, req: Request): Promise<Uint8Array> {

@@ -5,6 +5,7 @@ import { openDirect } from '../../exchange/direct-jwe.ts';
 import {
   METHOD_OVERRIDES,
   PLAIN_TARGET,
+  SEALABLE_HEADERS,
   SEALED_KEY,
   SEALED_REQUEST,
 } from '../../exchange/protocol.ts';
@@ -68,7 +69,8 @@ export function restoreHeaders(
   for (const name in req.headers)
     if (names.has(name) || OVERRIDES.has(name)) changes.set(name, undefined);
   for (const [name, value] of Object.entries(sealed)) {
-    if (!names.has(name)) throw invalid('it seals a header that this service does not take sealed');
+    if (!names.has(name) && !SEALABLE_HEADERS.includes(name))
+      throw invalid('it seals a header that this service does not take sealed');
     if (typeof value !== 'string' || !HEADER_VALUE.test(value))
       throw invalid('a sealed header is not valid');
     changes.set(name, value);

@@ -116,13 +116,16 @@ describe.each([
   test('a method override is sealed, or refused by name', async () => {
     const sealedHeaders = ['x-http-method-override'];
     const init = { method: 'POST', headers: { [sealedHeaders[0]]: 'DELETE' } };
-    const app = express().use(encryption({ privateKeys, sealedHeaders }), (req, res) =>
-      res.json(req.get(sealedHeaders[0])),
-    );
-    await expect((await clientOf(app))('/', init)).rejects.toThrow(
-      'ignores x-http-method-override',
-    );
-    expect(await (await (await clientOf(app, { sealedHeaders }))('/', init)).json()).toBe('DELETE');
+    const appWith = (options) =>
+      express().use(encryption({ privateKeys, ...options }), (req, res) =>
+        res.json(req.get(sealedHeaders[0])),
+      );
+    await expect((await clientOf(appWith({})))('/', init)).rejects.toMatchObject({
+      code: 'UnsupportedPayload',
+      message: expect.stringContaining('ignores x-http-method-override'),
+    });
+    const call = await clientOf(appWith({ sealedHeaders }));
+    expect(await (await call('/', init)).json()).toBe('DELETE');
   });
 });
 

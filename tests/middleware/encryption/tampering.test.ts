@@ -1,4 +1,4 @@
-import { afterEach, describe, expect, test } from '@jest/globals';
+import { afterEach, beforeEach, describe, expect, test } from '@jest/globals';
 import { createFetch } from '../../../src/client/index.ts';
 import { EXPORT, ordersFeature } from '../../support/orders.ts';
 import { newServiceKey } from '../../support/sealed.ts';
@@ -13,7 +13,6 @@ const service = await startService(
 );
 const proxy = await startProxy(service.url);
 const sealedFetch = createFetch({ baseUrl: proxy.url, publicKey: key.jwk });
-await sealedFetch('/');
 
 const JSON_TYPE = { 'content-type': 'application/json' };
 const order = (item) =>
@@ -46,6 +45,9 @@ function inPairs(exchange) {
       exchange(held[0].request, held[1].request).forEach((answer, i) => held[i].resolve(answer));
     });
 }
+
+// A refusal can make the client say hello again, and these tests are about what follows the hello.
+beforeEach(() => sealedFetch('/?hello'));
 
 afterEach(() => {
   proxy.handle = undefined;

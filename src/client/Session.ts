@@ -1,0 +1,142 @@
+import type { Greeting } from '../exchange/protocol.ts';
+import type { Channel } from './channel.ts';
+import { ClientError } from './ClientError.ts';
+import { errorName, mayPass, type PlainRequest } from './exchange.ts';
+import { helloRequest, NO_FEATURES, readGreeting } from './hello.ts';
+import { Moment } from './Moment.ts';
+import { splitHeaders, type Unsealed } from './seal-request.ts';
+import { sendSealed, type Answer } from './send-sealed.ts';
+
+const CHANNEL_LIFE_MS = 3_600_000;
+/** A hello that has been under way for longer may hang, so a new call does not wait for it. */
+const SHARE_HELLO_MS = 2000;
+
+/** A request, and its path below `baseUrl`. */
+export type Call = PlainRequest & { path: string };
+
+/** A channel, and what the service has said about itself. */
+export interface Link {
+  channel: Channel;
+  greeting: Greeting;
+}
+
+/** A hello that is under way, or answered if it has a `link`. */
+interface Hello {
+  result: Promise<Link>;
+  link?: Link;
+  startedAt: Moment;
+  /** Of the call that sent it. */
+  signal: Call['signal'];
+}
+
+/** Whether the service says, in plaintext, that it could not open the request. */
+export function wasNotOpened(error: unknown, method: string): error is ClientError {
+  if (!(error instanceof ClientError) || error.code !== 'UnencryptedResponse') return false;
+  // The answer to HEAD has no body to name the error.
+  if (method === 'HEAD') return error.status === 400;
+  return ['UnknownKey', 'DecryptionFailed'].includes(errorName(error.text) ?? '');
+}
+
+/** What the calls of one client share: a channel, and what a hello has taught. */
+export class Session {
+  readonly #sealedHeaders: readonly string[];
+  readonly #openChannel: () => Promise<Channel>;
+  #opened: { channel: Promise<Channel>; at: Moment } | undefined;
+  #hello: Hello | undefined;
+
+  constructor(sealedHeaders: readonly string[], openChannel: () => Promise<Channel>) {
+    this.#sealedHeaders = sealedHeaders;
+    this.#openChannel = openChannel;
+  }
+
+  /** For a request that anyone could have sent: what is known so far, without a hello. */
+  async anyLink(): Promise<Link> {
+    const channel = await this.#channel();
+    return this.#hello?.link ?? { channel, greeting: NO_FEATURES };
+  }
+
+  /** A link on which the service has told its time and features. Calls share the hello for it. */
+  async link(call: Call): Promise<Link> {
+    await this.#channel();
+    const shared = this.#usableHello();
+    if (!shared) return this.#startHello(call);
+    try {
+      return shared.link ?? (await shared.result);
+    } catch (error) {
+      if (mayPass(error) && !shared.signal?.aborted) throw error;
+      // The other call was aborted, or a gateway has refused its path or its headers.
+      return this.#startHello(call);
+    }
+  }
+
+  /** Sends one attempt. */
+  async send(link: Link, call: Call): Promise<Answer> {
+    const { method, path, url, body } = call;
+    const { inner, outer } = splitHeaders(call.headers, this.#sealedHeaders, link.greeting.headers);
+    const request = { method, target: path + url.search, inner, outer, body };
+    const answer = await this.#send(link.channel, call, request);
+    // After a rollback, the service may take fewer headers sealed than it said.
+    if (answer.refusal === 'InvalidSealedRequest') this.forget(link);
+    return answer;
+  }
+
+  /** Has the next call say hello again. Of many that fail together, only the first does this. */
+  forget(link: Link): void {
+    if (this.#hello?.link === link) this.#hello = undefined;
+  }
+
+  #usableHello(): Hello | undefined {
+    const hello = this.#hello;
+    if (hello?.link) return hello.link.channel.clock.isKnown ? hello : undefined;
+    return hello && hello.startedAt.until().atMost < SHARE_HELLO_MS ? hello : undefined;
+  }
+
+  async #startHello(call: Call): Promise<Link> {
+    const { signal } = call;
+    const hello: Hello = { result: this.#sayHello(call), startedAt: new Moment(), signal };
+    this.#hello = hello;
+    try {
+      hello.link = await hello.result;
+      return hello.link;
+    } catch (error) {
+      if (this.#hello === hello) this.#hello = undefined;
+      throw error;
+    }
+  }
+
+  async #sayHello(call: Call): Promise<Link> {
+    const channel = await this.#channel();
+    const answer = await this.#send(channel, call, helloRequest(call, this.#sealedHeaders));
+    return { channel, greeting: await readGreeting(answer) };
+  }
+
+  async #send(channel: Channel, call: Call, request: Unsealed): Promise<Answer> {
+    try {
+      return await sendSealed(channel, call, request);
+    } catch (error) {
+      if (!wasNotOpened(error, request.method)) throw error;
+      await this.#drop(channel);
+      error.message += '. The service may not hold the key that this was sealed to';
+      throw error;
+    }
+  }
+
+  #channel(): Promise<Channel> {
+    if (!this.#opened || this.#opened.at.until().atMost > CHANNEL_LIFE_MS) {
+      const opened = { channel: this.#openChannel(), at: new Moment() };
+      this.#opened = opened;
+      this.#hello = undefined;
+      opened.channel.catch(() => {
+        if (this.#opened === opened) this.#opened = undefined;
+      });
+    }
+    return this.#opened.channel;
+  }
+
+  /** Of many requests that fail together, only the first drops a channel, and its hello with it. */
+  async #drop(channel: Channel): Promise<void> {
+    const opened = this.#opened;
+    const current = [await opened?.channel.catch(() => undefined), this.#hello?.link?.channel];
+    if (this.#opened === opened && current.includes(channel)) this.#opened = undefined;
+  }
+}

@@ -1,0 +1,29 @@
+// The hello: a sealed request that runs no handler, and tells the time and what the service can do.
+import { SEALABLE_HEADERS, type Greeting } from '../exchange/protocol.ts';
+import { ClientError, detailsOf } from './ClientError.ts';
+import type { Unsealed } from './seal-request.ts';
+import type { Answer } from './send-sealed.ts';
+
+/** How version 1.0.0 refuses a hello, whose sealed method is not the one on the wire. */
+const RELEASED_REFUSALS = ['InvalidSealedRequest', 'ClockSkew'];
+
+export const NO_FEATURES: Greeting = { features: [], headers: [] };
+
+/** It has the path and the plain headers of the call that needs it, which a gateway may ask for. */
+export function helloRequest(
+  call: { path: string; headers: Headers },
+  sealedHeaders: readonly string[],
+  hello: object = {},
+): Unsealed {
+  const outer = new Headers(call.headers);
+  for (const name of [...sealedHeaders, ...SEALABLE_HEADERS, 'content-type']) outer.delete(name);
+  const claims = { method: 'OPTIONS', hello };
+  return { method: 'GET', target: call.path, inner: undefined, outer, body: undefined, claims };
+}
+
+export async function readGreeting({ response, refusal = '', text }: Answer): Promise<Greeting> {
+  if (response.status === 200) return (await response.json()) as Greeting;
+  if (response.status === 400 && RELEASED_REFUSALS.includes(refusal)) return NO_FEATURES;
+  const message = `The service refused the hello: ${response.status} ${refusal}`.trim();
+  throw new ClientError('InvalidResponse', message, detailsOf(response, text));
+}

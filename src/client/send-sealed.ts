@@ -1,0 +1,31 @@
+import { MAX_CLOCK_SKEW_SECONDS } from '../exchange/protocol.ts';
+import type { Channel } from './channel.ts';
+import { errorName, type PlainRequest } from './exchange.ts';
+import { openResponse } from './open-response.ts';
+import { sealRequest, type Unsealed } from './seal-request.ts';
+
+/** An answer that the service sealed. */
+export interface Answer {
+  response: Response;
+  /** The name and text of an error. */
+  refusal?: string;
+  text?: string;
+}
+
+/** One round trip. Its answer also sets the channel's clock. */
+export async function sendSealed(
+  channel: Channel,
+  { url, send }: PlainRequest,
+  request: Unsealed,
+): Promise<Answer> {
+  const attempt = await sealRequest(channel, request);
+  const { method, headers, body } = attempt;
+  const wire = await send(url.origin + url.pathname, { method, headers, body });
+  const { response, iat, form } = await openResponse(wire, channel.key, attempt, url.search);
+  channel.clock.set(iat);
+
+  if (response.status < 400 || (form !== 'body' && form !== 'empty')) return { response };
+  const text = await response.clone().text();
+  const skewed = response.status === 400 && Math.abs(iat - attempt.iat) > MAX_CLOCK_SKEW_SECONDS;
+  return { response, text, refusal: form === 'empty' && skewed ? 'ClockSkew' : errorName(text) };
+}
