@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { App } from './App.ts';
 import type { LoadedConfig } from './config/index.ts';
+import { servedApps } from './lib/app-channel.ts';
 import { withDeadline } from './lib/deadline.ts';
 import { listen } from './server/listen.ts';
 
@@ -9,6 +10,7 @@ const FORCED_FLUSH_MS = 1000;
 
 /** Listens, and from then on owns the process: a signal or an uncaught error ends it gracefully. */
 export async function serve(app: App<LoadedConfig>): Promise<{ port: number }> {
+  servedApps.publish(app);
   const { log } = app;
   const { config } = app.services;
   const { port, metricsPort, close } = await listen(app);

@@ -8,7 +8,9 @@ import { encrypt } from './encrypt.ts';
 import { init } from './init.ts';
 import { keygen } from './keygen.ts';
 import { newProject } from './new.ts';
+import { openapi } from './openapi.ts';
 import { password } from './password.ts';
+import { postman } from './postman.ts';
 import { proxy } from './proxy.ts';
 import { random } from './random.ts';
 import { request } from './request.ts';
@@ -26,6 +28,8 @@ const COMMANDS = [
   convert,
   request,
   proxy,
+  openapi,
+  postman,
   digest,
   password,
   random,

@@ -3,7 +3,7 @@ import { ApiError } from '../../abstractions/ApiError.ts';
 /** Holding a 429 back keeps a flood from taking the event loop from other callers. */
 export const REFUSAL_DELAY_MS = 250;
 
-const REFUSALS = {
+export const REFUSALS = {
   EncryptionRequired: [400, 'This service takes only encrypted exchanges'],
   EncryptionUnavailable: [400, 'This service does not have that kind of encryption turned on'],
   DecryptionFailed: [400, 'The request could not be decrypted'],

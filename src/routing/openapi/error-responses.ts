@@ -1,65 +1,68 @@
-import { z } from 'zod';
-import type { Route } from '../route.ts';
+import { isDeepStrictEqual } from 'node:util';
+import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
+import { asJson, type JsonSchema } from './json-schema.ts';
+import type { JsonSchemas } from './JsonSchemas.ts';
+import type { PossibleError } from './route-errors.ts';
 
-type Errors = NonNullable<Route['errors']>;
+export type Content = Record<string, { schema?: JsonSchema; example?: unknown; examples?: object }>;
 
-export const errorSchema = z.object({
-  status: z.int(),
-  name: z.string().describe('A stable code'),
-  message: z.string(),
-  requestId: z.string(),
-  fields: z.record(z.string(), z.object({ message: z.string() })).optional(),
-  stack: z.string().optional().describe('Only for an unexpected error in development'),
-});
+const SAMPLE_REQUEST_ID = '0b0e6f0c-6a53-4b53-9d0c-3f1f3f8f5a11';
 
-const VALIDATION: Errors = { ValidationFailed: [400, 'The request is not valid'] };
-const BODY: Errors = {
-  InvalidBody: [400, 'The body is not valid JSON'],
-  PayloadTooLarge: [413, 'The body is larger than 1048576 bytes'],
-  UnsupportedMediaType: [415, 'The charset must be UTF-8'],
-};
-const CALLER: Errors = {
-  ExternalTokenMissing: [401, 'The Authorization header is missing'],
-  ExternalTokenInvalid: [401, 'Authorization must be Bearer and a valid API key or token'],
-  IdentityProviderUnavailable: [503, 'The identity provider cannot be reached'],
-};
-const INTERNAL: Errors = {
-  InternalTokenMissing: [401, 'The x-internal-authorization header is missing'],
-  InternalTokenInvalid: [401, 'The x-internal-authorization header is not accepted'],
-};
-const GENERAL: Errors = {
-  TooManyRequests: [429, 'Too many requests: wait for Retry-After'],
-  InternalServerError: [500, 'Internal Server Error'],
-};
+function sampleBody({ status, name, message, format }: PossibleError): unknown {
+  const fields = name === 'ValidationFailed' ? { id: { message: 'Required' } } : undefined;
+  return asJson(format.body({ status, name, message, requestId: SAMPLE_REQUEST_ID, fields }));
+}
 
-function response(description: string, errors: [string, Errors[string]][]): object {
-  const examples = errors.map(([name, [status, message]]): [string, object] => {
-    const fields = name in VALIDATION ? { id: { message: 'Required' } } : undefined;
-    const requestId = '0b0e6f0c-6a53-4b53-9d0c-3f1f3f8f5a11';
-    return [name, { value: { status, name, message, requestId, fields } }];
-  });
-  const schema = { $ref: '#/components/schemas/Error' };
-  return {
-    description,
-    content: { 'application/json': { schema, examples: Object.fromEntries(examples) } },
+/** The keys that lead to the first place where `body` has `value`. */
+function placeOf(value: unknown, body: unknown): string[] | undefined {
+  if (body === value) return [];
+  if (typeof body !== 'object' || body === null || Array.isArray(body)) return undefined;
+  for (const [key, inner] of Object.entries(body)) {
+    const rest = placeOf(value, inner);
+    if (rest) return [key, ...rest];
+  }
+  return undefined;
+}
+
+/**
+ * Lists the errors' names in the field that holds them, which gives generated clients a literal
+ * type. An application's own format may put the name anywhere, so its bodies are searched for it.
+ */
+function namesSchema(errors: PossibleError[]): JsonSchema | undefined {
+  const [place, ...others] = errors.map((error) => placeOf(error.name, sampleBody(error)));
+  if (!place || !others.every((other) => isDeepStrictEqual(other, place))) return undefined;
+  let schema: JsonSchema = { type: 'string', enum: [...new Set(errors.map(({ name }) => name))] };
+  for (const key of place.toReversed())
+    schema = { type: 'object', properties: { [key]: schema }, required: [key] };
+  return schema;
+}
+
+/** Adds a kind of body to `content`, beside any that it has under that media type. */
+export function addBody(content: Content, mediaType: string, schema: JsonSchema): void {
+  const other = content[mediaType]?.schema;
+  content[mediaType] = {
+    ...content[mediaType],
+    schema: other ? { anyOf: [other, schema] } : schema,
   };
 }
 
-/** The errors that a route declares, and those that follow from its declaration, by status. */
-export function errorResponses(route: Route): Record<string, object> {
-  const errors = Object.entries({
-    ...((route.params ?? route.query ?? route.headers ?? route.body) && VALIDATION),
-    ...(route.body && BODY),
-    ...(route.auth === 'internal' && INTERNAL),
-    ...(route.auth && CALLER),
-    ...route.errors,
-  });
-  const responses: Record<string, object> = {
-    default: response('Any other error', Object.entries(GENERAL)),
-  };
-  for (const [, [status]] of errors) {
-    const alike = errors.filter(([, [other]]) => other === status);
-    responses[status] = response(alike.map(([name]) => name).join(', '), alike);
+const mediaTypeOf = ({ contentType = 'application/json' }: ErrorFormat): string => contentType;
+
+/** The bodies of these errors. Those in `shown` also get an example. */
+export function errorContent(
+  errors: PossibleError[],
+  shown: PossibleError[],
+  schemas: JsonSchemas,
+): Content {
+  const content: Content = {};
+  for (const format of new Set(errors.map((error) => error.format))) {
+    const base = schemas.of(format.schema, 'output');
+    const names = namesSchema(errors.filter((error) => error.format === format));
+    addBody(content, mediaTypeOf(format), names ? { allOf: [base, names] } : base);
   }
-  return responses;
+  for (const error of shown) {
+    const media = (content[mediaTypeOf(error.format)] ??= {});
+    media.examples = { ...media.examples, [error.name]: { value: sampleBody(error) } };
+  }
+  return content;
 }

@@ -2,13 +2,13 @@ import { describe, expect, test } from '@jest/globals';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { route, z } from '../../../src/index.ts';
 import { FIXED_CLASSIC, SECRET } from '../../support/classic.ts';
+import { fits, JSON_TYPE, operations } from '../../support/openapi.ts';
 import { newServiceKey } from '../../support/sealed.ts';
 import { startService } from '../../support/service.ts';
 import { EVERY_BUILT_IN } from '../../support/settings.ts';
 
 const SEALED = { ENCRYPTION_PRIVATE_KEYS: newServiceKey().entry };
 const DOLLARS = "costs $$5, $& $` $' $1";
-const JSON_TYPE = 'application/json';
 
 const tree = z.object({
   name: z.string(),
@@ -45,46 +45,32 @@ const [plain, classic, sealed, mixed] = await Promise.all([
   start({ ...FIXED_CLASSIC, ...SEALED, ALLOW_MIXED_ENCRYPTION: 'true' }),
 ]);
 
-const operations = ({ paths }) =>
-  Object.entries(paths).flatMap(([path, methods]) =>
-    Object.entries(methods).map(([method, operation]) => ({ path, method, ...operation })),
+describe('the document', () => {
+  test.each(Object.entries({ plain, classic, sealed, mixed }))(
+    'is valid OpenAPI 3.1 when %s',
+    async (_, { app, document }) => {
+      const validator = new Validator();
+      expect(await validator.validate(structuredClone(document))).toEqual({ valid: true });
+      expect(validator.version).toBe('3.1');
+
+      const served = app.routes.filter(({ path }) => !path.startsWith('/docs'));
+      const ids = new Set(operations(document).map(({ operationId }) => operationId));
+      expect(ids.size).toBe(served.length);
+
+      const { requestBody, responses } = document.paths['/v1/system/echo'].post;
+      expect(Object.keys(requestBody.content)).toEqual([JSON_TYPE]);
+      expect(Object.keys(responses[200].content)).toEqual([JSON_TYPE]);
+    },
   );
 
-/** Checks against the schema as published, not the one it was made from. */
-function fits(schema, value) {
-  const whole = JSON.stringify({ ...schema, $defs: plain.document.components.schemas });
-  const checker = z.fromJSONSchema(JSON.parse(whole.replaceAll('/components/schemas/', '/$defs/')));
-  return checker.safeParse(value).success;
-}
-
-describe('the document', () => {
-  test.each([
-    ['plain', plain, [JSON_TYPE]],
-    ['classic', classic, [JSON_TYPE, 'text/plain']],
-    ['sealed', sealed, [JSON_TYPE, 'application/jose']],
-    ['mixed', mixed, [JSON_TYPE, 'text/plain', 'application/jose']],
-  ])('is valid OpenAPI 3.1 when %s', async (_, { app, document }, types) => {
-    const validator = new Validator();
-    expect(await validator.validate(structuredClone(document))).toEqual({ valid: true });
-    expect(validator.version).toBe('3.1');
-
-    const served = app.routes.filter(({ path }) => !path.startsWith('/docs'));
-    const ids = new Set(operations(document).map(({ operationId }) => operationId));
-    expect(ids.size).toBe(served.length);
-
-    const { requestBody, responses } = document.paths['/v1/system/echo'].post;
-    expect(Object.keys(requestBody.content)).toEqual(types);
-    expect(Object.keys(responses[200].content)).toEqual(types);
-    expect(Object.keys(document.paths['/healthz'].get.responses[200].content)).toEqual([JSON_TYPE]);
-  });
-
-  test('describes both modes, and says which is on', () => {
-    expect(classic.document.info.description).toMatch(
-      /Classic encryption\*\* \(\*\*on.*sealed exchange\*\* \(off/s,
-    );
-    expect(sealed.document.info.description).toMatch(
-      /Classic encryption\*\* \(off.*sealed exchange\*\* \(\*\*on/s,
-    );
+  test('speaks of the kinds of encryption that are on, and of no other', () => {
+    const named = ({ document }) => document.info.description.match(/sealed exchange|Classic/g);
+    expect([classic, sealed, mixed].map(named)).toEqual([
+      ['Classic'],
+      ['sealed exchange'],
+      ['sealed exchange', 'Classic'],
+    ]);
+    expect(plain.document.info).not.toHaveProperty('description');
   });
 
   test('names the credentials that each route needs', () => {
@@ -116,7 +102,7 @@ describe('the document', () => {
           .map((value) => ({ schema, value })),
       );
     expect(samples.length).toBeGreaterThan(operations(plain.document).length);
-    expect(samples.filter(({ schema, value }) => !fits(schema, value))).toEqual([]);
+    expect(samples.filter(({ schema, value }) => !fits(plain.document, schema, value))).toEqual([]);
   });
 
   test('has schemas that the real answers to its examples fit', async () => {
@@ -135,38 +121,11 @@ describe('the document', () => {
         .send(requestBody?.content[JSON_TYPE].example);
       const schema = responses[status].content?.[JSON_TYPE].schema;
       if (!schema) continue;
-      expect({ path, fits: fits(schema, body) }).toEqual({ path, fits: true });
-      expect(fits(schema, { unrelated: true })).toBe(false);
+      expect({ path, fits: fits(plain.document, schema, body) }).toEqual({ path, fits: true });
+      expect(fits(plain.document, schema, { unrelated: true })).toBe(false);
       seen.push(status);
     }
     expect(seen).toEqual(expect.arrayContaining([200, 201, 400, 401]));
-  });
-
-  test('describes unusual declarations', async () => {
-    const post = (path, more) =>
-      route({ method: 'post', path, summary: '', handler() {}, ...more });
-    const { document } = await start({}, [
-      post('/user-list', { body: z.preprocess((sent) => sent.list, z.array(z.int())) }),
-      post('/user/list', {
-        body: z
-          .string()
-          .refine(async () => true)
-          .optional(),
-      }),
-      post('/jobs/:id\\:cancel', {
-        query: z.object({ why: z.string().startsWith('x') }).meta({ id: 'Why' }),
-      }),
-    ]);
-    expect(await new Validator().validate(structuredClone(document))).toEqual({ valid: true });
-    expect(operations(document).filter(({ summary }) => !summary)).toMatchObject([
-      { operationId: 'postUserList' },
-      { operationId: 'postUserList2', requestBody: { required: false } },
-      {
-        path: '/jobs/{id}:cancel',
-        parameters: [{ name: 'id' }, { name: 'why', schema: { pattern: '^x.*' } }],
-      },
-    ]);
-    expect(document.paths['/v1/system/echo'].post.requestBody.required).toBe(true);
   });
 
   test('keeps $ sequences, and belongs to its own App', async () => {

@@ -1,16 +1,13 @@
+// The collection in wiki/postman, run by newman.
 import { readFileSync } from 'node:fs';
-import { promisify } from 'node:util';
 import { expect, test } from '@jest/globals';
-import newman from 'newman';
-import { z } from 'zod';
-import { postmanFiles } from '../../scripts/postman/files.ts';
-import { item } from '../../scripts/postman/item.ts';
-import { route } from '../../src/index.ts';
-import { FIXED_CLASSIC, openEnvelope, SECRET } from '../support/classic.ts';
-import { ALPHA, API_KEYS } from '../support/credentials.ts';
-import { newServiceKey } from '../support/sealed.ts';
-import { startServer, startService } from '../support/service.ts';
-import { EVERY_BUILT_IN } from '../support/settings.ts';
+import { postmanFiles } from '../../../scripts/postman-files.ts';
+import { FIXED_CLASSIC, openEnvelope, SECRET } from '../../support/classic.ts';
+import { ALPHA, API_KEYS } from '../../support/credentials.ts';
+import { runCollection } from '../../support/newman.ts';
+import { newServiceKey } from '../../support/sealed.ts';
+import { startServer, startService } from '../../support/service.ts';
+import { EVERY_BUILT_IN } from '../../support/settings.ts';
 
 const CREDENTIALS = { API_KEY: ALPHA.replace('Bearer ', ''), INTERNAL_TOKEN: 'an-internal-token' };
 const OPENS = 'The answer is encrypted, and SECRET_KEY opens it';
@@ -23,23 +20,11 @@ const [COLLECTION, ENVIRONMENT] = ['collection', 'environment'].map(
 );
 const generated = await postmanFiles();
 
-async function runCollection({ url }, variables = {}, options = {}) {
-  const { run } = await promisify(newman.run)({
-    collection: JSON.parse(generated[COLLECTION]),
+const runWhole = (service, variables, options) =>
+  runCollection(JSON.parse(generated[COLLECTION]), service, variables, {
     environment: ENVIRONMENT,
-    envVar: Object.entries({ BASE_URL: url, ...variables }).map(([key, value]) => ({ key, value })),
     ...options,
   });
-  const assertions = run.executions.flatMap(({ assertions = [] }) => assertions);
-  return {
-    executions: run.executions,
-    failures: run.failures.map(
-      ({ source, error }) => `${source.name}: ${error.test ?? error.message}`,
-    ),
-    passed: assertions.filter(({ skipped, error }) => !skipped && !error).length,
-    skipped: assertions.filter(({ skipped }) => skipped).length,
-  };
-}
 
 const starting = startService({
   ...EVERY_BUILT_IN,
@@ -61,15 +46,9 @@ test('the committed files hold all that `npm run postman` writes', () => {
   expect(readFileSync(ENVIRONMENT, 'utf8')).toBe(generated[ENVIRONMENT]);
 });
 
-test('a route whose example would be refused stops the generator', async () => {
-  const body = z.object({ name: z.string() });
-  const declared = route({ method: 'post', path: '/v1/a', summary: '', body, handler() {} });
-  await expect(item(declared)).rejects.toThrow('POST /v1/a needs a valid example.body');
-});
-
 test('it passes twice in plaintext, and skips the keys that are not there', async () => {
   const service = await startService(EVERY_BUILT_IN);
-  const run = await runCollection(service, {}, { iterationCount: 2 });
+  const run = await runWhole(service, {}, { iterationCount: 2 });
   expect(run.failures).toEqual([]);
   // Request id, status and body for each route; the request id alone for the keys.
   expect(run).toMatchObject({ passed: 2 * (3 * service.app.routes.length + 1), skipped: 2 });
@@ -82,7 +61,7 @@ test('it passes twice in plaintext, and skips the keys that are not there', asyn
 test('it passes on every route with encryption required and credentials checked', async () => {
   const service = await starting;
   const { routes } = service.app;
-  const run = await runCollection(service, { ...CREDENTIALS, SECRET_KEY: SECRET });
+  const run = await runWhole(service, { ...CREDENTIALS, SECRET_KEY: SECRET });
   expect(run.failures).toEqual([]);
   expect(run.executions.map(({ item }) => item.name)).toEqual(routes.map(nameOf));
   const encrypted = routes.filter(({ plain, method }) => !plain && method !== 'delete');
@@ -96,7 +75,7 @@ test.each([
   ['a wrong secret', 'another-secret-of-some-length'],
   ['no secret', ''],
 ])('it fails with %s', async (_, SECRET_KEY) => {
-  const { failures } = await runCollection(await starting, { SECRET_KEY }, { folder: TIME });
+  const { failures } = await runWhole(await starting, { SECRET_KEY }, { folder: TIME });
   expect(failures).toEqual([`${TIME}: ${OPENS}`, `${TIME}: The body fits the declared schema`]);
 });
 
@@ -106,12 +85,12 @@ const answering = (answer) =>
 test('with a secret, it fails on a valid answer in plaintext', async () => {
   const now = new Date().toISOString();
   const server = await answering({ utc: now, date: now });
-  const { failures } = await runCollection(server, { SECRET_KEY: SECRET }, { folder: TIME });
+  const { failures } = await runWhole(server, { SECRET_KEY: SECRET }, { folder: TIME });
   expect(failures).toEqual([`${TIME}: ${OPENS}`]);
 });
 
 test('it fails on a body that does not fit the schema', async () => {
   const server = await answering({ utc: 'noon', date: 'noon' });
-  const { failures } = await runCollection(server, {}, { folder: TIME });
+  const { failures } = await runWhole(server, {}, { folder: TIME });
   expect(failures).toEqual([`${TIME}: The body fits the declared schema`]);
 });

@@ -1,5 +1,5 @@
-// Runs in Postman, before and after every request.
-/* global pm */
+/** Runs in Postman's sandbox, before and after every request. It speaks classic encryption. */
+export const EVERY_REQUEST = String.raw`
 const secret = pm.variables.get('SECRET_KEY');
 // The header marks the routes that encrypt. It is sent only if there is a secret.
 const encrypts = Boolean(secret) && pm.request.headers.has('X-Encrypted');
@@ -8,7 +8,7 @@ const random = (length) => Buffer.from(crypto.getRandomValues(new Uint8Array(len
 
 /** A derivation is slow, so keys are kept by salt: in local variables, which end with the run. */
 async function keyFor(salt) {
-  const name = `key-${salt.toString('hex')}`;
+  const name = 'key-' + salt.toString('hex');
   if (!pm.variables.has(name)) {
     const base = await crypto.subtle.importKey('raw', Buffer.from(secret), 'PBKDF2', false, [
       'deriveBits',
@@ -46,6 +46,10 @@ async function prepareRequest() {
     if (!pm.variables.get(name)) pm.variables.set(name, 'not-set');
   if (!secret) pm.request.headers.remove('X-Encrypted');
 
+  if (encrypts && ['formdata', 'file'].includes(pm.request.body?.mode)) {
+    console.warn('Skipped: this script cannot encrypt a file. Use sealwire proxy, without SECRET_KEY.');
+    pm.execution.skipRequest();
+  }
   const text = pm.request.body?.raw;
   if (!encrypts || !text) return;
   // Emptied first: Postman sends the request even if this script fails.
@@ -54,7 +58,7 @@ async function prepareRequest() {
   pm.request.headers.upsert({ key: 'Content-Type', value: 'text/plain' });
 }
 
-// Awaited outside `pm.test`, where an async failure can count as a pass.
+// Awaited outside pm.test, where an async failure can count as a pass.
 async function openAnswer() {
   const wire = pm.response.text();
   const isEncrypted = pm.response.headers.get('X-Encrypted') === 'true';
@@ -74,3 +78,4 @@ async function openAnswer() {
 }
 
 await (pm.info.eventName === 'prerequest' ? prepareRequest() : openAnswer());
+`;

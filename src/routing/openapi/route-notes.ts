@@ -1,0 +1,31 @@
+// What OpenAPI and Postman have no field for, in words.
+import type { Route } from '../route.ts';
+
+const TIME_UNITS = [
+  ['h', 3_600_000],
+  ['min', 60_000],
+  ['s', 1000],
+] as const;
+
+function duration(ms: number): string {
+  const [unit, length] = TIME_UNITS.find(([, each]) => ms % each === 0) ?? ['ms', 1];
+  return `${ms / length} ${unit}`;
+}
+
+const size = (limit: number | string): string =>
+  typeof limit === 'number' ? `${limit} bytes` : limit;
+
+/** The route's description, and below it a list of its scopes and limits. */
+export function describeRoute(route: Route): string | undefined {
+  const { description, scopes = [], rateLimit, bodyLimit, timeoutMs, rawBody } = route;
+  const notes = [
+    scopes.length > 0 && `Scopes needed: ${scopes.map((scope) => `\`${scope}\``).join(', ')}.`,
+    rateLimit &&
+      `Rate limit: ${rateLimit.max} in ${duration(rateLimit.windowMs)}${rateLimit.by ? '' : ' from one address'}.`,
+    bodyLimit !== undefined && `Largest body: ${size(bodyLimit)}.`,
+    timeoutMs !== undefined && `Time limit: ${duration(timeoutMs)}.`,
+    rawBody && 'The exact bytes of the body count, as they do for a signature.',
+  ];
+  const list = notes.flatMap((note) => (note ? `- ${note}` : [])).join('\n');
+  return [description, list].filter(Boolean).join('\n\n') || undefined;
+}

@@ -1,0 +1,64 @@
+import type { z } from 'zod';
+import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
+import { isBodiless, JWKS_PATH } from '../../exchange/protocol.ts';
+import { correct, dropPatterns, patternsOf, standalone } from '../openapi/json-schema.ts';
+import { statusesOf, type Route } from '../route.ts';
+import { literal } from './script.ts';
+
+const check = (title: string, expression: string): string =>
+  `pm.test(${literal(title)}, () => {\n  ${expression};\n});`;
+
+const indented = (code: string): string => code.replace(/^/gm, '  ');
+
+/** Postman validates with Ajv 6: draft 7, no format that it does not know, and no Unicode patterns. */
+function fits(title: string, schema: z.ZodType): string {
+  const converted = standalone(schema, 'output', {
+    target: 'draft-7',
+    override(part, json) {
+      // Without its format, a string keeps the pattern that says the same.
+      delete json.format;
+      correct(part, json);
+      if (patternsOf(part).some(({ flags }) => /[uv]/.test(flags))) dropPatterns(json);
+    },
+  });
+  const text = JSON.stringify(converted ?? {});
+  return check(
+    title,
+    `pm.expect(JSON.parse(pm.variables.get('answer'))).to.have.jsonSchema(${text})`,
+  );
+}
+
+function bodyCheck(route: Route, errorFormat: ErrorFormat): string {
+  const { response, contentType } = route;
+  if (response) return fits('The body fits the declared schema', response);
+  if (statusesOf(route)[0] >= 400) return fits('The body is an error', errorFormat.schema);
+  if (!contentType) return check('There is no body', 'pm.expect(pm.response.text()).to.be.empty');
+  return check(
+    `The body is ${contentType}`,
+    `pm.expect(pm.response.headers.get('Content-Type')).to.include(${literal(contentType)})`,
+  );
+}
+
+/** The test script of one route. `EVERY_REQUEST` has left the plaintext in `answer`. */
+export function assertions(route: Route, errorFormat: ErrorFormat): string {
+  const statuses = statusesOf(route);
+  const empty = statuses.filter((status) => isBodiless('', status));
+  const body = bodyCheck(route, errorFormat);
+  const checks = [
+    check(
+      `The status is ${statuses.join(' or ')}`,
+      `pm.expect(pm.response.code).to.be.oneOf([${statuses.join(', ')}])`,
+    ),
+    empty.length > 0 && (route.response ?? route.contentType)
+      ? `if (![${empty.join(', ')}].includes(pm.response.code)) {\n${indented(body)}\n}`
+      : body,
+  ].join('\n');
+  if (route.path !== JWKS_PATH) return checks;
+  return [
+    'if (pm.response.code === 404) {',
+    "  pm.test.skip('There are no keys to check: the sealed exchange is off');",
+    '} else {',
+    indented(checks),
+    '}',
+  ].join('\n');
+}

@@ -1,0 +1,60 @@
+import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
+import { INTERNAL_HEADER } from '../../middleware/authentication.ts';
+import { errorsOf } from '../openapi/route-errors.ts';
+import { describeRoute } from '../openapi/route-notes.ts';
+import { nameOf, type Route } from '../route.ts';
+import { assertions } from './assertions.ts';
+import { leaveOutIfUnset, type SentCredential } from './credentials.ts';
+import { sampleOf } from './samples.ts';
+import { script } from './script.ts';
+import { fieldPairs, url } from './url.ts';
+
+function description(route: Route, errorFormat: ErrorFormat): string {
+  const errors = new Set(
+    errorsOf(route, errorFormat).map(({ status, name }) => `${status} \`${name}\``),
+  );
+  const paragraphs = [
+    route.deprecated && '**Deprecated.**',
+    route.summary,
+    describeRoute(route),
+    errors.size > 0 && `Errors: ${[...errors].join(', ')}.`,
+  ];
+  return paragraphs.filter(Boolean).join('\n\n');
+}
+
+/** A route's example as a request, with the checks that follow from its declaration. */
+export function item(
+  route: Route,
+  credentials: SentCredential[],
+  errorFormat: ErrorFormat,
+): object {
+  const { method, auth, plain } = route;
+  const sentIn = (wanted: SentCredential['place']): { key: string; value: string }[] =>
+    credentials.filter(({ place }) => place === wanted).map(({ key, value }) => ({ key, value }));
+  const body = JSON.stringify(sampleOf(route, 'body'), null, 2) as string | undefined;
+  const before = credentials.map(leaveOutIfUnset);
+
+  return {
+    name: nameOf(route),
+    request: {
+      method: method.toUpperCase(),
+      description: description(route, errorFormat),
+      url: url(route, sentIn('query')),
+      header: [
+        ...fieldPairs({
+          ...(auth && { Authorization: 'Bearer {{API_KEY}}' }),
+          ...(auth === 'internal' && { [INTERNAL_HEADER]: '{{INTERNAL_TOKEN}}' }),
+          ...(!plain && { 'X-Encrypted': 'true' }),
+          ...(body && { 'Content-Type': 'application/json' }),
+        }),
+        ...sentIn('header'),
+        ...fieldPairs(sampleOf(route, 'headers')),
+      ],
+      body: body && { mode: 'raw', raw: body, options: { raw: { language: 'json' } } },
+    },
+    event: [
+      ...(before.length > 0 ? [script('prerequest', before.join('\n'))] : []),
+      script('test', assertions(route, errorFormat)),
+    ],
+  };
+}

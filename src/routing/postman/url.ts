@@ -1,0 +1,72 @@
+import { pathForms, spell, type PathParameter } from '../openapi/path-forms.ts';
+import type { Route } from '../route.ts';
+import { sampleOf, type Fields } from './samples.ts';
+
+export interface Pair {
+  key: string;
+  value: string;
+}
+
+/** A query or form is flat text: a list repeats its name, and an object's fields go in brackets. */
+export function pairsOf(key: string, value: unknown): Pair[] {
+  if (value === undefined || value === null) return [];
+  if (Array.isArray(value))
+    return value.flatMap((each: unknown, index) =>
+      pairsOf(typeof each === 'object' ? `${key}[${index}]` : key, each),
+    );
+  if (typeof value === 'object')
+    return Object.entries(value).flatMap(([name, each]) => pairsOf(`${key}[${name}]`, each));
+  return [{ key, value: typeof value === 'string' ? value : JSON.stringify(value) }];
+}
+
+export const fieldPairs = (fields: unknown): Pair[] =>
+  Object.entries(fields ?? {}).flatMap(([name, value]) => pairsOf(name, value));
+
+/** Postman encodes all other characters itself. */
+const inQuery = (text: string): string => text.replace(/[%&+#=]/g, encodeURIComponent);
+const inPath = (text: string): string => text.replace(/[%/?#]/g, encodeURIComponent);
+
+function pathOf(route: Route): { path: string; variable: Pair[] } {
+  const values = (sampleOf(route, 'params') ?? {}) as Fields;
+  const valueOf = (name: string): string =>
+    pairsOf(name, values[name])
+      .map(({ value }) => inPath(value))
+      .join('/') || name;
+
+  // The longest form for which there are values.
+  const forms = pathForms(route.path);
+  const form =
+    forms.find(({ parts }) => parts.every((part) => part.type === 'text' || part.name in values)) ??
+    forms.at(-1);
+  if (!form) return { path: '/', variable: [] };
+
+  // Postman's own path variables work only as whole segments.
+  const segments = spell(form, ({ name }) => `{${name}}`).split('/');
+  const variable: Pair[] = [];
+  const path = spell(form, ({ type, name }: PathParameter) => {
+    if (type === 'wildcard' || !/^\w+$/.test(name) || !segments.includes(`{${name}}`))
+      return valueOf(name);
+    variable.push({ key: name, value: valueOf(name) });
+    return `:${name}`;
+  });
+  return { path, variable };
+}
+
+export function url(route: Route, credentials: Pair[]): object {
+  const { path, variable } = pathOf(route);
+  const query = [
+    ...fieldPairs(sampleOf(route, 'query')).map(({ key, value }) => ({
+      key: inQuery(key),
+      value: inQuery(value),
+    })),
+    ...credentials,
+  ];
+  const search = query.map(({ key, value }) => `${key}=${value}`).join('&');
+  return {
+    raw: `{{BASE_URL}}${path}${search && `?${search}`}`,
+    host: ['{{BASE_URL}}'],
+    path: path.split('/').slice(1),
+    query,
+    variable,
+  };
+}
