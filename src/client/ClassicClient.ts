@@ -9,16 +9,27 @@ import {
   type Mode,
   type PlainRequest,
 } from './exchange.ts';
+import { Upload } from './Upload.ts';
+
+type WholeRequest = PlainRequest & { body: Uint8Array | undefined };
 
 /** `fetch` types a string as text/plain, so that counts too if it is JSON. */
+const MAY_BE_JSON = /^(text\/plain|$)/i;
+
 function isJson(body: Uint8Array, contentType: string): boolean {
   if (isJsonType(contentType)) return true;
   try {
     JSON.parse(new TextDecoder().decode(body));
-    return /^(text\/plain|$)/i.test(contentType);
+    return MAY_BE_JSON.test(contentType);
   } catch {
     return false;
   }
+}
+
+function readWhole(upload: Upload, contentType: string): Promise<Uint8Array | undefined> {
+  const why = 'Classic encryption cannot stream';
+  if (isJsonType(contentType) || MAY_BE_JSON.test(contentType)) return upload.whole(why);
+  throw new ClientError('UnsupportedPayload', `${why}, and carries only JSON`);
 }
 
 async function refusedSecret(response: Response): Promise<boolean> {
@@ -38,13 +49,15 @@ export class ClassicClient implements Mode {
   }
 
   async exchange(request: PlainRequest): Promise<Response> {
-    const { body, headers } = request;
-    if (body && !isJson(body, headers.get('content-type') ?? ''))
+    const { body: given, headers } = request;
+    const contentType = headers.get('content-type') ?? '';
+    const body = given instanceof Upload ? await readWhole(given, contentType) : given;
+    if (body && !isJson(body, contentType))
       throw new ClientError('UnsupportedPayload', 'Classic encryption carries only JSON');
     headers.set(X_ENCRYPTED, 'true');
     if (body) headers.set('content-type', 'text/plain');
 
-    const response = await this.#send(request, this.#ciphers);
+    const response = await this.#send({ ...request, body }, this.#ciphers);
     if (response.headers.has(X_ENCRYPTED)) return this.#open(response);
     if (response.type === 'opaqueredirect') throw unencrypted(response, '');
     const text = response.ok ? await response.clone().text() : '';
@@ -53,7 +66,7 @@ export class ClassicClient implements Mode {
   }
 
   /** No handler has run for an envelope that did not open, so the next secret may be tried. */
-  async #send(request: PlainRequest, [cipher, ...others]: ClassicCipher[]): Promise<Response> {
+  async #send(request: WholeRequest, [cipher, ...others]: ClassicCipher[]): Promise<Response> {
     const { url, method, headers, body } = request;
     const envelope = body && (await cipher?.encrypt(body));
     const response = await request.send(url.href, { method, headers, body: envelope });

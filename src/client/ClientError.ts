@@ -6,6 +6,8 @@ export type ClientErrorCode =
   /** The mode cannot carry this request. Classic encryption carries only JSON. */
   | 'UnsupportedPayload'
   | 'KeysUnavailable'
+  /** The client asks for forward secrecy, and the service does not have it. */
+  | 'ForwardSecrecyUnavailable'
   /** The answer was not encrypted, so anyone may have written it. */
   | 'UnencryptedResponse'
   /** The answer does not open, or belongs to another request. */

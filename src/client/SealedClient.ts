@@ -2,6 +2,7 @@ import { isWrite } from '../exchange/protocol.ts';
 import type { Mode, PlainRequest } from './exchange.ts';
 import { sendOnce } from './send-write.ts';
 import { wasNotOpened, type Call, type Link, type Session } from './Session.ts';
+import { Upload } from './Upload.ts';
 
 /** A second attempt does not meet these: the refusal has set the clock, or led to a new hello. */
 const MENDED_REFUSALS = ['ClockSkew', 'InvalidSealedRequest'];
@@ -43,11 +44,23 @@ export class SealedClient implements Mode {
    */
   #linkForRead(call: Call): Promise<Link> {
     const isBare = !call.url.search && !call.body && call.headers.keys().next().done;
-    return isBare ? this.#session.anyLink() : this.#session.link(call);
+    return isBare ? this.#session.anyLink(call) : this.#session.link(call);
   }
 
   async #write(call: Call): Promise<Response> {
-    const link = await againIfNotOpened('GET', () => this.#session.link(call));
-    return sendOnce(this.#session, link, call);
+    if (call.body instanceof Upload) call.body = await this.#readyToSend(call.body, call);
+    return sendOnce(this.#session, await this.#linkForWrite(call), call);
+  }
+
+  async #readyToSend(upload: Upload, call: Call): Promise<Call['body']> {
+    const { greeting } = await this.#linkForWrite(call);
+    if (!greeting.features.includes('upload'))
+      return upload.whole('The service takes no uploads: it may run version 1.0.0');
+    await upload.prepare();
+    return upload;
+  }
+
+  #linkForWrite(call: Call): Promise<Link> {
+    return againIfNotOpened('GET', () => this.#session.link(call));
   }
 }

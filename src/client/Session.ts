@@ -1,13 +1,16 @@
-import type { Greeting } from '../exchange/protocol.ts';
+import { TICKET_LIFE_MS, type Greeting } from '../exchange/protocol.ts';
 import type { Channel } from './channel.ts';
 import { ClientError } from './ClientError.ts';
 import { errorName, mayPass, type PlainRequest } from './exchange.ts';
+import { startKeyExchange } from './forward-secrecy.ts';
 import { helloRequest, NO_FEATURES, readGreeting } from './hello.ts';
 import { Moment } from './Moment.ts';
 import { splitHeaders, type Unsealed } from './seal-request.ts';
 import { sendSealed, type Answer } from './send-sealed.ts';
 
 const CHANNEL_LIFE_MS = 3_600_000;
+/** A write cannot simply be sent again, so none may go out with a ticket that is about to expire. */
+const TICKET_USE_MS = TICKET_LIFE_MS - 300_000;
 /** A hello that has been under way for longer may hang, so a new call does not wait for it. */
 const SHARE_HELLO_MS = 2000;
 
@@ -41,16 +44,24 @@ export function wasNotOpened(error: unknown, method: string): error is ClientErr
 export class Session {
   readonly #sealedHeaders: readonly string[];
   readonly #openChannel: () => Promise<Channel>;
+  readonly #forwardSecrecy: boolean;
   #opened: { channel: Promise<Channel>; at: Moment } | undefined;
   #hello: Hello | undefined;
 
-  constructor(sealedHeaders: readonly string[], openChannel: () => Promise<Channel>) {
+  constructor(
+    sealedHeaders: readonly string[],
+    openChannel: () => Promise<Channel>,
+    forwardSecrecy: boolean,
+  ) {
     this.#sealedHeaders = sealedHeaders;
     this.#openChannel = openChannel;
+    this.#forwardSecrecy = forwardSecrecy;
   }
 
   /** For a request that anyone could have sent: what is known so far, without a hello. */
-  async anyLink(): Promise<Link> {
+  async anyLink(call: Call): Promise<Link> {
+    // Even the answer to such a request must not come back on the ordinary channel.
+    if (this.#forwardSecrecy) return this.link(call);
     const channel = await this.#channel();
     return this.#hello?.link ?? { channel, greeting: NO_FEATURES };
   }
@@ -106,8 +117,14 @@ export class Session {
 
   async #sayHello(call: Call): Promise<Link> {
     const channel = await this.#channel();
-    const answer = await this.#send(channel, call, helloRequest(call, this.#sealedHeaders));
-    return { channel, greeting: await readGreeting(answer) };
+    const exchange = this.#forwardSecrecy ? await startKeyExchange() : undefined;
+    const request = helloRequest(call, this.#sealedHeaders, exchange?.offer);
+    const answer = await this.#send(channel, call, request);
+    const greeting = await readGreeting(answer);
+    return {
+      channel: exchange ? await exchange.finish(channel, answer.jti, greeting) : channel,
+      greeting,
+    };
   }
 
   async #send(channel: Channel, call: Call, request: Unsealed): Promise<Answer> {
@@ -122,7 +139,8 @@ export class Session {
   }
 
   #channel(): Promise<Channel> {
-    if (!this.#opened || this.#opened.at.until().atMost > CHANNEL_LIFE_MS) {
+    const lifeMs = this.#forwardSecrecy ? TICKET_USE_MS : CHANNEL_LIFE_MS;
+    if (!this.#opened || this.#opened.at.until().atMost > lifeMs) {
       const opened = { channel: this.#openChannel(), at: new Moment() };
       this.#opened = opened;
       this.#hello = undefined;

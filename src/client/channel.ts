@@ -17,13 +17,18 @@ export interface Channel {
   clock: ServiceClock;
 }
 
+export function importChannelKey(bytes: Uint8Array): Promise<CryptoKey> {
+  const raw = bytes as Uint8Array<ArrayBuffer>;
+  return crypto.subtle.importKey('raw', raw, 'AES-GCM', false, ['encrypt', 'decrypt']);
+}
+
 async function openChannel({ kty, crv, x, y }: JWK): Promise<Channel> {
   if (crv !== 'P-256') throw new TypeError('The key is not on P-256');
   const publicKey = { kty, crv, x, y };
   const kid = await calculateJwkThumbprint(publicKey);
   const bytes = randomBytes(KEY_BYTES);
   return {
-    key: await crypto.subtle.importKey('raw', bytes, 'AES-GCM', false, ['encrypt', 'decrypt']),
+    key: await importChannelKey(bytes),
     wrapped: await new CompactEncrypt(bytes)
       .setProtectedHeader({ alg: 'ECDH-ES', enc: 'A256GCM', typ: 'sealed-key', kid })
       .encrypt(publicKey),

@@ -1,9 +1,10 @@
 import type { JWK } from 'jose';
 import { JWKS_PATH, SEALED_HEADERS } from '../exchange/protocol.ts';
-import { pinnedChannel, publishedChannel } from './channel.ts';
+import { pinnedChannel, publishedChannel, type Channel } from './channel.ts';
 import { ClassicClient } from './ClassicClient.ts';
 import { ClientError } from './ClientError.ts';
 import type { Mode } from './exchange.ts';
+import { withBody } from './request-body.ts';
 import { SealedClient } from './SealedClient.ts';
 import { Session } from './Session.ts';
 
@@ -16,11 +17,16 @@ export interface FetchOptions {
   publicKey?: JWK | string;
   /** Header names to seal beside the standard ones. The server must be given the same. */
   sealedHeaders?: readonly string[];
+  /**
+   * Keeps recorded traffic secret even if the service's private key is stolen later. It never falls
+   * back: a service that lacks it is refused.
+   */
+  forwardSecrecy?: boolean;
   /** Default: the global `fetch`. */
   fetch?: typeof fetch;
 }
 
-const OPTIONS = ['baseUrl', 'secret', 'publicKey', 'sealedHeaders', 'fetch'];
+const OPTIONS = ['baseUrl', 'secret', 'publicKey', 'sealedHeaders', 'forwardSecrecy', 'fetch'];
 
 const invalid = (message: string): ClientError => new ClientError('InvalidOptions', message);
 
@@ -42,20 +48,22 @@ function chooseMode(
   path: string,
   fetcher: typeof fetch,
 ): Mode {
-  const { secret, publicKey, sealedHeaders } = options;
+  const { secret, publicKey, sealedHeaders, forwardSecrecy = false } = options;
   // A misspelt `publicKey` would quietly give up the pin.
   const unknown = Object.keys(options).find((name) => !OPTIONS.includes(name));
   if (unknown) throw invalid(`${unknown} is not an option: they are ${OPTIONS.join(', ')}`);
+  if (typeof forwardSecrecy !== 'boolean') throw invalid('forwardSecrecy must be true or false');
 
   if (secret === undefined) {
     const names = [...SEALED_HEADERS, ...(sealedHeaders ?? [])].map((name) => name.toLowerCase());
-    const session = new Session(names, () =>
+    const openChannel = (): Promise<Channel> =>
       publicKey === undefined
         ? publishedChannel(root + JWKS_PATH, fetcher)
-        : pinnedChannel(publicKey),
-    );
-    return new SealedClient(path, session);
+        : pinnedChannel(publicKey);
+    return new SealedClient(path, new Session(names, openChannel, forwardSecrecy));
   }
+  if (forwardSecrecy)
+    throw invalid('secret is for classic encryption, which has no forwardSecrecy');
   if (publicKey !== undefined || sealedHeaders)
     throw invalid('secret is for classic encryption, which has no publicKey and seals no headers');
   const secrets = [secret].flat();
@@ -100,14 +108,14 @@ export function createFetch(options: FetchOptions): typeof fetch {
     const headers = new Headers(request.headers);
     headers.delete('content-length');
 
-    const exchange = request.arrayBuffer().then((body) =>
+    const exchange = withBody(request, init?.body, signal, (body) =>
       mode.exchange({
         url,
         method: request.method.toUpperCase(),
         headers,
-        body: body.byteLength > 0 ? new Uint8Array(body) : undefined,
+        body,
         signal,
-        send: (to, wire) => fetcher(to, { ...kept, ...wire, redirect: 'manual' }),
+        send: (to, wire) => fetcher(to, { ...kept, redirect: 'manual', ...wire }),
       }),
     );
     return untilAborted(exchange, signal);

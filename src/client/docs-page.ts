@@ -45,7 +45,7 @@ function classicFetch(): typeof fetch {
 
 function sealedFetch(): typeof fetch {
   showBanner('The sealed exchange is on. "Try it out" seals requests and shows answers decrypted.');
-  return createFetch({ baseUrl });
+  return createFetch({ baseUrl, forwardSecrecy: true });
 }
 
 function matches(template: string, path: string): boolean {

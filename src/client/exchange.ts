@@ -1,18 +1,16 @@
 // What the two modes share: the request as its caller meant it, and the answer as they expect it.
 import { isBodiless, SEALED_RESPONSE, X_ENCRYPTED } from '../exchange/protocol.ts';
 import { ClientError, detailsOf } from './ClientError.ts';
+import type { Upload } from './Upload.ts';
 
 export interface PlainRequest {
   url: URL;
   method: string;
   headers: Headers;
-  body: Uint8Array | undefined;
+  body: Uint8Array | Upload | undefined;
   signal: AbortSignal | null | undefined;
   /** Sends with the caller's other options, such as `signal` and `credentials`. */
-  send: (
-    url: string,
-    wire: { method: string; headers: Headers; body?: string },
-  ) => Promise<Response>;
+  send: (url: string, wire: RequestInit) => Promise<Response>;
 }
 
 export interface Mode {

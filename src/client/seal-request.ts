@@ -4,6 +4,7 @@ import { encodeBase64 } from '../crypto/platform/index.ts';
 import { JOSE, METHOD_OVERRIDES, SEALED_KEY, SEALED_REQUEST } from '../exchange/protocol.ts';
 import type { Channel } from './channel.ts';
 import { ClientError } from './ClientError.ts';
+import { Upload } from './Upload.ts';
 
 const JTI_BYTES = 16;
 
@@ -13,7 +14,7 @@ export interface Unsealed {
   inner: Record<string, string> | undefined;
   /** Sealing adds to these, so each attempt has its own. */
   outer: Headers;
-  body: Uint8Array | undefined;
+  body: Uint8Array | Upload | undefined;
   /** Added to the usual claims, or in their place. */
   claims?: object;
 }
@@ -23,7 +24,9 @@ export interface Attempt {
   iat: number;
   method: string;
   headers: Headers;
-  body: string | undefined;
+  body?: string;
+  /** For an upload: the options of `fetch` that carry it. */
+  streaming?: RequestInit;
 }
 
 /** Sorts a call's headers. Those that the client or the service has named are sealed. */
@@ -55,19 +58,21 @@ export async function sealRequest(
       .encrypt(key);
   const jti = encodeBase64(randomBytes(JTI_BYTES), 'base64url');
   const iat = clock.now();
+  const cty = outer.get('content-type') ?? undefined;
   const claims = {
     jti,
     iat,
     method,
     target,
     headers: inner,
-    body: body && true,
+    body: body instanceof Upload ? body.claim(cty) : body && true,
     ...more,
   };
 
-  const cty = outer.get('content-type') ?? undefined;
   outer.set(SEALED_KEY, wrapped);
   outer.set(SEALED_REQUEST, await seal(utf8(JSON.stringify(claims)), { typ: 'sealed-request' }));
+  if (body instanceof Upload)
+    return { jti, iat, method, headers: outer, streaming: body.toWire(outer) };
   if (body) outer.set('content-type', JOSE);
   return {
     jti,

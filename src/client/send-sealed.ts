@@ -7,6 +7,8 @@ import { sealRequest, type Unsealed } from './seal-request.ts';
 /** An answer that the service sealed. */
 export interface Answer {
   response: Response;
+  /** Of the request. */
+  jti: string;
   /** The name and text of an error. */
   refusal?: string;
   text?: string;
@@ -19,13 +21,18 @@ export async function sendSealed(
   request: Unsealed,
 ): Promise<Answer> {
   const attempt = await sealRequest(channel, request);
-  const { method, headers, body } = attempt;
-  const wire = await send(url.origin + url.pathname, { method, headers, body });
+  const { jti, method, headers, body, streaming } = attempt;
+  const wire = await send(url.origin + url.pathname, { method, headers, body, ...streaming });
   const { response, iat, form } = await openResponse(wire, channel.key, attempt, url.search);
   channel.clock.set(iat);
 
-  if (response.status < 400 || (form !== 'body' && form !== 'empty')) return { response };
+  if (response.status < 400 || (form !== 'body' && form !== 'empty')) return { response, jti };
   const text = await response.clone().text();
   const skewed = response.status === 400 && Math.abs(iat - attempt.iat) > MAX_CLOCK_SKEW_SECONDS;
-  return { response, text, refusal: form === 'empty' && skewed ? 'ClockSkew' : errorName(text) };
+  return {
+    response,
+    jti,
+    text,
+    refusal: form === 'empty' && skewed ? 'ClockSkew' : errorName(text),
+  };
 }

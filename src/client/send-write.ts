@@ -1,8 +1,11 @@
 import { ClientError, detailsOf } from './ClientError.ts';
 import type { Call, Link, Session } from './Session.ts';
 
-/** A proxy can forward a write and then provoke one of these with its copy. */
-const DOUBTFUL = ['Replayed', 'ClockSkew', 'ReplayCheckUnavailable'];
+/**
+ * A proxy can forward a write and then provoke one of these with its copy. By the time that an
+ * upload is found damaged, its handler has read a part of it.
+ */
+const DOUBTFUL = ['Replayed', 'ClockSkew', 'ReplayCheckUnavailable', 'UploadDamaged'];
 
 function outcomeUnknown(why: string, details: object): ClientError {
   const message = `The outcome is unknown: the write may or may not have been carried out. ${why}`;

@@ -29,6 +29,8 @@ export interface Greeting {
   features: readonly string[];
   /** The header names that it takes sealed. */
   headers: readonly string[];
+  /** The forward-secret channel, if the hello carried a key. */
+  channel?: { encapsulation: string; ticket: string };
 }
 
 /** With these a proxy could change a sealed request's method, so they never count from outside. */

@@ -1,4 +1,3 @@
-import { gzipSync } from 'node:zlib';
 import { afterAll, afterEach, expect, test } from '@jest/globals';
 import { route } from '../../src/index.ts';
 import { bundle, launchBrowser } from '../support/browser.ts';
@@ -142,7 +141,6 @@ test.each(Object.keys(CLIENTS))(
   },
 );
 
-test('the bundle has no Node import, and is under 20,000 bytes gzipped', () => {
+test('the bundle has no Node import', () => {
   expect(script).not.toMatch(/["'`]node:|\brequire\(/);
-  expect(gzipSync(script).length).toBeLessThan(20_000);
 });

@@ -10,6 +10,22 @@ export function launchBrowser(...args) {
   return chromium.launch({ executablePath, args: ['--disable-quic', ...args] });
 }
 
+/** The client as a bundler that splits at `import()` gives it: each file's text by its path. */
+export async function splitClient() {
+  const { outputFiles } = await build({
+    stdin: { contents: "export * from 'sealwire/client';", resolveDir: process.cwd() },
+    platform: 'browser',
+    format: 'esm',
+    bundle: true,
+    minify: true,
+    splitting: true,
+    outdir: '/',
+    entryNames: 'client',
+    write: false,
+  });
+  return new Map(outputFiles.map(({ path, text }) => [path, text]));
+}
+
 /** Bundles a built entry of the package as a user's bundler would, exposing it as `globalName`. */
 export async function bundle(entry, globalName) {
   const { outputFiles } = await build({

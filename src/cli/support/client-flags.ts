@@ -13,6 +13,7 @@ export interface ClientFlags extends SecretFlags {
   header?: string[];
   sealedHeader?: string[];
   classic?: true;
+  forwardSecrecy?: true;
 }
 
 function collect(value: string, earlier: string[] = []): string[] {
@@ -24,6 +25,7 @@ export function addClientFlags(command: Command): Command {
     .option('-H, --header <line>', '"Name: value", or @file; repeatable', collect)
     .option('--key-file <file>', "seal to this public key (JWK or PEM), not the service's own list")
     .option('--sealed-header <name>', 'seal this header too; repeatable', collect)
+    .option('--forward-secrecy', 'seal so that a later theft of the private key opens nothing')
     .option('--classic', 'use classic encryption, and ask for the secret if SECRET_KEY is not set')
     .addOption(passwordFileFlag().conflicts('keyFile'))
     .addHelpText(
@@ -35,17 +37,20 @@ export function addClientFlags(command: Command): Command {
 /** The `fetch` that the flags describe. */
 export async function openClient(baseUrl: string, flags: ClientFlags): Promise<typeof fetch> {
   const { createFetch } = await import('../../client/index.ts');
-  return createFetch({ baseUrl, sealedHeaders: flags.sealedHeader, ...(await chooseMode(flags)) });
+  const { sealedHeader: sealedHeaders, forwardSecrecy } = flags;
+  return createFetch({ baseUrl, sealedHeaders, forwardSecrecy, ...(await chooseMode(flags)) });
 }
 
 async function chooseMode(flags: ClientFlags): Promise<Partial<FetchOptions>> {
+  const isClassic = flags.classic ?? flags.passwordFile !== undefined;
+  if (isClassic && flags.forwardSecrecy)
+    throw new UsageError('--forward-secrecy is for the sealed exchange, not classic encryption');
   if (flags.keyFile !== undefined) {
     if (flags.classic) throw new UsageError('--key-file is for the sealed exchange, not --classic');
     return { publicKey: decodeText(await readFile(flags.keyFile)) };
   }
-  if (flags.classic ?? flags.passwordFile !== undefined)
-    return { secret: await readPassword(flags) };
-  return { secret: await readServiceSecret(flags) };
+  if (isClassic) return { secret: await readPassword(flags) };
+  return flags.forwardSecrecy ? {} : { secret: await readServiceSecret(flags) };
 }
 
 export function httpUrl(text: string): string {

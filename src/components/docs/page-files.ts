@@ -4,6 +4,8 @@ import type SwaggerUi from 'swagger-ui-express';
 import { ApiError } from '../../abstractions/ApiError.ts';
 
 export const PAGE_SCRIPT = 'docs-page.js';
+/** The page's script, and the module that it loads for forward secrecy. */
+export const OWN_SCRIPTS = [PAGE_SCRIPT, 'docs-key-exchange.js'];
 
 /** In a bundle this module has the bundle's URL or, as CommonJS, none. */
 function requireFiles(): void {
@@ -22,7 +24,7 @@ export async function loadSwaggerUi(): Promise<typeof SwaggerUi> {
 }
 
 /** Made by the build. The same path leads there from `src` and from `dist`. */
-export function readPageScript(): Promise<Buffer> {
+export function readOwnScript(name: string): Promise<Buffer> {
   requireFiles();
-  return readFile(new URL(`../../../dist/${PAGE_SCRIPT}`, import.meta.url));
+  return readFile(new URL(`../../../dist/${name}`, import.meta.url));
 }

@@ -72,7 +72,8 @@ export class SealedMode {
     const claims = openClaims(key, String(req.headers[SEALED_REQUEST]));
     new ResponseSeal(res, sealerFor(key, claims), options);
     if (claims.hello) {
-      greet(res, this.#greeting());
+      const channel = await this.#forwardSecretChannel(claims, req);
+      greet(res, { ...this.#greeting(), channel });
       return { isAnswered: true };
     }
 
@@ -85,7 +86,16 @@ export class SealedMode {
   }
 
   #greeting(): Greeting {
-    return { features: [], headers: [...new Set([...this.#headerNames, ...SEALABLE_HEADERS])] };
+    return {
+      features: ['forward-secrecy', 'upload'],
+      headers: [...new Set([...this.#headerNames, ...SEALABLE_HEADERS])],
+    };
+  }
+
+  async #forwardSecretChannel({ hello, jti }: Claims, req: Request): Promise<Greeting['channel']> {
+    if (hello?.key === undefined) return undefined;
+    const sender = clientKey(clientAddress(req));
+    return this.#channels.exchangeKey(hello.key, jti, sender).catch(refuseChannel);
   }
 
   async #openChannel(sealedKey: string, req: Request): Promise<Uint8Array> {
