@@ -25,6 +25,7 @@ import { crossOrigin } from './middleware/cors.ts';
 import { errorHandler } from './middleware/error-handler.ts';
 import { refuseShed } from './middleware/load-shedding.ts';
 import { requestId } from './middleware/request-id.ts';
+import { resumeWith } from './middleware/resume.ts';
 import { securityHeaders } from './middleware/security-headers.ts';
 import { tracing } from './middleware/tracing.ts';
 import { wellFormed } from './middleware/well-formed.ts';
@@ -193,6 +194,7 @@ export class App<Settings extends LoadedConfig = Config> {
       authenticator,
       limiter,
       log,
+      resume: resumeWith(logger),
       strict,
       errorFormat: this.description.errorFormat,
       streams: this.streams,

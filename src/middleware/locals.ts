@@ -20,6 +20,9 @@ export interface Locals {
   endWithError?: (error: ApiError) => void;
 }
 
-export function locals(res: Response): Locals {
-  return res.locals as Locals;
+/** Not in `res.locals`, which is the application's to fill, to replace and to give to templates. */
+const LOCALS = Symbol('sealwire.locals');
+
+export function locals(res: Response & { [LOCALS]?: Partial<Locals> }): Locals {
+  return (res[LOCALS] ??= {}) as Locals;
 }

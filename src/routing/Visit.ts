@@ -35,7 +35,7 @@ function asError(thrown: unknown): object {
 }
 
 export function visitOf(res: Response): Visit {
-  return (res.locals as { [VISIT]: Visit })[VISIT];
+  return (res as Response & { [VISIT]: Visit })[VISIT];
 }
 
 /** One request's way through one route: the context that it gathers, its deadline and its signal. */
@@ -47,8 +47,8 @@ export class Visit {
   #stopped: ApiError | undefined;
   #abort: AbortController | undefined;
 
-  static begin(req: Request, res: Response, setup: RouteSetup): void {
-    (res.locals as { [VISIT]?: Visit })[VISIT] = new Visit(req, res, setup);
+  static begin(req: Request, res: Response & { [VISIT]?: Visit }, setup: RouteSetup): void {
+    res[VISIT] = new Visit(req, res, setup);
   }
 
   private constructor(req: Request, res: Response, { errors, log, timeoutMs }: RouteSetup) {

@@ -4,7 +4,7 @@ import type { Log } from '../abstractions/Log.ts';
 import { bodyLimitOf, type RouteServices } from './mount.ts';
 import { routeFinder } from './paths.ts';
 import type { Route } from './route.ts';
-import { middlewareRefusals } from './use-steps.ts';
+import { afterMiddleware } from './use-steps.ts';
 
 export type AppMiddleware = RequestHandler | ErrorRequestHandler;
 
@@ -40,7 +40,7 @@ export function mountMiddleware(
   services: RouteServices,
 ): void {
   if (middleware.length > 0)
-    app.use(encryptionFirst(routes, services), ...middleware, middlewareRefusals);
+    app.use(encryptionFirst(routes, services), ...middleware, ...afterMiddleware(services.resume));
 }
 
 const TOO_LATE = {

@@ -6,18 +6,18 @@ import { visitOf } from './Visit.ts';
 
 const JSON_CHECK = Symbol('sealwire.jsonCheck');
 
-/** Set while a handler runs whose route declares a `response`. */
-const checks = ({
-  locals,
-}: Response): { [JSON_CHECK]?: ((payload: unknown) => unknown) | undefined } => locals as object;
+/** The check is set while a handler runs whose route declares a `response`. */
+type CheckedResponse = Response & { [JSON_CHECK]?: ((payload: unknown) => unknown) | undefined };
 
 /** A handler that calls `res.json` itself must not get past its schema that way. */
 export function checkJsonAnswers({ response }: Express): void {
-  const { json } = response;
-  response.json = function checkedJson(this: Response, payload: unknown) {
-    const check = this.statusCode < 300 ? checks(this)[JSON_CHECK] : undefined;
-    return json.call(this, check ? check(payload) : payload);
-  };
+  for (const name of ['json', 'jsonp'] as const) {
+    const send = response[name];
+    response[name] = function sendChecked(this: CheckedResponse, payload: unknown) {
+      const check = this.statusCode < 300 ? this[JSON_CHECK] : undefined;
+      return send.call(this, check ? check(payload) : payload);
+    };
+  }
 }
 
 export function handlerStep(
@@ -26,20 +26,20 @@ export function handlerStep(
   check: AnswerCheck,
 ): RequestHandler {
   const [status] = statusesOf(route);
-  return function handle(_req, res, next) {
+  return function handle(_req, res: CheckedResponse, next) {
     const visit = visitOf(res);
     const send = (payload: unknown): void => controller.send(res, payload);
     const answer = (payload: unknown): void => {
       // The handler has its own answer under way.
       if (payload === res || res.headersSent) return;
       // The controller's `send` may wrap the payload in a form of its own.
-      checks(res)[JSON_CHECK] = undefined;
+      res[JSON_CHECK] = undefined;
       visit.run(() => check(payload, res), send, next);
     };
 
     res.statusCode = status;
     if (route.response) {
-      checks(res)[JSON_CHECK] = (payload) => {
+      res[JSON_CHECK] = (payload) => {
         const checked = check(payload, res);
         if (checked === payload || !(checked instanceof Promise)) return checked;
         checked.catch(() => undefined);

@@ -10,6 +10,7 @@ import { compression } from '../middleware/compression.ts';
 import type { Encryption } from '../middleware/encryption/Encryption.ts';
 import { locals } from '../middleware/locals.ts';
 import type { Limiters } from '../middleware/rate-limit.ts';
+import type { Resume } from '../middleware/resume.ts';
 import { traceRoute } from '../middleware/tracing.ts';
 import { lenientAnswers, strictAnswers } from './answers.ts';
 import type { BaseController } from './BaseController.ts';
@@ -33,6 +34,7 @@ export interface RouteServices {
   authenticator: Authenticator;
   limiter: Limiters;
   log: Log;
+  resume: Resume;
   strict: boolean;
   errorFormat: ErrorFormat;
   streams: OpenStreams;
@@ -99,12 +101,12 @@ function stepsFor(
     !plain && used.length > 0 && encryption.encryptAnswer,
     // Ordinary middleware may read the body, and must find it decrypted.
     ...used.flatMap((step) =>
-      isGuard(step) ? guardStep(step, route) : [openBody, middlewareStep(step)],
+      isGuard(step) ? guardStep(step, route) : [openBody, middlewareStep(step, services.resume)],
     ),
     openBody,
     (route.body !== undefined || route.rawBody) && readBody(route, bodyLimit),
     validation(route),
-    ...(rateLimit?.by ? [chooseAllowance(rateLimit.by), limiter] : []),
+    ...(rateLimit?.by ? [chooseAllowance(rateLimit.by, route), limiter] : []),
     !plain && encryption.encryptAnswer,
     route.contentType !== undefined && compression(),
     isEventStream(route.contentType) && keepOpen(services.streams),

@@ -18,7 +18,9 @@ export function noteAllowed({ method, path }: Route): RequestHandler {
 export function notFound(): RequestHandler {
   return function refuseUnmatched(req, res) {
     const { allowed } = locals(res);
-    if (!allowed) throw statusError(StatusCodes.NOT_FOUND, 'No route has this path');
+    // The method is among them if middleware has passed its route over, with `next('route')`.
+    if (!allowed || allowed.includes(req.method))
+      throw statusError(StatusCodes.NOT_FOUND, 'No route has this path');
     res.setHeader('Allow', [...new Set(allowed)].join(', '));
     if (req.method !== 'OPTIONS')
       throw statusError(

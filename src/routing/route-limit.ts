@@ -1,15 +1,20 @@
 import type { RequestHandler } from 'express';
 import { locals } from '../middleware/locals.ts';
-import type { RateLimit } from './route.ts';
+import { nameOf, type RateLimit, type Route } from './route.ts';
 import { visitOf } from './Visit.ts';
 
 /** Leaves what a route's `by` function gives, for the limiter that follows. */
-export function chooseAllowance(by: NonNullable<RateLimit['by']>): RequestHandler {
+export function chooseAllowance(by: NonNullable<RateLimit['by']>, route: Route): RequestHandler {
   return function nameAllowance(_req, res, next) {
     const visit = visitOf(res);
     visit.run(
       () => by(visit.context),
       (owner) => {
+        // As text most objects look the same, and all callers would share one allowance.
+        if (owner && typeof owner === 'object')
+          throw new TypeError(
+            `${nameOf(route)}: rateLimit.by gave an object: give its id, as text or a number`,
+          );
         // The prefix keeps a caller's text from naming someone's address.
         if (owner || owner === 0) locals(res).allowance = `by:${owner}`;
         next();

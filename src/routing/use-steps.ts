@@ -1,7 +1,9 @@
 // Turns the entries of a `use` list into steps of a route.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import type { ErrorRequestHandler, RequestHandler } from 'express';
 import { ApiError } from '../abstractions/ApiError.ts';
 import { statusError } from '../abstractions/errors.ts';
+import type { Resume } from '../middleware/resume.ts';
 import { errorMakers } from './declared-errors.ts';
 import type { Guard } from './guard.ts';
 import { nameOf, type Route } from './route.ts';
@@ -74,34 +76,46 @@ function asRefusal(error: unknown): unknown {
   return isRefusal ? statusError(code, undefined, { cause: error }) : error;
 }
 
-/** Resolves to what the middleware passed to `next`, or to `undefined` if the exchange ended first. */
+/** How middleware let a request go on. */
+interface Handover {
+  /** What it gave to `next`. */
+  passed: unknown;
+  /** Runs `work` where `next` was called, and so within any AsyncLocalStorage that it entered. */
+  inItsContext: (work: () => void) => void;
+}
+
+/** Resolves to `undefined` if the exchange ends before the middleware calls `next`. */
 function untilDone(
   middleware: RequestHandler,
   { req, res }: Visit['context'],
-): Promise<{ passed: unknown } | undefined> {
+): Promise<Handover | undefined> {
   return new Promise((resolve, reject) => {
     const onClose = (): void => resolve(undefined);
     res.once('close', onClose);
     const result = middleware(req, res, (passed: unknown) => {
       res.off('close', onClose);
-      resolve({ passed });
+      resolve({ passed, inItsContext: AsyncLocalStorage.snapshot() });
     });
     Promise.resolve(result).catch(reject);
   });
 }
 
-export function middlewareStep(middleware: RequestHandler): RequestHandler {
+export function middlewareStep(middleware: RequestHandler, resume: Resume): RequestHandler {
   return function runMiddleware(_req, res, next) {
     const visit = visitOf(res);
-    const goOn = (passed: unknown): void => next(asRefusal(passed));
+    const goOn = (passed: unknown): void => resume(res, () => next(asRefusal(passed)));
     visit.run(
       () => untilDone(middleware, visit.context),
-      (outcome) => outcome && goOn(outcome.passed),
+      (handover) => handover?.inItsContext(() => goOn(handover.passed)),
       goOn,
     );
   };
 }
 
-/** Goes behind the App's own middleware, to give its refusals their status. */
-export const middlewareRefusals: ErrorRequestHandler = (error, _req, _res, next) =>
-  next(asRefusal(error));
+/** The two ways on from the App's own middleware: without an error, and with one. */
+export function afterMiddleware(resume: Resume): [RequestHandler, ErrorRequestHandler] {
+  return [
+    (_req, res, next) => resume(res, next),
+    (error, _req, res, next) => resume(res, () => next(asRefusal(error))),
+  ];
+}
