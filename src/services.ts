@@ -112,6 +112,7 @@ export async function openServices(config: ServiceConfig, output: Writable): Pro
     sealed,
     required: config.REQUIRE_ENCRYPTION,
     plainErrors: true,
+    passesOnTooLarge: true,
     onRefusal: ({ name }) => metrics?.encryptionRefusals.inc({ reason: name }),
   });
   return {

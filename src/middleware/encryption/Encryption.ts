@@ -24,6 +24,8 @@ export interface EncryptionSetup extends SealOptions {
   sealed: SealedMode | undefined;
   /** Whether an exchange in which a payload would travel in plaintext is refused. */
   required: boolean;
+  /** Whether the error handler answers a body that is too large, as it does for a plain one. */
+  passesOnTooLarge?: boolean;
 }
 
 const CLOSED_BODY = Symbol('sealwire.closedBody');
@@ -188,7 +190,8 @@ export class Encryption {
       return;
     }
     this.#setup.onRefusal(error);
-    res.end(prepareError(res, error));
+    if (this.#setup.passesOnTooLarge && error.name === 'PayloadTooLarge') next(error);
+    else res.end(prepareError(res, error));
   }
 }
 
