@@ -34,8 +34,12 @@ export async function serve(app: App<LoadedConfig>): Promise<{ port: number }> {
     stopping = true;
     app.drain();
     await sleep(config.SHUTDOWN_DELAY_MS);
+    const closed = close().catch((error: unknown) => {
+      failed = true;
+      log.error('onClose failed', { error });
+    });
     try {
-      await withDeadline(close(), config.SHUTDOWN_TIMEOUT_MS);
+      await withDeadline(closed, config.SHUTDOWN_TIMEOUT_MS);
     } catch (error) {
       force('The shutdown did not finish within SHUTDOWN_TIMEOUT_MS', error);
       return;

@@ -1,7 +1,7 @@
 import { ConfigError } from './ConfigError.ts';
 import { readEnvironment, type Sources } from './environment.ts';
 import { maskEnvironment, secretTexts } from './masking.ts';
-import { declarationProblems, declarationWarnings } from './own-settings.ts';
+import { declarationProblems, declarationWarnings, optionProblems } from './own-settings.ts';
 import { conflicts, isLocal, warnings } from './rules.ts';
 import { SERVICE_SETTINGS, type Settings } from './schema.ts';
 import { isAbout, parseGroup, type SettingGroup } from './setting-groups.ts';
@@ -54,7 +54,7 @@ export function readConfig(
   own: SettingGroup,
   features: Record<string, FeatureSettings>,
 ): LoadedConfig {
-  const misdeclared = declarationProblems(own);
+  const misdeclared = [...optionProblems(sources), ...declarationProblems(own)];
   if (misdeclared.length > 0) throw new ConfigError(misdeclared);
 
   const groups = [SERVICE_SETTINGS, ...Object.values(features)];
@@ -89,7 +89,10 @@ export function readConfig(
     ...environment.problems.filter((problem) => !postponed.includes(problem)),
     ...service.problems,
     ...conflicts(parsed, (name) => given.includes(name)),
-    ...application.problems,
+    // One that could not be read is not reported as missing too.
+    ...application.problems.filter(
+      (problem) => !environment.unreadable.some((name) => problem === `${name} is missing`),
+    ),
   ];
   // The start fails anyway, and one report should hold all that may be wrong.
   if (problems.length > 0) throw new ConfigError([...problems, ...postponed]);

@@ -3,8 +3,12 @@ import { z } from 'zod';
 
 type Schema = z.core.$ZodType;
 
+/** One of zod 3 can validate, but cannot be looked into. */
+export const isZod4 = (schema: object): boolean => '_zod' in schema;
+
 /** The schema that first meets the value, without wrappers such as `optional` and `default`. */
 export function unwrap(schema: Schema): Schema {
+  if (!isZod4(schema)) return z.unknown();
   if (schema instanceof z.core.$ZodPipe) return unwrap(schema._zod.def.in);
   if (schema instanceof z.core.$ZodLazy) return unwrap(schema._zod.innerType);
   const { innerType } = schema._zod.def as { innerType?: Schema };

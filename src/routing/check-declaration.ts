@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { byteSize } from '../config/values.ts';
-import { shapeOf, textTrap } from '../lib/schemas.ts';
+import { isZod4, shapeOf, textTrap } from '../lib/schemas.ts';
 import {
   aFunction,
   aSchema,
@@ -125,8 +125,18 @@ function checkErrorNames(route: Route, mistakes: Mistakes): void {
   }
 }
 
+function checkZodVersion(route: Route, mistakes: Mistakes): void {
+  for (const part of ['params', 'query', 'headers', 'body', 'response', 'events'] as const) {
+    const schema = route[part];
+    if (schema && !isZod4(schema))
+      mistakes.refuseIfStrict(
+        `${nameOf(route)}: ${part} is not a schema of zod 4: import z from sealwire`,
+      );
+  }
+}
+
 function checkParams(route: Route, mistakes: Mistakes): void {
-  if (!route.params) return;
+  if (!route.params || !isZod4(route.params)) return;
   const inPath = parameterNames(route.path) ?? [];
   const inSchema = Object.keys(shapeOf(route.params));
   for (const name of inPath.filter((each) => !inSchema.includes(each)))
@@ -163,6 +173,7 @@ export function checkDeclaration(route: Route, mistakes: Mistakes): boolean {
     mistakes.refuse(`${where}: scopes need a caller: add auth: 'caller'`);
   checkStreamMembers(route, mistakes);
   checkErrorNames(route, mistakes);
+  checkZodVersion(route, mistakes);
   checkParams(route, mistakes);
   checkTextFields(route, mistakes);
   return true;
