@@ -20,6 +20,20 @@ export function shapeOf(schema: Schema | undefined): z.core.$ZodShape {
   return inner instanceof z.core.$ZodObject ? inner._zod.def.shape : {};
 }
 
+/** Whether a body has a `z.file()` anywhere, and so comes as `multipart/form-data`. */
+export function takesFiles(schema: Schema | undefined, seen = new Set<Schema>()): boolean {
+  // A schema may hold itself.
+  if (!schema || seen.has(schema)) return false;
+  seen.add(schema);
+  const inner = unwrap(schema);
+  if (inner instanceof z.core.$ZodFile) return true;
+  // The members that hold other schemas differ by kind: element, options, valueType and more.
+  const members: unknown[] = Object.values(inner._zod.def).flat();
+  return [...Object.values(shapeOf(inner)), ...members].some(
+    (member) => member instanceof z.core.$ZodType && takesFiles(member, seen),
+  );
+}
+
 /** Why a field that arrives as text would be misread by this schema, if it would. */
 export function textTrap(schema: Schema): string | undefined {
   const inner = unwrap(schema);

@@ -43,6 +43,8 @@ export class Visit {
   /** The route's steps fill this in. */
   readonly context: Context & Record<string, unknown>;
   #timeLeftMs: number;
+  #deadline: NodeJS.Timeout | undefined;
+  #waitsForCaller = false;
   /** Why the service gave up on this request, if it has. */
   #stopped: ApiError | undefined;
   #abort: AbortController | undefined;
@@ -110,6 +112,18 @@ export class Visit {
     this.#abort?.abort(reason);
   }
 
+  /** Answers with `refusal` in the place of the application's work, which is told to stop. */
+  refuse(refusal: ApiError, next: NextFunction): void {
+    if (!this.#stopped && !this.context.res.writableEnded) next(refusal);
+    this.stop(refusal);
+  }
+
+  /** The deadline rests while a handler waits for its upload, and starts anew with each piece. */
+  waitForCaller(isWaiting: boolean): void {
+    this.#waitsForCaller = isWaiting;
+    if (!isWaiting) this.#deadline?.refresh();
+  }
+
   async #waitFor<T>(
     pending: PromiseLike<T>,
     then: (result: T) => void,
@@ -117,6 +131,7 @@ export class Visit {
   ): Promise<void> {
     const started = performance.now();
     const deadline = setTimeout(() => this.#timeOut(next), Math.max(this.#timeLeftMs, 1));
+    this.#deadline = deadline;
     try {
       const result = await pending;
       this.#timeLeftMs -= performance.now() - started;
@@ -129,11 +144,9 @@ export class Visit {
   }
 
   #timeOut(next: NextFunction): void {
-    if (this.context.res.headersSent) return;
+    if (this.context.res.headersSent || this.#waitsForCaller) return;
     const message = 'The request took too long, and may still be carried out';
-    const timeout = new ApiError(StatusCodes.SERVICE_UNAVAILABLE, 'HandlerTimeout', message);
-    next(timeout);
-    this.stop(timeout);
+    this.refuse(new ApiError(StatusCodes.SERVICE_UNAVAILABLE, 'HandlerTimeout', message), next);
   }
 
   /** Work that stops because its signal told it to has not failed. */

@@ -1,7 +1,8 @@
 // The application's own Express middleware, which every request passes on its way to the routes.
 import type { ErrorRequestHandler, Express, RequestHandler } from 'express';
 import type { Log } from '../abstractions/Log.ts';
-import { bodyLimitOf, type RouteServices } from './mount.ts';
+import { bodyOpenerFor } from './body-limits.ts';
+import type { RouteServices } from './mount.ts';
 import { routeFinder } from './paths.ts';
 import type { Route } from './route.ts';
 import { afterMiddleware } from './use-steps.ts';
@@ -18,9 +19,7 @@ export const isErrorHandler = (middleware: AppMiddleware): boolean => middleware
 function encryptionFirst(routes: readonly Route[], services: RouteServices): RequestHandler {
   const { encryption } = services;
   const find = routeFinder(routes);
-  const openers = new Map(
-    routes.map((route) => [route, encryption.openBody(bodyLimitOf(route, services))]),
-  );
+  const openers = new Map(routes.map((route) => [route, bodyOpenerFor(route, services)]));
   const usualOpener = encryption.openBody(services.bodyLimit);
 
   return function encryptBeforeMiddleware(req, res, next) {

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { byteSize } from '../config/values.ts';
-import { isZod4, shapeOf, textTrap } from '../lib/schemas.ts';
+import { byteSize, uploadSize } from '../config/values.ts';
+import { isZod4, shapeOf, takesFiles, textTrap } from '../lib/schemas.ts';
 import {
   aFunction,
   aSchema,
@@ -20,6 +20,7 @@ const status = z.int().min(100).max(999);
 const milliseconds = z.int().min(1).max(2_000_000_000);
 /** RFC 6749, 3.3: scopes are listed in a header, with spaces between them. */
 const scope = z.string().regex(/^[!#-[\]-~]+$/);
+const mediaRange = z.string().regex(/^(?:[\w.+-]+\/[\w.+-]+|(?:[\w.+-]+|\*)\/\*)$/);
 
 const SCHEMA = optional(aSchema, 'a zod schema');
 const TEXT = cosmetic(optional(z.string(), 'text'));
@@ -69,6 +70,14 @@ const ROUTE_MEMBERS = {
   query: SCHEMA,
   headers: SCHEMA,
   body: SCHEMA,
+  upload: optional(
+    z.strictObject({
+      contentType: z.union([mediaRange, z.array(mediaRange).min(1)]),
+      limit: z.preprocess(String, uploadSize),
+      idleMs: milliseconds.optional(),
+    }),
+    "an object such as { contentType: 'image/*', limit: '5gb' }, optionally with idleMs",
+  ),
   rawBody: FLAG,
   response: SCHEMA,
   events: SCHEMA,
@@ -150,7 +159,8 @@ function checkParams(route: Route, mistakes: Mistakes): void {
 }
 
 function checkTextFields(route: Route, mistakes: Mistakes): void {
-  for (const part of ['params', 'query', 'headers'] as const) {
+  const formBody = takesFiles(route.body) ? (['body'] as const) : [];
+  for (const part of ['params', 'query', 'headers', ...formBody] as const) {
     for (const [name, schema] of Object.entries(shapeOf(route[part]))) {
       const trap = textTrap(schema);
       if (trap) mistakes.warn(`${nameOf(route)}: ${part}.${name} arrives as text, and ${trap}`);

@@ -1,9 +1,9 @@
 import type { IRouter, RequestHandler } from 'express';
 import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
 import type { Log } from '../abstractions/Log.ts';
-import { byteSize } from '../config/values.ts';
 import { isEventStream } from '../exchange/protocol.ts';
 import type { Authenticator } from '../lib/auth/Authenticator.ts';
+import { takesFiles } from '../lib/schemas.ts';
 import { authenticate } from '../middleware/authentication.ts';
 import { receiveBody } from '../middleware/body/body-parser.ts';
 import { compression } from '../middleware/compression.ts';
@@ -14,14 +14,17 @@ import type { Resume } from '../middleware/resume.ts';
 import { traceRoute } from '../middleware/tracing.ts';
 import { lenientAnswers, strictAnswers } from './answers.ts';
 import type { BaseController } from './BaseController.ts';
+import { bodyLimitOf, bodyOpenerFor } from './body-limits.ts';
 import { errorMakers } from './declared-errors.ts';
 import { isGuard, stepsOf } from './guard.ts';
 import { handlerStep } from './handler.ts';
 import { chooseAllowance } from './route-limit.ts';
 import { nameOf, type Route } from './route.ts';
 import { eventsStep } from './streams/events.ts';
+import { formStep } from './streams/forms.ts';
 import { keepOpen } from './streams/keep-open.ts';
 import type { OpenStreams } from './streams/OpenStreams.ts';
+import { uploadStep } from './streams/uploads.ts';
 import { guardStep, middlewareStep } from './use-steps.ts';
 import { validation } from './validation.ts';
 import { Visit, visitOf } from './Visit.ts';
@@ -42,18 +45,15 @@ export interface RouteServices {
   timeoutMs: number;
 }
 
-export function bodyLimitOf(route: Route | undefined, { bodyLimit }: RouteServices): number {
-  return route?.bodyLimit === undefined ? bodyLimit : byteSize.parse(String(route.bodyLimit));
-}
-
 function begin(route: Route, services: RouteServices): RequestHandler {
   const { timeoutMs = services.timeoutMs } = route;
   const setup = { errors: errorMakers(route.errors), log: services.log, timeoutMs };
+  const longestWaitMs = Math.max(timeoutMs, route.upload?.idleMs ?? 0);
   return function beginVisit(req, res, next) {
     locals(res).route = route.path;
     traceRoute(res, route.path);
     Visit.begin(req, res, setup);
-    if (timeoutMs > services.timeoutMs) req.socket.setTimeout(timeoutMs + STALL_MARGIN_MS);
+    if (longestWaitMs > services.timeoutMs) req.socket.setTimeout(longestWaitMs + STALL_MARGIN_MS);
     next();
   };
 }
@@ -89,7 +89,7 @@ function stepsFor(
   const { rateLimit, plain } = route;
   const limiter = rateLimit && services.limiter(rateLimit, nameOf(route));
   const bodyLimit = bodyLimitOf(route, services);
-  const openBody = encryption.openBody(bodyLimit);
+  const openBody = bodyOpenerFor(route, services);
   const used = stepsOf(route.use);
 
   const steps = [
@@ -104,11 +104,13 @@ function stepsFor(
       isGuard(step) ? guardStep(step, route) : [openBody, middlewareStep(step, services.resume)],
     ),
     openBody,
+    takesFiles(route.body) && formStep(route.body, bodyLimit),
     (route.body !== undefined || route.rawBody) && readBody(route, bodyLimit),
     validation(route),
     ...(rateLimit?.by ? [chooseAllowance(rateLimit.by, route), limiter] : []),
     !plain && encryption.encryptAnswer,
     route.contentType !== undefined && compression(),
+    route.upload && uploadStep(route, route.upload, services.timeoutMs),
     isEventStream(route.contentType) && keepOpen(services.streams),
     route.events
       ? eventsStep(route, route.events, services)

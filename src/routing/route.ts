@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import type { Request, Response } from 'express';
 import type { z } from 'zod';
 import type { Caller } from '../abstractions/Caller.ts';
@@ -22,6 +23,16 @@ export interface RateLimit<C = Context> {
   by?: (context: C) => Answer<string | number | undefined>;
 }
 
+/** A body that the handler reads as it arrives. */
+export interface UploadDeclaration {
+  /** The media types that it may have, such as `application/pdf` or `['image/*', 'video/mp4']`. */
+  contentType: string | readonly string[];
+  /** Bytes, or a size such as `5gb`. */
+  limit: number | string;
+  /** How long the sender may send nothing. Default: `REQUEST_TIMEOUT_MS`. */
+  idleMs?: number;
+}
+
 export interface Declaration<
   P = Part,
   Q = Part,
@@ -33,6 +44,7 @@ export interface Declaration<
   Used = readonly Step[],
   Raw = boolean,
   E = Schema,
+  U = UploadDeclaration | undefined,
 > {
   method: 'get' | 'post' | 'put' | 'patch' | 'delete';
   /** The whole path, in Express's syntax: `/v1/orders/:id`. */
@@ -58,7 +70,10 @@ export interface Declaration<
   query?: Q;
   /** Header names in lower case. */
   headers?: H;
+  /** JSON or a form. With a `z.file()` in it, `multipart/form-data`. */
   body?: B;
+  /** In place of `body`: the handler gets `upload`, a stream of the bytes as they arrive. */
+  upload?: U;
   /** The handler also gets the body's exact bytes, such as a signed webhook needs. */
   rawBody?: Raw;
   /** What the handler returns. Without this or `contentType`, the answer is 204. */
@@ -114,7 +129,7 @@ export interface Route extends Declaration {
   handler: (context: Context) => unknown;
 }
 
-type ContextOf<P, Q, H, B, A, ErrorName extends string, Used, Raw, E> = Context<
+type ContextOf<P, Q, H, B, A, ErrorName extends string, Used, Raw, E, U> = Context<
   Parsed<P>,
   Parsed<Q>,
   Parsed<H>,
@@ -124,7 +139,8 @@ type ContextOf<P, Q, H, B, A, ErrorName extends string, Used, Raw, E> = Context<
 > &
   GivenBy<Used> &
   (Raw extends true ? { rawBody: Buffer } : unknown) &
-  (E extends z.ZodType ? { lastEventId: string | undefined } : unknown);
+  (E extends z.ZodType ? { lastEventId: string | undefined } : unknown) &
+  (U extends UploadDeclaration ? { upload: Readable } : unknown);
 
 /** What a handler has to return. */
 type ResultOf<R, E> = E extends z.ZodType
@@ -157,11 +173,12 @@ export function route<
   const Used extends readonly Step[] = [],
   Raw extends boolean = false,
   E extends Schema = undefined,
+  U extends UploadDeclaration | undefined = undefined,
 >(
-  declaration: Declaration<P, Q, H, B, R, A, ErrorName, Used, Raw, E> & {
-    rateLimit?: RateLimit<NoInfer<ContextOf<P, Q, H, B, A, ErrorName, Used, Raw, E>>>;
+  declaration: Declaration<P, Q, H, B, R, A, ErrorName, Used, Raw, E, U> & {
+    rateLimit?: RateLimit<NoInfer<ContextOf<P, Q, H, B, A, ErrorName, Used, Raw, E, U>>>;
     handler: (
-      context: ContextOf<P, Q, H, B, A, ErrorName, Used, Raw, E>,
+      context: ContextOf<P, Q, H, B, A, ErrorName, Used, Raw, E, U>,
     ) => NoInfer<ResultOf<R, E>>;
   },
 ): Route {

@@ -15,7 +15,7 @@ function takesOnlyLists(schema: Schema): boolean {
   return inner instanceof z.core.$ZodArray || inner instanceof z.core.$ZodTuple;
 }
 
-function takesFields(schema: Schema): boolean {
+export function takesFields(schema: Schema): boolean {
   const inner = unwrap(schema);
   return inner instanceof z.core.$ZodObject || inner instanceof z.core.$ZodRecord;
 }
@@ -50,7 +50,7 @@ export function arrangeFields(fields: Fields, shape: z.core.$ZodShape): Fields {
       if (!bracketed.has(name)) bracketed.set(name, []);
       bracketed.get(name)?.push([key, rest, value]);
     } else {
-      const isLoneItem = schema && typeof value === 'string' && takesOnlyLists(schema);
+      const isLoneItem = schema && !Array.isArray(value) && takesOnlyLists(schema);
       arranged.set(written, isLoneItem ? [value] : value);
     }
   }

@@ -7,6 +7,7 @@ import { statusError } from '../abstractions/errors.ts';
 import type { Log } from '../abstractions/Log.ts';
 import { errorCode } from '../lib/error-code.ts';
 import { REQUEST_ID } from '../exchange/protocol.ts';
+import { isWatched } from '../middleware/body/watch-sender.ts';
 import { formatError, prepareError } from '../middleware/prepare-error.ts';
 
 function refusalFor(code: string): ApiError {
@@ -39,6 +40,8 @@ export function answerClientError(
   log: Log,
 ): void {
   const code = errorCode(error);
+  // An upload has an idle deadline in place of this one.
+  if (code === 'ERR_HTTP_REQUEST_TIMEOUT' && res && isWatched(res.req)) return;
   const refusal = refusalFor(code);
   if (!socket.writable || socket.bytesRead === 0 || res?.headersSent) {
     socket.destroy();

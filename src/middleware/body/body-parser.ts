@@ -7,9 +7,10 @@ import { isJsonType } from '../../exchange/protocol.ts';
 import { parseForm } from './form.ts';
 import { inflate } from './inflate.ts';
 import { parseJson } from './json.ts';
-import { hasBody, readBody } from './read.ts';
+import { hasBody, readBody, wasRead } from './read.ts';
 
 const FORM = /^application\/x-www-form-urlencoded\s*(?:;|$)/i;
+const MULTIPART = /^multipart\/form-data\s*(?:;|$)/i;
 const OTHER_CHARSET = /;\s*charset=(?!"?utf-?8"?\s*(?:;|$))/i;
 
 const unsupported = (message: string): ApiError =>
@@ -31,8 +32,13 @@ function parserFor(contentType = ''): (text: string) => unknown {
   throw unsupported('Content-Type must be application/json or application/x-www-form-urlencoded');
 }
 
-export function isForm({ headers }: Request): boolean {
-  return FORM.test(headers['content-type'] ?? '');
+export function isMultipart({ headers }: Request): boolean {
+  return MULTIPART.test(headers['content-type'] ?? '');
+}
+
+/** URL-encoded or multipart. */
+export function isForm(req: Request): boolean {
+  return FORM.test(req.headers['content-type'] ?? '') || isMultipart(req);
 }
 
 async function textOf({ headers }: Request, received: Buffer, limit: number): Promise<string> {
@@ -53,7 +59,7 @@ export async function receiveBody(
   limit: number,
   parse: boolean,
 ): Promise<Buffer | undefined> {
-  if (hasBody(req) && (req.readableEnded || req.readableFlowing)) return undefined;
+  if (hasBody(req) && wasRead(req)) return undefined;
   // An adapter such as serverless-http leaves the bytes there.
   if (parse) req.body = undefined;
   if (!hasBody(req)) return Buffer.alloc(0);

@@ -2,7 +2,7 @@ import querystring, { type ParsedUrlQuery } from 'node:querystring';
 import { StatusCodes } from 'http-status-codes';
 import { statusError } from '../../abstractions/errors.ts';
 
-const MAX_FIELDS = 1000;
+export const MAX_FIELDS = 1000;
 
 /** A query string or a form body. Left alone, Node drops extra fields and mends bad escapes. */
 export function parseForm(text: string | null): ParsedUrlQuery {

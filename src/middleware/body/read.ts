@@ -7,6 +7,15 @@ export function hasBody({ headers }: IncomingMessage): boolean {
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
 }
 
+/** Whether other middleware has read the body, or is reading it. */
+export function wasRead({ readableEnded, readableFlowing }: IncomingMessage): boolean {
+  return readableEnded || readableFlowing === true;
+}
+
+export function cutOff(): ApiError {
+  return statusError(StatusCodes.BAD_REQUEST, 'The body was cut off');
+}
+
 export function tooLarge(limit: number): ApiError {
   return statusError(StatusCodes.REQUEST_TOO_LONG, `The body is larger than ${limit} bytes`);
 }
@@ -50,7 +59,7 @@ export function takeBody(
     const stop = (): void => void req.off('readable', collect).off('close', abort);
     const abort = (): void => {
       stop();
-      reject(statusError(StatusCodes.BAD_REQUEST, 'The body was cut off'));
+      reject(cutOff());
     };
     const collect = (): void => {
       const chunk = takeBuffered(req);

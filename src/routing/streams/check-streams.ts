@@ -1,5 +1,6 @@
 import type { ServiceConfig } from '../../config/index.ts';
 import { isEventStream } from '../../exchange/protocol.ts';
+import { takesFiles } from '../../lib/schemas.ts';
 import type { Mistakes } from '../Mistakes.ts';
 import { nameOf, type Route } from '../route.ts';
 
@@ -7,6 +8,9 @@ import { nameOf, type Route } from '../route.ts';
 const RIVALS = [
   ['events', 'response'],
   ['events', 'contentType'],
+  ['upload', 'body'],
+  ['upload', 'rawBody'],
+  ['upload', 'bodyLimit'],
 ] as const;
 
 export function checkStreamMembers(route: Route, mistakes: Mistakes): void {
@@ -14,6 +18,10 @@ export function checkStreamMembers(route: Route, mistakes: Mistakes): void {
   for (const [one, other] of RIVALS)
     if (route[one] && route[other])
       mistakes.refuse(`${where}: it has both ${one} and ${other}: remove one`);
+  if (route.upload && route.method === 'get')
+    mistakes.refuse(`${where}: a GET has no body to upload: use put or post`);
+  if (route.rawBody && takesFiles(route.body))
+    mistakes.refuse(`${where}: a form with files has no rawBody: remove one`);
   if (route.heartbeatMs && !route.events)
     mistakes.refuse(`${where}: heartbeatMs is for a route with events: remove it`);
 }
@@ -26,11 +34,11 @@ export function checkStreamsUnderClassic(
 ): void {
   if (!APPLY_ENCRYPTION) return;
   for (const route of routes) {
-    const isDeclared = route.events !== undefined;
-    const isHandWritten = isEventStream(route.contentType);
-    if (route.plain || !(isDeclared || isHandWritten)) continue;
+    const isDeclared = route.events !== undefined || route.upload !== undefined;
+    const isImplied = isEventStream(route.contentType) || takesFiles(route.body);
+    if (route.plain || !(isDeclared || isImplied)) continue;
 
-    const problem = `${nameOf(route)}: classic encryption (APPLY_ENCRYPTION) cannot stream`;
+    const problem = `${nameOf(route)}: classic encryption (APPLY_ENCRYPTION) cannot stream or carry files`;
     const advice = `${problem}: use the sealed exchange, or give the route plain: true`;
     if (ENCRYPTION_PRIVATE_KEYS.length > 0) mistakes.warn(`${problem}, so call this route sealed`);
     else if (isDeclared) mistakes.refuse(advice);

@@ -3,6 +3,7 @@ import { route, z } from '../../../src/index.ts';
 import { MODES, startIn } from '../../support/modes.ts';
 
 export const STREAMING_MODES = ['plain'];
+export const UPLOADING_MODES = ['plain'];
 
 /** `startIn`, with a `fetch` in that mode which takes a path and leaves the answer unread. */
 export async function startStreaming(mode, routes, options) {
@@ -38,4 +39,21 @@ export function gate() {
   let open;
   const opened = new Promise((resolve) => (open = resolve));
   return { open, opened };
+}
+
+/** A request body that the test feeds, piece by piece. */
+export function feed() {
+  let controller;
+  const body = new ReadableStream({ start: (given) => void (controller = given) });
+  return {
+    init: { body, duplex: 'half' },
+    send: (piece) => controller.enqueue(Buffer.from(piece)),
+    end: () => controller.close(),
+    fail: () => controller.error(new Error('The source failed')),
+  };
+}
+
+export async function outcome(pending) {
+  const response = await pending;
+  return { status: response.status, body: await response.json() };
 }

@@ -1,0 +1,63 @@
+// The steps of a route that has files in its `body`.
+import type { RequestHandler } from 'express';
+import { StatusCodes } from 'http-status-codes';
+import type { z } from 'zod';
+import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
+import { statusError } from '../../abstractions/errors.ts';
+import { isJsonType } from '../../exchange/protocol.ts';
+import { shapeOf } from '../../lib/schemas.ts';
+import { isForm, isMultipart } from '../../middleware/body/body-parser.ts';
+import { parseJson } from '../../middleware/body/json.ts';
+import { parseMultipart } from '../../middleware/body/multipart.ts';
+import { cutOff, hasBody, wasRead } from '../../middleware/body/read.ts';
+import { Upload } from '../../middleware/body/Upload.ts';
+import { watchSender } from '../../middleware/body/watch-sender.ts';
+import { prepareError } from '../../middleware/prepare-error.ts';
+import { takesFields } from '../text-fields.ts';
+
+/** A form is held in memory while it arrives, so a byte now and then is not enough to keep it there. */
+const MIN_BYTES = 4096;
+
+/** Puts an idle deadline in the place of the request's, and then lets `openBody` go on. */
+export function patientlyOpen(
+  openBody: RequestHandler,
+  idleMs: number,
+  errorFormat: ErrorFormat,
+): RequestHandler {
+  const pace = { bytes: MIN_BYTES, ms: idleMs };
+  return function openForm(req, res, next) {
+    watchSender(req, res, pace, (refusal) => {
+      if (!res.headersSent) res.end(prepareError(res, refusal, errorFormat));
+    });
+    openBody(req, res, next);
+  };
+}
+
+/** Leaves a multipart form in `req.body`. Any other body is left to the usual step, which follows. */
+export function formStep(schema: z.ZodType | undefined, limit: number): RequestHandler {
+  const objectFields = Object.entries(shapeOf(schema)).filter(([, field]) => takesFields(field));
+
+  return async function readForm(req, res, next) {
+    const contentType = req.headers['content-type'] ?? '';
+    // A form whose files are optional may come as JSON or URL-encoded.
+    const isReadElsewhere = isJsonType(contentType) || (isForm(req) && !isMultipart(req));
+    if (!hasBody(req) || wasRead(req) || isReadElsewhere) {
+      next();
+      return;
+    }
+    if (!isMultipart(req))
+      throw statusError(
+        StatusCodes.UNSUPPORTED_MEDIA_TYPE,
+        'Content-Type must be multipart/form-data',
+      );
+
+    const body = new Upload(req, limit);
+    res.once('close', () => body.destroy(cutOff()));
+    const fields: Record<string, unknown> = await parseMultipart(body, contentType);
+    // OpenAPI has clients send an object in a form as JSON.
+    for (const [name] of objectFields)
+      if (typeof fields[name] === 'string') fields[name] = parseJson(fields[name]);
+    req.body = fields;
+    next();
+  };
+}

@@ -1,0 +1,54 @@
+// The step of a route that declares `upload`.
+import type { Request, RequestHandler } from 'express';
+import { StatusCodes } from 'http-status-codes';
+import { statusError } from '../../abstractions/errors.ts';
+import { uploadSize } from '../../config/values.ts';
+import { cutOff, wasRead } from '../../middleware/body/read.ts';
+import { Upload } from '../../middleware/body/Upload.ts';
+import { watchSender } from '../../middleware/body/watch-sender.ts';
+import { nameOf, type Route, type UploadDeclaration } from '../route.ts';
+import { visitOf } from '../Visit.ts';
+
+export const uploadLimitOf = ({ limit }: UploadDeclaration): number =>
+  uploadSize.parse(String(limit));
+
+function refuseOtherTypes({ headers }: Request, accepted: readonly string[]): void {
+  const [given = ''] = (headers['content-type'] ?? '').toLowerCase().split(/\s*;/, 1);
+  const spellings = [given, given.replace(/\/.*/, '/*'), '*/*'];
+  if (accepted.some((type) => spellings.includes(type.toLowerCase()))) return;
+  throw statusError(
+    StatusCodes.UNSUPPORTED_MEDIA_TYPE,
+    `Content-Type must be ${accepted.join(' or ')}`,
+  );
+}
+
+/** Gives the handler `upload`. If that fails, its refusal is the answer, whatever the handler does. */
+export function uploadStep(
+  route: Route,
+  declared: UploadDeclaration,
+  usualIdleMs: number,
+): RequestHandler {
+  const accepted = [declared.contentType].flat();
+  const limit = uploadLimitOf(declared);
+  const pace = { bytes: 1, ms: declared.idleMs ?? usualIdleMs };
+
+  return function beginUpload(req, res, next) {
+    if (wasRead(req))
+      throw new TypeError(
+        `${nameOf(route)}: upload needs the body, which middleware has read already: remove that body parser`,
+      );
+    refuseOtherTypes(req, accepted);
+
+    const visit = visitOf(res);
+    const upload = new Upload(req, limit, {
+      onRefusal: (refusal) => visit.refuse(refusal, next),
+      onWaiting: (isWaiting) => visit.waitForCaller(isWaiting),
+    });
+    watchSender(req, res, pace, (refusal) => upload.refuse(refusal));
+    const { signal } = visit;
+    signal.addEventListener('abort', () => upload.destroy(signal.reason as Error));
+    res.once('close', () => upload.refuse(cutOff()));
+    visit.context.upload = upload;
+    next();
+  };
+}

@@ -1,0 +1,56 @@
+import { expect, test } from '@jest/globals';
+import { route, z } from '../../../src/index.ts';
+import { FIXED_CLASSIC } from '../../support/classic.ts';
+import { MODES, startIn } from '../../support/modes.ts';
+import { startService } from '../../support/service.ts';
+
+const upload = { contentType: 'image/*', limit: '5gb' };
+const form = z.object({ images: z.array(z.file()).optional() });
+const declare = (members) => [
+  route({ method: 'post', path: '/v1/a', summary: 'A', async *handler() {}, ...members }),
+];
+
+test.each([
+  [{ events: z.int(), response: z.int() }, 'both events and response'],
+  [{ events: z.int(), contentType: 'text/csv' }, 'both events and contentType'],
+  [{ events: true }, 'events must be a zod schema'],
+  [{ heartbeatMs: 1000 }, 'heartbeatMs is for a route with events'],
+  [{ upload, body: z.object() }, 'both upload and body'],
+  [{ upload, rawBody: true }, 'both upload and rawBody'],
+  [{ upload, bodyLimit: '1mb' }, 'both upload and bodyLimit'],
+  [{ upload, method: 'get' }, 'a GET has no body'],
+  [{ upload: { contentType: 'image/*' } }, 'upload must be an object such as'],
+  [{ upload: { ...upload, contentType: 'png' } }, 'upload must be an object such as'],
+  [{ body: form, rawBody: true }, 'a form with files has no rawBody'],
+])('declaration %# stops the start', async (members, message) => {
+  await expect(startIn('plain', declare(members))).rejects.toThrow(message);
+});
+
+test("a form's field that text can never fit gets a warning", async () => {
+  const { logged } = await startIn('plain', declare({ body: form.extend({ stars: z.number() }) }));
+  await logged(({ message }) => message.includes('body.stars arrives as text'));
+});
+
+const STREAMS = [
+  ['events', { events: z.int() }],
+  ['an upload', { upload }],
+  ['a form with files', { body: form }],
+  ['events written by hand', { contentType: 'text/event-stream' }],
+];
+
+test.each(STREAMS)('classic says at start that it cannot carry %s', async (_, members) => {
+  await expect(startIn('classic', declare(members))).rejects.toThrow(
+    'POST /v1/a: classic encryption (APPLY_ENCRYPTION) cannot stream',
+  );
+  const exempt = await startIn('classic', declare({ ...members, plain: true }));
+  expect(exempt.output()).not.toContain('cannot stream');
+  const both = await startIn('classic', declare(members), {
+    env: { ...MODES.sealed.env, ALLOW_MIXED_ENCRYPTION: 'true' },
+  });
+  await both.logged(({ message }) => message.includes('call this route sealed'));
+});
+
+test('without strict, a route that a released program could declare still starts', async () => {
+  const { logged } = await startService(FIXED_CLASSIC, declare({ body: form }));
+  await logged(({ level, message }) => level === 'warn' && message.includes('cannot stream'));
+});
