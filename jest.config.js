@@ -1,6 +1,4 @@
 // A test lies where its subject does. One that needs more than Node says so: x.browser.test.ts.
-const NEEDS = ['services', 'browser', 'package'];
-
 const project = (displayName, testRegex) => ({
   displayName,
   roots: ['<rootDir>/src', '<rootDir>/tests'],
@@ -19,7 +17,12 @@ const project = (displayName, testRegex) => ({
 export default {
   projects: [
     project('node', String.raw`/tests/.*/[\w-]+\.test\.ts$`),
-    ...NEEDS.map((need) => project(need, String.raw`\.${need}\.test\.ts$`)),
+    project('services', String.raw`\.services\.test\.ts$`),
+    project('browser', String.raw`\.browser\.test\.ts$`),
+    {
+      ...project('package', String.raw`\.package\.test\.ts$`),
+      globalSetup: '<rootDir>/tests/package/pack-archives.js',
+    },
   ],
   // Much of the time goes to waiting for child processes and key derivations.
   maxWorkers: '100%',

@@ -1,4 +1,5 @@
 // jose, hpke and noble are ES modules alone, which Jest cannot require. So they are bundled.
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { rollup } from 'rollup';
@@ -17,7 +18,10 @@ const FORMATS = [
 const dropUnusedLogger = {
   name: 'drop-unused-logger',
   setup(bundler) {
-    bundler.onResolve({ filter: /^debug$/ }, () => ({ external: true, sideEffects: false }));
+    bundler.onResolve({ filter: /^debug$/ }, ({ path, importer }) => ({
+      path: createRequire(importer).resolve(path),
+      sideEffects: false,
+    }));
   },
 };
 

@@ -11,6 +11,15 @@ import { ROOT } from '../support/Workspace.ts';
 /** The file that an example names in its first line, as in `// orders.mjs`. */
 export const fileNameIn = (code) => /^(?:\/\/|#) ([\w./-]+\.\w+)\b/.exec(code)?.[1];
 
+/** Stands in for a small package. The package tests use the real ones. */
+function alias(folder, name, entry) {
+  const path = (file) => join(folder, 'node_modules', name, file);
+  fs.mkdirSync(path(''));
+  fs.writeFileSync(path('package.json'), '{ "type": "module", "exports": "./index.js" }');
+  for (const file of ['index.js', 'index.d.ts'])
+    fs.writeFileSync(path(file), `export * from '${entry}';`);
+}
+
 /** The package, and beside it all that this checkout has installed. */
 function install(folder) {
   const installed = join(ROOT, 'node_modules');
@@ -18,6 +27,8 @@ function install(folder) {
   fs.symlinkSync(ROOT, join(folder, 'node_modules/sealwire'));
   for (const name of fs.readdirSync(installed).filter((each) => !each.startsWith('.')))
     fs.symlinkSync(join(installed, name), join(folder, 'node_modules', name));
+  alias(folder, 'sealwire-client', 'sealwire/client');
+  alias(folder, 'sealwire-express', 'sealwire/express');
   fs.writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
 }
 

@@ -2,10 +2,9 @@ import { copyFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { beforeAll, describe, expect, test } from '@jest/globals';
 import { CLASSIC, openEnvelope, SECRET } from '../support/classic.ts';
-import { onCleanup } from '../support/cleanup.ts';
-import { launch, listening, runNode, spawnService } from '../support/process.ts';
+import { listening, runNode, spawnService } from '../support/process.ts';
 import { newServiceKey } from '../support/sealed.ts';
-import { install, pack } from './installation.ts';
+import { archiveOf, install, INSTALL_MS, start } from './installation.ts';
 
 const ENTRIES = {
   sealwire: 'App',
@@ -17,14 +16,15 @@ const ENTRIES = {
 };
 /** All that an entry for browsers may load. */
 const PORTABLE =
-  /^node:(crypto|stream|util)$|\/node_modules\/(jose|@noble\/hashes|sealwire\/dist\/(client|lib\/(crypto|protocol\.js)))(\/|$)/;
+  /^node:(crypto|stream|util)$|\/node_modules\/(jose|@noble\/hashes|eventsource-parser|sealwire\/dist\/(client|crypto|exchange\/protocol\.js))(\/|$)/;
 
-let archive, cwd;
+const archive = archiveOf('sealwire');
+let cwd;
 
 beforeAll(async () => {
-  archive = await pack();
-  cwd = await install(archive);
-}, 300_000);
+  // The package must run without its optional SQLite driver.
+  cwd = await install([archive, '--omit=optional'], 'consumer');
+}, INSTALL_MS);
 
 async function output(...args) {
   const { code, stdout, stderr } = await runNode(args, { cwd });
@@ -34,14 +34,6 @@ async function output(...args) {
 
 const call = async (options, path) =>
   JSON.parse(await output('call.mjs', JSON.stringify(options), path));
-
-/** In a process group, because a signal to npx does not reach the command. */
-function npx(command, env) {
-  const args = ['--no-install', 'sealwire', command];
-  const run = launch('npx', args, { cwd, env, detached: true });
-  onCleanup(() => run.isOver || process.kill(-run.child.pid, 'SIGKILL'));
-  return run;
-}
 
 describe('the archive', () => {
   test('holds the build, and nothing else of the checkout', () => {
@@ -74,7 +66,8 @@ describe('the service', () => {
   });
 
   test('runs from `npx sealwire serve`, with encryption and the docs', async () => {
-    const { url } = await listening(npx('serve', { PORT: '0', ...CLASSIC }));
+    const env = { PORT: '0', ...CLASSIC };
+    const { url } = await listening(start('npx --no-install sealwire serve', cwd, env));
     const envelope = await (await fetch(`${url}/v1/system/time`)).text();
     expect(openEnvelope(envelope)).toHaveProperty('utc');
     expect(await call({ baseUrl: url, secret: SECRET }, '/v1/system/time')).toHaveProperty('utc');

@@ -1,0 +1,78 @@
+// The examples of the manual's page, on the small packages' archives.
+import { beforeAll, describe, expect, test } from '@jest/globals';
+import { createFetch } from '../../src/client/index.ts';
+import { newServiceKey } from '../support/sealed.ts';
+import { freePort } from '../support/service.ts';
+import { until } from '../support/until.ts';
+import {
+  archiveOf,
+  example,
+  install,
+  INSTALL_MS,
+  save,
+  shell,
+  start,
+  tool,
+  TYPESCRIPT_5,
+} from './installation.ts';
+
+const PAGE = 'wiki/existing-app.md';
+const BOTH = [archiveOf('sealwire-express'), archiveOf('sealwire-client')];
+const TYPES = [TYPESCRIPT_5, '@types/node@20.19.43'];
+
+describe('a CommonJS app on Express 4', () => {
+  let cwd;
+
+  beforeAll(async () => {
+    cwd = await install(
+      [...BOTH, ...TYPES, 'express@4.22.3', '@types/express@4.17.25'],
+      'express4',
+    );
+    for (const name of ['app.cjs', 'app.test.cjs']) save(cwd, name, example(PAGE, name));
+  }, INSTALL_MS);
+
+  test('passes its tests under Jest, with no transform and no flag', async () => {
+    expect(await shell(`'${tool('jest')}' --runInBand`, cwd)).toMatch(/Suites: +2 passed, 2 total/);
+  });
+
+  test.each(['--module commonjs --moduleResolution node10', '--module node16'])(
+    "compiles with %s, the packages' own types included",
+    async (flags) => {
+      const strictly = '--noEmit --strict --esModuleInterop --lib es2020 --skipDefaultLibCheck';
+      expect(await shell(`npx tsc ${strictly} ${flags} typed.ts`, cwd)).toBe('');
+    },
+  );
+});
+
+test(
+  'a NestJS app takes sealed calls, and no others',
+  async () => {
+    const nest = ['core', 'common', 'platform-express'].map((name) => `@nestjs/${name}@11.2.14`);
+    const cwd = await install([archiveOf('sealwire-express'), ...nest, ...TYPES], 'nest');
+    save(cwd, 'main.ts', example(PAGE, 'main.ts'));
+    const asNestDoes = '--experimentalDecorators --emitDecoratorMetadata --skipLibCheck';
+    await shell(`npx tsc --strict --module commonjs --target es2021 ${asNestDoes} main.ts`, cwd);
+
+    const [{ entry, jwk }, port] = [newServiceKey(), await freePort()];
+    const app = start('node main.js', cwd, { PORT: port, ENCRYPTION_PRIVATE_KEYS: entry });
+    const baseUrl = `http://localhost:${port}`;
+    await until(() => {
+      if (app.isOver) throw new Error(app.stdout + app.stderr);
+      return fetch(baseUrl).catch(() => false);
+    });
+
+    async function order(send, item) {
+      const response = await send(`${baseUrl}/orders?note=hot`, {
+        method: 'POST',
+        headers: { 'content-type': 'application/json', authorization: 'Ada' },
+        body: JSON.stringify({ item }),
+      });
+      return [response.status, await response.json()];
+    }
+    const sealed = createFetch({ baseUrl, publicKey: jwk });
+    expect(await order(sealed, 'tea')).toEqual([201, { item: 'tea', note: 'hot', caller: 'Ada' }]);
+    expect(await order(sealed, 'coffee')).toMatchObject([409, { message: 'None is left' }]);
+    expect(await order(fetch, 'tea')).toMatchObject([400, { name: 'EncryptionRequired' }]);
+  },
+  INSTALL_MS,
+);
