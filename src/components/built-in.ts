@@ -41,8 +41,8 @@ export type SettingsOf<Features extends Record<string, FeatureSettings>> = {
   : never;
 
 /** Only now do a feature's faulty settings count: one that is off checks none. */
-export function checkBuiltInSettings(names: readonly string[], { reading }: ServiceConfig): void {
-  const problems = names.flatMap((name) => reading.problems[name] ?? []);
+export function checkBuiltInSettings(names: readonly string[], config: ServiceConfig): void {
+  const problems = names.flatMap((name) => config.reading.problems[name] ?? []);
   if (problems.length > 0) throw new ConfigError(problems);
 }
 
