@@ -1,8 +1,10 @@
 import { expect, test } from '@jest/globals';
+import { decodeProtectedHeader } from 'jose';
 import { FIXED_CLASSIC, SECRET } from '../support/classic.ts';
 import { EXPORT, ordersFeature } from '../support/orders.ts';
 import { newServiceKey } from '../support/sealed.ts';
 import { freePort, startService } from '../support/service.ts';
+import { startProxy } from '../support/wire.ts';
 import { Workspace } from '../support/Workspace.ts';
 
 const here = new Workspace();
@@ -30,6 +32,15 @@ test('speaks classic when .env has a secret', async () => {
   expect(stdout).toBe('{"item":"tea"}');
 });
 
+test('--forward-secrecy sends on a ticket, even if .env has a secret', async () => {
+  here.write({ '.env': `SECRET_KEY=${SECRET}\n` });
+  const proxy = await startProxy(sealed.url);
+  const { stdout } = await here.run(`request ${proxy.url}/v1/system/time --forward-secrecy`);
+  expect(stdout).toContain('utc');
+  const { typ } = decodeProtectedHeader(proxy.requests.at(-1).headers['sealed-key']);
+  expect(typ).toBe('sealed-ticket');
+});
+
 test('saves a stream under a pinned key, and keeps the file when the answer is an error', async () => {
   here.write({ 'key.pem': key.pem });
   const save = (path) => here.run(`request ${sealed.url}${path} --key-file key.pem -o saved`);
@@ -46,6 +57,7 @@ test.each([
   [`${classic.url}/v1/system/time`, 1, 'is the sealed exchange on?'],
   [`${sealed.url}/ -H confidential`, 2, 'Name: value'],
   [`${sealed.url}/ -X GET -d {}`, 2, 'GET'],
+  [`${sealed.url}/ --classic --forward-secrecy`, 2, 'not classic'],
 ])('a failure names its cause (%#)', async (args, code, cause) => {
   const result = await here.run(`request ${args}`);
   expect(result).toMatchObject({ code, stderr: expect.stringContaining(cause) });

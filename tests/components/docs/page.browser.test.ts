@@ -1,5 +1,6 @@
 import { request } from 'node:http';
 import { afterAll, afterEach, expect, test } from '@jest/globals';
+import { decodeProtectedHeader } from 'jose';
 import { route, z } from '../../../src/index.ts';
 import { launchBrowser } from '../../support/browser.ts';
 import { FIXED_CLASSIC, SECRET } from '../../support/classic.ts';
@@ -108,6 +109,22 @@ test.each(MODES)('%s: a GET and a POST show their answers', async (mode) => {
   const travelled = [(await wire).request().postData(), await (await wire).text()];
   for (const text of travelled) expect(text.includes('"Hello"')).toBe(mode === 'plain');
   expect(problems).toEqual([]);
+});
+
+test.each(MODES)('%s: only the sealed exchange loads forward secrecy, and uses it', async (mode) => {
+  await open(services[mode].url);
+  if (mode === 'classic') await enterSecret(SECRET);
+  const wire = page.waitForRequest((sent) => sent.method() === 'POST');
+  await tryOut(ECHO);
+  const loaded = await page.evaluate(() =>
+    performance.getEntriesByType('resource').map(({ name }) => name),
+  );
+  const scripts = loaded.filter((url) => url.endsWith('.js'));
+  const code = await Promise.all(scripts.map(async (url) => (await fetch(url)).text()));
+  expect(code.some((text) => text.includes('MLKEM768'))).toBe(mode === 'sealed');
+  const sealedKey = (await wire).headers()['sealed-key'];
+  const typ = sealedKey && decodeProtectedHeader(sealedKey).typ;
+  expect(typ).toBe(mode === 'sealed' ? 'sealed-ticket' : undefined);
 });
 
 test.each(MODES)('%s: it works behind a path prefix', async (mode) => {
