@@ -118,7 +118,7 @@ export class Encryption {
       req[CLOSED_BODY] = undefined;
       const refuseMidway = (error: ApiError): void => {
         this.#setup.onRefusal(error);
-        answerInstead(res, error);
+        if (!this.#isPassedOn(error)) answerInstead(res, error);
       };
       try {
         new ArrivingUpload(req, upload, limits, refuseMidway).start(res);
@@ -190,8 +190,12 @@ export class Encryption {
       return;
     }
     this.#setup.onRefusal(error);
-    if (this.#setup.passesOnTooLarge && error.name === 'PayloadTooLarge') next(error);
+    if (this.#isPassedOn(error)) next(error);
     else res.end(prepareError(res, error));
+  }
+
+  #isPassedOn({ name }: ApiError): boolean {
+    return name === 'PayloadTooLarge' && this.#setup.passesOnTooLarge === true;
   }
 }
 
