@@ -1,46 +1,35 @@
-import { compactDecrypt } from 'jose/jwe/compact/decrypt';
-import { ChunkReader } from '../crypto/chunks.ts';
-import { decodeBase64 } from '../crypto/platform/index.ts';
+import { KEY_BYTES } from '../crypto/gcm.ts';
+import { INNER_HEADERS, OCTET_STREAM, type AnswerFeature } from '../exchange/answer-forms.ts';
 import { isBodiless, JOSE, SEALED_REQUEST, SEALED_RESPONSE } from '../exchange/protocol.ts';
+import { CHANGED, inflate, openChunks, streamedBody, wholeBody } from './answer-body.ts';
 import { decryptedResponse, invalidResponse, unencrypted } from './exchange.ts';
+import { openFrames } from './open-frames.ts';
+import { openJwe, type Opened } from './open-jwe.ts';
 import type { Attempt } from './seal-request.ts';
 
-const CHANGED = 'it was changed or cut off, or belongs to another request';
+/** The `accepts` claim: what this client reads beside the forms that every client does. */
+export const ACCEPTS: readonly AnswerFeature[] = [
+  'frames',
+  'chunks',
+  'headers',
+  ...('DecompressionStream' in globalThis ? (['gzip'] as const) : []),
+];
 
 /** The longest header line that nginx and Apache take unless they are told otherwise, less its name. */
 const USUAL_HEADER_LIMIT = 8170;
+const NEWLINE = 0x0a;
 
-interface Opened {
-  header: Record<string, unknown>;
-  plaintext: Uint8Array;
+/** An answer's JWE, and the forms that fit where it was. */
+interface Found {
+  jwe: string;
+  forms: string[];
+  /** What follows the JWE in the body. */
+  chunks?: Uint8Array;
 }
 
-async function openJwe(jwe: string, key: CryptoKey): Promise<Opened | undefined> {
-  // jose's own decoder is lenient.
-  if (!jwe.split('.').every((part) => decodeBase64(part, 'base64url'))) return undefined;
-  return compactDecrypt(jwe, key, {
-    keyManagementAlgorithms: ['dir'],
-    contentEncryptionAlgorithms: ['A256GCM'],
-    maxDecompressedLength: 0,
-  }).then(
-    ({ protectedHeader: header, plaintext }) => ({ header, plaintext }),
-    () => undefined,
-  );
-}
-
-function openStream(wire: Response, streamKey: Uint8Array): ReadableStream<Uint8Array> {
-  const reader = new ChunkReader(streamKey);
-  const fail = (): never => {
-    throw invalidResponse(wire, CHANGED);
-  };
-  return (wire.body ?? fail()).pipeThrough(
-    new TransformStream<Uint8Array, Uint8Array>({
-      async transform(data, to) {
-        for (const piece of await reader.read(data).catch(fail)) to.enqueue(piece);
-      },
-      flush: async (to) => to.enqueue(await reader.end().catch(fail)),
-    }),
-  );
+function splitLine(bytes: Uint8Array): [line: string, rest: Uint8Array] {
+  const end = Math.max(bytes.indexOf(NEWLINE), 0);
+  return [new TextDecoder().decode(bytes.subarray(0, end)), bytes.subarray(end + 1)];
 }
 
 function sizeHint({ status }: Response, sent: Headers): string {
@@ -50,32 +39,73 @@ function sizeHint({ status }: Response, sent: Headers): string {
     : '';
 }
 
+async function findJwe(wire: Response, { method, headers }: Attempt): Promise<Found> {
+  const isEmpty = isBodiless(method, wire.status);
+  const inHeader = wire.headers.get(SEALED_RESPONSE);
+  if (inHeader !== null)
+    return { jwe: inHeader, forms: isEmpty ? ['empty'] : ['stream', 'frames'] };
+
+  const type = wire.headers.get('content-type') ?? '';
+  if (type.startsWith(JOSE)) return { jwe: await wire.text(), forms: ['body'] };
+  if (type.startsWith('text/event-stream')) {
+    // It may never end.
+    await wire.body?.cancel();
+    throw unencrypted(wire, '', '. It is an event stream without a Sealed-Response header');
+  }
+  const bytes = new Uint8Array(await wire.arrayBuffer());
+  const [jwe, chunks] = splitLine(bytes);
+  // A JWE begins with `{"` in base64.
+  if (type.startsWith(OCTET_STREAM) && jwe.startsWith('eyJ'))
+    return { jwe, forms: ['chunks'], chunks };
+  throw unencrypted(wire, new TextDecoder().decode(bytes), sizeHint(wire, headers));
+}
+
+/** Splits a JWE's plaintext into the inner headers and what follows them. */
+function innerHeaders({ header, plaintext }: Opened): [Record<string, string>, Uint8Array] {
+  if (header.headers !== true) return [{}, plaintext];
+  const [line, rest] = splitLine(plaintext);
+  return [JSON.parse(line) as Record<string, string>, rest];
+}
+
+/** `content` is the body itself in the form `body`, and else the key to it. */
+async function openBody(
+  wire: Response,
+  { form, encoding }: Opened['header'],
+  content: Uint8Array,
+  chunks: Uint8Array | undefined,
+): Promise<Uint8Array | ReadableStream<Uint8Array> | null> {
+  if (form === 'empty') return null;
+  if (form !== 'body' && content.length !== KEY_BYTES) throw invalidResponse(wire, CHANGED);
+  if (form === 'stream') return streamedBody(wire, (data) => openChunks(wire, data, content));
+  if (form === 'frames') return streamedBody(wire, (data) => openFrames(wire, data, content));
+  const body = chunks ? await wholeBody(openChunks(wire, [chunks], content)) : content;
+  return encoding === 'gzip' ? inflate(wire, body) : body;
+}
+
 /** Gives the answer only if the service sealed it for this very attempt. */
 export async function openResponse(
   wire: Response,
   key: CryptoKey,
-  { jti, method, headers }: Attempt,
+  attempt: Attempt,
   sealedQuery: string,
 ): Promise<{ response: Response; iat: number; form: string }> {
-  const inHeader = wire.headers.get(SEALED_RESPONSE);
-  if (inHeader === null && !wire.headers.get('content-type')?.startsWith(JOSE))
-    throw unencrypted(wire, await wire.text(), sizeHint(wire, headers));
-
-  const { header = {}, plaintext } = (await openJwe(inHeader ?? (await wire.text()), key)) ?? {};
-  const { iat, cty } = header;
-  const form = isBodiless(method, wire.status) ? 'empty' : inHeader === null ? 'body' : 'stream';
-  const fits =
-    header.typ === 'sealed-response' &&
-    header.jti === jti &&
-    header.status === wire.status &&
-    header.form === form &&
-    !('crit' in header);
-  if (!plaintext || !fits || typeof iat !== 'number') {
+  const { jwe, forms, chunks } = await findJwe(wire, attempt);
+  const opened = await openJwe(jwe, key, 'sealed-response');
+  const { jti, status, iat, cty, inner, form: claimedForm } = opened?.header ?? {};
+  const form = forms.find((each) => each === claimedForm);
+  const fits = jti === attempt.jti && status === wire.status && typeof iat === 'number';
+  if (!opened || !form || !fits) {
     if (!wire.bodyUsed) await wire.body?.cancel();
     throw invalidResponse(wire, CHANGED);
   }
 
-  const body = form === 'stream' ? openStream(wire, plaintext) : form === 'body' ? plaintext : null;
+  const [headers, content] = innerHeaders(opened);
+  const body = await openBody(wire, opened.header, content, chunks);
   const contentType = typeof cty === 'string' ? cty : undefined;
-  return { response: decryptedResponse(wire, body, contentType, sealedQuery), iat, form };
+  const response = decryptedResponse(wire, body, contentType, sealedQuery);
+  // A service that lists no names has sent these outside. From any other, they are a proxy's.
+  if (Array.isArray(inner))
+    for (const name of [...INNER_HEADERS, ...(inner as string[])]) response.headers.delete(name);
+  for (const [name, value] of Object.entries(headers)) response.headers.set(name, value);
+  return { response, iat, form };
 }

@@ -4,6 +4,7 @@ import { encodeBase64 } from '../crypto/platform/index.ts';
 import { JOSE, METHOD_OVERRIDES, SEALED_KEY, SEALED_REQUEST } from '../exchange/protocol.ts';
 import type { Channel } from './channel.ts';
 import { ClientError } from './ClientError.ts';
+import { ACCEPTS } from './open-response.ts';
 import { Upload } from './Upload.ts';
 
 const JTI_BYTES = 16;
@@ -66,6 +67,7 @@ export async function sealRequest(
     target,
     headers: inner,
     body: body instanceof Upload ? body.claim(cty) : body && true,
+    accepts: ACCEPTS,
     ...more,
   };
 

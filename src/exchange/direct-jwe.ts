@@ -3,9 +3,8 @@
 import { decryptionFailed } from '../crypto/errors.ts';
 import { IV_BYTES } from '../crypto/gcm.ts';
 import { decodeBase64, decryptGcm, encodeBase64, encryptGcm } from '../crypto/platform/node.ts';
+import { isExpectedHeader, type JweHeader } from './jwe-header.ts';
 import { wireText } from './wire-text.ts';
-
-export type JweHeader = Record<string, unknown>;
 
 /** `header` goes in as it is, and so names the algorithms itself. */
 export function sealDirect(
@@ -19,17 +18,6 @@ export function sealDirect(
   });
   const before = `${encoded}..${encodeBase64(iv, 'base64url')}.`;
   return wireText(ciphertext, 'base64url', before, `.${encodeBase64(tag, 'base64url')}`);
-}
-
-/** Whether a protected header has this `alg` and `typ`, A256GCM, and no extension. */
-export function isExpectedHeader(header: JweHeader, alg: string, typ: string): boolean {
-  return (
-    header.alg === alg &&
-    header.enc === 'A256GCM' &&
-    header.typ === typ &&
-    !('zip' in header) &&
-    !('crit' in header)
-  );
 }
 
 export function decodePart(text: unknown): Buffer {

@@ -3,7 +3,8 @@
 import { createECDH, createHash, type ECDH, type KeyObject } from 'node:crypto';
 import { decryptionFailed } from '../crypto/errors.ts';
 import { KEY_BYTES } from '../crypto/gcm.ts';
-import { decodePart, openCompact, type JweHeader } from './direct-jwe.ts';
+import { decodePart, openCompact } from './direct-jwe.ts';
+import type { JweHeader } from './jwe-header.ts';
 
 const COORDINATE_BYTES = 32;
 const UNCOMPRESSED_POINT = Buffer.of(4);

@@ -1,4 +1,4 @@
-// gzip and brotli, for plaintext alone: the size of a compressed secret tells of its content.
+// The size of a compressed secret tells of its content, so only plaintext is compressed unasked.
 import compress from 'compression';
 import type { RequestHandler, Response } from 'express';
 import { isEventStream } from '../exchange/protocol.ts';
@@ -22,6 +22,12 @@ export function compression(): RequestHandler {
     else compressResponse(req, res, next);
   };
 }
+
+/** For a route that declares `compress`. */
+export const compressInsideSeal: RequestHandler = (_req, res, next) => {
+  sealOf(res)?.compress();
+  next();
+};
 
 /** Hooking the compressor in is costly, so it is done only for a body that it will compress. */
 export function sendCompressed(res: Response, body: string): void {

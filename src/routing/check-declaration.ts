@@ -85,6 +85,7 @@ const ROUTE_MEMBERS = {
   contentType: optional(z.string(), 'a media type, such as text/csv'),
   status: optional(z.union([status, z.array(status).min(1)]), 'an HTTP status, or a list of them'),
   errors: ERRORS,
+  compress: FLAG,
   plain: FLAG,
   example: cosmetic(optional(z.object(), 'an object')),
   handler: HANDLER,

@@ -6,7 +6,7 @@ import type { Authenticator } from '../lib/auth/Authenticator.ts';
 import { takesFiles } from '../lib/schemas.ts';
 import { authenticate } from '../middleware/authentication.ts';
 import { receiveBody } from '../middleware/body/body-parser.ts';
-import { compression } from '../middleware/compression.ts';
+import { compressInsideSeal, compression } from '../middleware/compression.ts';
 import type { Encryption } from '../middleware/encryption/Encryption.ts';
 import { locals } from '../middleware/locals.ts';
 import type { Limiters } from '../middleware/rate-limit.ts';
@@ -109,6 +109,7 @@ function stepsFor(
     validation(route),
     ...(rateLimit?.by ? [chooseAllowance(rateLimit.by, route), limiter] : []),
     !plain && encryption.encryptAnswer,
+    route.compress && compressInsideSeal,
     route.contentType !== undefined && compression(),
     route.upload && uploadStep(route, route.upload, services.timeoutMs),
     isEventStream(route.contentType) && keepOpen(services.streams),

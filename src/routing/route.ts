@@ -88,6 +88,11 @@ export interface Declaration<
   status?: number | [number, ...number[]];
   /** The errors that the handler throws: `{ OrderNotFound: [404, 'No such order'] }`. */
   errors?: Record<ErrorName, [status: number, message: string]>;
+  /**
+   * Sealed answers are gzipped before they are encrypted. Their size then tells of their content, so
+   * this is only for answers that hold no secret beside text that others choose.
+   */
+  compress?: boolean;
   /** Exempt from `APPLY_ENCRYPTION` and `REQUIRE_ENCRYPTION`. */
   plain?: boolean;
   /** Shown in the docs, and sent by the Postman collection. */

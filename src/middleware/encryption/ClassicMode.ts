@@ -13,6 +13,7 @@ import { encryptGcm } from '../../crypto/platform/node.ts';
 import { wireText } from '../../exchange/wire-text.ts';
 import { isJsonType, X_ENCRYPTED } from '../../exchange/protocol.ts';
 import { clientAddress, clientKey } from '../client-address.ts';
+import { isLive } from './live-types.ts';
 import { asText, type BodyOpener } from './open-body.ts';
 import { refusal, REFUSAL_DELAY_MS } from './refusals.ts';
 import type { Sealer } from './Sealer.ts';
@@ -23,10 +24,19 @@ export interface ClassicOptions extends Omit<EpochOptions, 'derive'> {
   onDerivation?: (purpose: 'epoch' | 'request') => void;
 }
 
+function objection(contentType: string): string | undefined {
+  if (isJsonType(contentType)) return undefined;
+  return isLive(contentType)
+    ? 'Classic encryption cannot stream: events and lines of JSON need the sealed exchange'
+    : 'Classic encryption carries only JSON';
+}
+
+const acceptsNothing = (): boolean => false;
+
 function sealerFor({ salt, key }: SaltedKey): Sealer {
   return {
-    objection: (contentType) =>
-      isJsonType(contentType) ? undefined : 'Classic encryption carries only JSON',
+    objection,
+    accepts: acceptsNothing,
     body(res, plaintext) {
       if (plaintext.length === 0) return '';
       res.setHeader('content-type', 'text/plain; charset=utf-8');

@@ -1,19 +1,20 @@
 import type { ServerResponse } from 'node:http';
+import { promisify } from 'node:util';
+import { gzip } from 'node:zlib';
 import { StatusCodes } from 'http-status-codes';
 import { ApiError } from '../../abstractions/ApiError.ts';
 import { statusError } from '../../abstractions/errors.ts';
-import type { ChunkWriter } from '../../crypto/chunks.ts';
-import type { GcmMessage } from '../../crypto/gcm.ts';
+import { MAX_INFLATED_BYTES } from '../../exchange/answer-forms.ts';
 import { isBodiless } from '../../exchange/protocol.ts';
 import { prepareError } from '../prepare-error.ts';
-import { interceptResponse, type Interceptor, type Wire } from './intercept.ts';
+import { interceptResponse, markBegun, type Interceptor, type Wire } from './intercept.ts';
+import { isLive } from './live-types.ts';
+import { PiecewiseBody } from './PiecewiseBody.ts';
+import { prepareHeaders } from './plaintext-headers.ts';
 import type { Sealer } from './Sealer.ts';
 
 const SEAL = Symbol('sealwire.seal');
-/** How much of a body that is written in pieces is held for a mode that cannot stream. */
-const MAX_HELD_BYTES = 16 * 1024 ** 2;
-/** An ETag is a hash of the plaintext, and its framing is about to change. */
-const PLAINTEXT_HEADERS = ['etag', 'content-length', 'content-encoding', 'transfer-encoding'];
+const MIN_COMPRESSED_BYTES = 1024;
 
 type Sealable = ServerResponse & { [SEAL]?: ResponseSeal };
 
@@ -27,21 +28,17 @@ export function sealOf(res: Sealable): ResponseSeal | undefined {
   return res[SEAL];
 }
 
-const chunkBytes = (chunks: GcmMessage[]): Buffer =>
-  Buffer.concat(chunks.flatMap(({ ciphertext, tag }) => [ciphertext, tag]));
-
 /** Stands between a response and the wire: however it is written, it leaves encrypted or not at all. */
 export class ResponseSeal implements Interceptor {
   readonly #res: ServerResponse;
   readonly #wire: Wire;
   readonly #sealer: Sealer;
   readonly #options: SealOptions;
-  #stream: ChunkWriter<GcmMessage> | undefined;
-  #held: Buffer[] = [];
-  #heldBytes = 0;
-  #heldStatus: number | undefined;
+  #pieces: PiecewiseBody | undefined;
   /** How much more the handler has promised in its Content-Length, which is not sent. */
   #owedBytes: number | undefined;
+  #onWholeAnswer: ((body: Buffer | string) => void) | undefined;
+  #compresses = false;
   #ended = false;
   #writesLater = false;
 
@@ -51,6 +48,21 @@ export class ResponseSeal implements Interceptor {
     this.#options = options;
     this.#wire = interceptResponse(res, this);
     res[SEAL] = this;
+  }
+
+  /** Whether each write can reach the client at once, as events must. */
+  get sendsFrames(): boolean {
+    return this.#sealer.accepts('frames');
+  }
+
+  /** Has a whole, successful answer gzipped before it is encrypted, if the client can inflate it. */
+  compress(): void {
+    this.#compresses = this.#sealer.accepts('gzip');
+  }
+
+  /** Shows `listener` an answer that is sent whole, while it still has the handler's headers. */
+  onWholeAnswer(listener: (body: Buffer | string) => void): void {
+    this.#onWholeAnswer = listener;
   }
 
   /** Called before the service sends an error of its own. */
@@ -72,16 +84,25 @@ export class ResponseSeal implements Interceptor {
     this.#res.end(body);
   }
 
-  /** The handler has settled its headers: an event stream is refused now, not at its first event. */
+  /** The handler has settled its headers: what cannot be sent is refused now, not at its first event. */
   head(): void {
-    if (!this.#ended && !this.#stream && this.#sealer.stream) this.#refuseIfUnfit();
+    if (this.#ended || this.#pieces || this.#isBodiless()) return;
+    if (this.#sealer.begin || isLive(this.#contentType())) this.#refuseIfUnfit();
+  }
+
+  flush(): void {
+    this.head();
+    if (this.#ended) return;
+    // The headers are all that there is to send.
+    if (this.#isBodiless()) this.#send('');
+    else if (this.sendsFrames) this.#piecewise().flush();
   }
 
   write(data: Buffer, done: (() => void) | undefined): boolean {
     this.#count(data);
-    if (!this.#ended && !this.#stream && !this.#isBodiless() && data.length > 0) this.#begin(data);
-    const chunks = this.#ended ? [] : (this.#stream?.write(data) ?? []);
-    if (chunks.length > 0) return this.#wire.write(chunkBytes(chunks), done);
+    const isSent = data.length > 0 && !this.#isBodiless();
+    if (isSent && !this.#ended && !this.#pieces) this.#refuseIfUnfit();
+    if (isSent && !this.#ended) return this.#piecewise().write(data, done);
     if (done) process.nextTick(done);
     return !this.#ended;
   }
@@ -94,18 +115,9 @@ export class ResponseSeal implements Interceptor {
       this.#res.destroy();
       return;
     }
-    if (this.#stream) {
-      this.#ended = true;
-      this.#wire.end(chunkBytes([...this.#stream.write(Buffer.from(data)), this.#stream.end()]));
-      return;
-    }
-    // An error handler that has not checked `headersSent`: half an answer must not join its own.
-    if (this.#heldStatus !== undefined && this.#heldStatus !== this.#res.statusCode) {
-      this.#res.destroy();
-      return;
-    }
-    const body = this.#held.length > 0 ? Buffer.concat([...this.#held, Buffer.from(data)]) : data;
-    if (this.#isBodiless() || body.length === 0 || !this.#refuseIfUnfit()) this.#send(body);
+    const body = this.#pieces ? this.#pieces.end(data) : data;
+    if (body === undefined) this.#ended = true;
+    else if (this.#isBodiless() || body.length === 0 || !this.#refuseIfUnfit()) this.#send(body);
   }
 
   /** Gives the bytes that are still owed after `data`. */
@@ -115,40 +127,48 @@ export class ResponseSeal implements Interceptor {
     return this.#owedBytes;
   }
 
-  #begin(data: Buffer): void {
-    if (this.#refuseIfUnfit()) return;
-    if (this.#sealer.stream) {
-      this.#prepareHeaders();
-      this.#stream = this.#sealer.stream(this.#res);
-      this.#wire.write(this.#stream.preamble);
-      return;
-    }
-    // A copy: the writer may reuse its buffer.
-    this.#held.push(Buffer.from(data));
-    this.#heldBytes += data.length;
-    this.#heldStatus ??= this.#res.statusCode;
-    if (this.#heldBytes > MAX_HELD_BYTES)
-      this.#refuse(`Classic encryption holds at most ${MAX_HELD_BYTES} bytes of a streamed body`);
+  #piecewise(): PiecewiseBody {
+    return (this.#pieces ??= new PiecewiseBody(this.#res, this.#wire, this.#sealer, (objection) =>
+      this.#refuse(objection),
+    ));
   }
 
   #send(body: Buffer | string): void {
     this.#ended = true;
-    this.#held = [];
-    this.#prepareHeaders();
+    this.#pieces = undefined;
+    this.#onWholeAnswer?.(body);
+    prepareHeaders(this.#res);
     if (this.#isBodiless()) {
       this.#sealer.empty(this.#res);
       this.#wire.end('');
-      return;
-    }
-    const sealed = this.#sealer.body(this.#res, body);
-    this.#res.setHeader('content-length', sealed.length);
-    if (this.#writesLater) void this.#endLater(sealed);
-    else this.#wire.end(sealed);
+    } else if (this.#compresses && this.#isWorthCompressing(body)) {
+      markBegun(this.#res);
+      void this.#endAfter(this.#compressAndSeal(body));
+    } else if (this.#writesLater) void this.#endAfter(this.#seal(body));
+    else this.#wire.end(this.#seal(body));
   }
 
-  async #endLater(sealed: Buffer | string): Promise<void> {
-    await Promise.resolve();
+  /** An error may quote the request, which is text that others choose. */
+  #isWorthCompressing(body: Buffer | string): boolean {
+    const bytes = Buffer.byteLength(body);
+    return (
+      this.#res.statusCode < 300 && bytes >= MIN_COMPRESSED_BYTES && bytes <= MAX_INFLATED_BYTES
+    );
+  }
+
+  async #compressAndSeal(body: Buffer | string): Promise<Buffer | string> {
+    return this.#seal(await promisify(gzip)(body), 'gzip');
+  }
+
+  #seal(body: Buffer | string, encoding?: 'gzip'): Buffer | string {
+    const sealed = this.#sealer.body(this.#res, body, encoding);
+    this.#res.setHeader('content-length', sealed.length);
+    return sealed;
+  }
+
+  async #endAfter(sealing: Buffer | string | Promise<Buffer | string>): Promise<void> {
     try {
+      const sealed = await sealing;
       if (!this.#res.writableEnded) this.#wire.end(sealed);
     } catch {
       // Such as an invalid status message. No error handler is waiting any more.
@@ -160,7 +180,7 @@ export class ResponseSeal implements Interceptor {
     const encoding = this.#res.getHeader('content-encoding') ?? 'identity';
     const objection =
       encoding === 'identity'
-        ? this.#sealer.objection(String(this.#res.getHeader('content-type') ?? ''))
+        ? this.#sealer.objection(this.#contentType())
         : 'A compressed body cannot be encrypted';
     if (objection) this.#refuse(objection);
     return objection !== undefined;
@@ -183,10 +203,8 @@ export class ResponseSeal implements Interceptor {
     }
   }
 
-  #prepareHeaders(): void {
-    const res = this.#res;
-    for (const name of PLAINTEXT_HEADERS) if (res.hasHeader(name)) res.removeHeader(name);
-    res.setHeader('cache-control', 'no-store');
+  #contentType(): string {
+    return String(this.#res.getHeader('content-type') ?? '');
   }
 
   #isBodiless(): boolean {

@@ -17,11 +17,12 @@ import {
 import { clientAddress, clientKey } from '../client-address.ts';
 import { refuseChannel } from './channel-refusals.ts';
 import { greet } from './hello.ts';
+import { InnerHeaders } from './InnerHeaders.ts';
 import type { BodyOpener } from './open-body.ts';
 import { refusal } from './refusals.ts';
 import { ResponseSeal, type SealOptions } from './ResponseSeal.ts';
 import { bodyOpener, restoreHeaders, restoreTarget } from './restore-request.ts';
-import { sealerFor } from './sealed-answers.ts';
+import { sealerFor, type AnswerSettings } from './sealed-answers.ts';
 import { parseClaims, type Claims } from './sealed-claims.ts';
 
 /** An `iat` is good for 120 s in all; the rest is for replicas whose clocks differ. */
@@ -47,10 +48,12 @@ export class SealedMode {
   readonly #channels: ChannelKeys;
   readonly #replayStore: ReplayStore;
   readonly #headerNames: ReadonlySet<string>;
+  readonly #answers: AnswerSettings;
 
   constructor({ privateKeys, replayStore, ticketKeyStore, sealedHeaders = [] }: SealedOptions) {
     this.#channels = new ChannelKeys(privateKeys, ticketKeyStore);
     this.#replayStore = replayStore;
+    this.#answers = { innerHeaders: new InnerHeaders(sealedHeaders), now: nowInSeconds };
     this.#headerNames = new Set([
       ...SEALED_HEADERS,
       ...sealedHeaders.map((name) => name.toLowerCase()),
@@ -70,7 +73,7 @@ export class SealedMode {
     const wrapped = String(req.headers[SEALED_KEY]);
     const key = this.#channels.known(wrapped) ?? (await this.#openChannel(wrapped, req));
     const claims = openClaims(key, String(req.headers[SEALED_REQUEST]));
-    new ResponseSeal(res, sealerFor(key, claims), options);
+    new ResponseSeal(res, sealerFor(key, claims, this.#answers), options);
     if (claims.hello) {
       const channel = await this.#forwardSecretChannel(claims, req);
       greet(res, { ...this.#greeting(), channel });

@@ -1,12 +1,16 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 
 type Callback = () => void;
+/** `flush` is not Node's own: the `compression` package adds it, and handlers that stream call it. */
+type Flushable = ServerResponse & { flush?: () => void };
 type Chunk = string | Uint8Array;
 type HeadersArgument = OutgoingHttpHeaders | OutgoingHttpHeader[];
 
 /** Receives what a handler writes, with Node's many signatures sorted out. */
 export interface Interceptor {
   head(): void;
+  /** What has been written so far should leave now. */
+  flush(): void;
   write(data: Buffer, done: Callback | undefined): boolean;
   /** Text is UTF-8. */
   end(data: Buffer | string): void;
@@ -49,16 +53,16 @@ function settleStatus(res: ServerResponse): void {
 }
 
 /** The headers are held back, but error handlers must know that the answer has begun. */
-function markBegun(res: ServerResponse): void {
+export function markBegun(res: ServerResponse): void {
   if (res.headersSent) return;
   settleStatus(res);
   Object.defineProperty(res, 'headersSent', { value: true, configurable: true });
 }
 
-/** Every way of answering (`json`, `send`, `sendFile`, `pipe`…) ends in the four methods replaced here. */
-export function interceptResponse(res: ServerResponse, interceptor: Interceptor): Wire {
+/** Every way of answering (`json`, `send`, `sendFile`, `pipe`…) ends in the methods replaced here. */
+export function interceptResponse(res: Flushable, interceptor: Interceptor): Wire {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- They are only called on `res`.
-  const { writeHead, flushHeaders, write, end } = res;
+  const { writeHead, flushHeaders, flush, write, end } = res;
   let releasing = false;
   let lastPiece: Buffer | string | undefined;
 
@@ -79,13 +83,19 @@ export function interceptResponse(res: ServerResponse, interceptor: Interceptor)
     res.statusCode = status;
     if (typeof message === 'string') res.statusMessage = message;
     setHeaders(res, typeof message === 'string' ? headers : (headers ?? message));
-    onFlushHeaders();
+    markBegun(res);
+    interceptor.head();
     return res;
   }
 
   function onFlushHeaders(): void {
     markBegun(res);
-    interceptor.head();
+    interceptor.flush();
+  }
+
+  /** Unlike `flushHeaders`, this leaves the headers open if nothing has been written. */
+  function onFlush(): void {
+    if (res.headersSent) interceptor.flush();
   }
 
   function onWrite(chunk: Chunk, encoding?: unknown, done?: unknown): boolean {
@@ -110,6 +120,7 @@ export function interceptResponse(res: ServerResponse, interceptor: Interceptor)
   // from where it keeps each whole request alive. That costs a fifth of the throughput.
   res.writeHead = onWriteHead;
   res.flushHeaders = onFlushHeaders;
+  res.flush = onFlush;
   res.write = onWrite;
   res.end = onEnd;
 
@@ -131,6 +142,6 @@ export function interceptResponse(res: ServerResponse, interceptor: Interceptor)
       lastPiece = data;
       end.call(res, data, 'latin1');
     },
-    restore: () => void Object.assign(res, { writeHead, flushHeaders, write, end }),
+    restore: () => void Object.assign(res, { writeHead, flushHeaders, flush, write, end }),
   };
 }

@@ -11,16 +11,17 @@ export interface Claims {
   target: string;
   headers?: unknown;
   body?: unknown;
+  accepts?: unknown;
   /** Present if the request is a hello. */
   hello?: Record<string, unknown>;
 }
 
 export function parseClaims(plaintext: Buffer): Claims {
-  const { jti, iat, method, target, headers, body, hello } = parseObject(plaintext);
+  const { jti, iat, method, target, headers, body, accepts, hello } = parseObject(plaintext);
   if (typeof jti !== 'string' || !JTI.test(jti)) throw decryptionFailed();
   if (typeof iat !== 'number' || typeof method !== 'string' || typeof target !== 'string')
     throw decryptionFailed();
-  const claims: Claims = { jti, iat, method, target, headers, body };
+  const claims: Claims = { jti, iat, method, target, headers, body, accepts };
   if (method === 'OPTIONS' && typeof hello === 'object' && hello !== null)
     claims.hello = hello as Record<string, unknown>;
   return claims;

@@ -50,7 +50,7 @@ describe.each(MODES)('%s', (mode, middleware, options) => {
   test('a writer whose answer was refused is told to stop', async () => {
     let writes = 0;
     const response = await answerOf((_req, res) => {
-      res.type('text/event-stream');
+      res.set('Content-Encoding', 'gzip');
       while (++writes < 1000 && res.write('data: 1\n\n'));
     });
     expect([response.status, writes]).toEqual([500, 1]);

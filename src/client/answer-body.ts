@@ -1,0 +1,89 @@
+// The body of a sealed answer, once its JWE has opened.
+import { concat } from '../crypto/bytes.ts';
+import { ChunkReader } from '../crypto/chunks.ts';
+import { CryptoError } from '../crypto/errors.ts';
+import { MAX_INFLATED_BYTES } from '../exchange/answer-forms.ts';
+import { invalidResponse } from './exchange.ts';
+
+export const CHANGED = 'it was changed or cut off, or belongs to another request';
+
+type Pieces = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+
+/** Safari's streams are not async iterables. */
+async function* piecesOf(
+  reader: ReadableStreamDefaultReader<Uint8Array>,
+): AsyncGenerator<Uint8Array> {
+  for (let next = await reader.read(); !next.done; next = await reader.read()) yield next.value;
+}
+
+export async function* openChunks(
+  response: Response,
+  wire: Pieces,
+  streamKey: Uint8Array,
+): AsyncGenerator<Uint8Array> {
+  try {
+    const chunks = new ChunkReader(streamKey);
+    for await (const data of wire) yield* await chunks.read(data);
+    yield await chunks.end();
+  } catch (error) {
+    throw error instanceof CryptoError ? invalidResponse(response, CHANGED) : error;
+  }
+}
+
+/**
+ * Reads the wire only as fast as the caller reads the result. Unlike a TransformStream, it hands
+ * over all that came before a fault, and then the fault.
+ */
+export function streamedBody(
+  response: Response,
+  open: (wire: AsyncIterable<Uint8Array>) => AsyncIterator<Uint8Array>,
+): ReadableStream<Uint8Array> {
+  if (!response.body) throw invalidResponse(response, CHANGED);
+  const wire = response.body.getReader();
+  const pieces = open(piecesOf(wire));
+  return new ReadableStream<Uint8Array>(
+    {
+      async pull(to) {
+        try {
+          let next = await pieces.next();
+          while (!next.done && next.value.length === 0) next = await pieces.next();
+          if (next.done) to.close();
+          else to.enqueue(next.value);
+        } catch (error) {
+          // This frees the connection. It fails if the wire itself has failed.
+          wire.cancel().catch(() => undefined);
+          throw error;
+        }
+      },
+      cancel: (reason) => wire.cancel(reason),
+    },
+    { highWaterMark: 0 },
+  );
+}
+
+export async function wholeBody(pieces: Pieces): Promise<Uint8Array> {
+  const all: Uint8Array[] = [];
+  for await (const piece of pieces) all.push(piece);
+  return concat(...all);
+}
+
+export async function inflate(response: Response, gzipped: Uint8Array): Promise<Uint8Array> {
+  const reader = new Blob([gzipped as Uint8Array<ArrayBuffer>])
+    .stream()
+    .pipeThrough(new DecompressionStream('gzip'))
+    .getReader();
+  const pieces: Uint8Array[] = [];
+  let bytes = 0;
+  try {
+    for await (const piece of piecesOf(reader)) {
+      bytes += piece.length;
+      if (bytes > MAX_INFLATED_BYTES) break;
+      pieces.push(piece);
+    }
+  } catch {
+    throw invalidResponse(response, 'its gzip is damaged');
+  }
+  if (bytes <= MAX_INFLATED_BYTES) return concat(...pieces);
+  await reader.cancel();
+  throw invalidResponse(response, `it inflates to more than ${MAX_INFLATED_BYTES} bytes`);
+}
