@@ -17,7 +17,7 @@ const tags = ['Articles'];
 export class ArticlesController extends BaseController {
   readonly routes: Route[];
 
-  constructor(articles: Articles, { signedIn, maybeSignedIn }: SignInGuards) {
+  constructor(articles: Articles, { signedIn, maybeSignedIn, anyone }: SignInGuards) {
     super();
     this.routes = [
       route({
@@ -66,7 +66,7 @@ export class ArticlesController extends BaseController {
         operationId: 'GetArticle',
         summary: 'Gives an article',
         tags,
-        use: [maybeSignedIn],
+        use: [anyone],
         params: articleParams,
         response: articleResponse,
         errors: READ_ERRORS,

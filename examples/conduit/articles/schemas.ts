@@ -1,6 +1,6 @@
 import { z } from 'sealwire';
 import { profile } from '../profiles/schemas.ts';
-import { filledText, INVALID } from '../text.ts';
+import { blankOrInvalid, filledText, INVALID } from '../text.ts';
 
 export const articleParams = z.object({ slug: z.string() });
 
@@ -16,12 +16,15 @@ export const articleSearch = page.extend({
 });
 
 export const newArticle = z
-  .object({
-    title: filledText(200),
-    description: filledText(1000),
-    body: filledText(100_000),
-    tagList: z.array(filledText(64), INVALID).max(20, 'has over 20 tags').optional(),
-  })
+  .object(
+    {
+      title: filledText(200),
+      description: filledText(1000),
+      body: filledText(100_000),
+      tagList: z.array(filledText(64), INVALID).max(20, 'has over 20 tags').optional(),
+    },
+    { error: blankOrInvalid },
+  )
   .meta({ id: 'NewArticle' });
 
 export const articleChanges = newArticle.partial().meta({ id: 'UpdateArticle' });

@@ -1,8 +1,10 @@
 import { z } from 'sealwire';
 import { profile } from '../profiles/schemas.ts';
-import { filledText } from '../text.ts';
+import { blankOrInvalid, filledText } from '../text.ts';
 
-export const newComment = z.object({ body: filledText(10_000) }).meta({ id: 'NewComment' });
+export const newComment = z
+  .object({ body: filledText(10_000) }, { error: blankOrInvalid })
+  .meta({ id: 'NewComment' });
 
 export const comment = z
   .object({

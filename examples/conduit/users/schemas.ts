@@ -1,5 +1,5 @@
 import { z } from 'sealwire';
-import { filledText, INVALID, text } from '../text.ts';
+import { blankOrInvalid, filledText, INVALID, text } from '../text.ts';
 
 const MAX_BCRYPT_BYTES = 72;
 
@@ -19,10 +19,12 @@ const clearable = (field: z.ZodString): z.ZodType<string | null, string | null> 
   field.nullable().transform((value) => (value === '' ? null : value));
 
 export const credentials = z
-  .object({ email, password: filledText(1000) })
+  .object({ email, password: filledText(1000) }, { error: blankOrInvalid })
   .meta({ id: 'LoginUser' });
 
-export const newUser = z.object({ username, email, password: newPassword }).meta({ id: 'NewUser' });
+export const newUser = z
+  .object({ username, email, password: newPassword }, { error: blankOrInvalid })
+  .meta({ id: 'NewUser' });
 
 export const userChanges = newUser
   .extend({ bio: clearable(text(2000)), image: clearable(text(2000)) })

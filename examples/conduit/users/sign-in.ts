@@ -12,6 +12,8 @@ export interface SignInGuards {
   signedIn: Guard<Session>;
   /** Lets a request without a token pass too. Its `viewer` is then `undefined`. */
   maybeSignedIn: Guard<{ viewer: User | undefined }>;
+  /** Refuses nobody. A token that is not valid counts as none. */
+  anyone: Guard<{ viewer: User | undefined }>;
 }
 
 const security: SecurityScheme = {
@@ -58,5 +60,14 @@ export function signInGuards(users: Users, tokens: Tokens): SignInGuards {
     },
   });
 
-  return { signedIn, maybeSignedIn };
+  const anyone = guard({
+    security,
+    optional: true,
+    async handler({ req }) {
+      const session = await sessionFor(req.get('authorization') ?? '');
+      return { viewer: session?.user };
+    },
+  });
+
+  return { signedIn, maybeSignedIn, anyone };
 }
