@@ -1,18 +1,20 @@
 // Runs in /docs, and has "Try it out" go through the client whenever encryption is on.
 import { createFetch } from './create-fetch.ts';
+import { commandPlugin } from './docs/command.ts';
+import { previewEvents } from './docs/event-preview.ts';
+import type { SwaggerOptions, TriedRequest } from './docs/swagger-ui.ts';
+
+declare const SwaggerUIBundle: (options: SwaggerOptions) => unknown;
 
 interface ApiDocument {
   'x-encryption': { classic: boolean; sealed: boolean };
   paths: Record<string, Record<string, { 'x-plain'?: boolean } | undefined>>;
 }
 
-interface SwaggerUi {
-  getConfigs(): { requestInterceptor: (request: { url: string; loadSpec?: boolean }) => unknown };
-}
-
 const INSECURE =
   'Encryption is on, but browsers offer it only in a secure context: open this page by https or localhost.';
 
+const DOCUMENT = 'openapi.json';
 const baseUrl = new URL('..', location.href);
 
 function showBanner(...content: (string | Node)[]): void {
@@ -57,7 +59,7 @@ function matches(template: string, path: string): boolean {
 }
 
 /** Where several operations could be meant, only if all of them are plain. */
-function isPlain({ paths }: ApiDocument, url: string, method = 'get'): boolean {
+function isPlain({ paths }: ApiDocument, { url, method }: TriedRequest): boolean {
   const path = new URL(url, baseUrl).pathname.slice(baseUrl.pathname.length - 1);
   const operations = Object.entries(paths)
     .filter(([template]) => matches(template, path))
@@ -65,23 +67,45 @@ function isPlain({ paths }: ApiDocument, url: string, method = 'get'): boolean {
   return operations.length > 0 && operations.every((operation) => operation['x-plain']);
 }
 
-async function chooseFetch(): Promise<typeof fetch> {
-  const api = (await (await fetch('openapi.json')).json()) as ApiDocument;
-  const { classic, sealed } = api['x-encryption'];
-  if (!sealed && !classic) return fetch;
-
-  const mode = sealed ? sealedFetch : classicFetch;
-  const encrypted = isSecureContext ? mode() : insecureFetch();
-  return (input, init) =>
-    (isPlain(api, input as string, init?.method) ? fetch : encrypted)(input, init);
+/** The document names no server, so Swagger UI does not know of a proxy's path prefix. */
+function underBaseUrl(url: string): string {
+  const root = `${baseUrl.origin}/`;
+  return url.startsWith(root) ? baseUrl.href + url.slice(root.length) : url;
 }
 
-const chosen = chooseFetch();
-const userFetch: typeof fetch = async (input, init) => (await chosen)(input, init);
+function encryptedFetch({
+  classic,
+  sealed,
+}: ApiDocument['x-encryption']): typeof fetch | undefined {
+  if (!sealed && !classic) return undefined;
+  if (!isSecureContext) return insecureFetch();
+  return sealed ? sealedFetch() : classicFetch();
+}
 
-// Swagger UI starts on `load` too, and was there first.
-addEventListener('load', () => {
-  const { ui } = window as unknown as { ui: SwaggerUi };
-  ui.getConfigs().requestInterceptor = (request) =>
-    request.loadSpec ? request : Object.assign(request, { userFetch });
-});
+async function start(): Promise<void> {
+  const api = (await (await fetch(DOCUMENT)).json()) as ApiDocument;
+  const modes = api['x-encryption'];
+  const encrypted = encryptedFetch(modes);
+  const fetchFor = (request: TriedRequest): typeof fetch =>
+    encrypted && !isPlain(api, request) ? encrypted : fetch;
+
+  const ui = SwaggerUIBundle({
+    url: DOCUMENT,
+    dom_id: '#swagger-ui',
+    deepLinking: true,
+    plugins: [
+      commandPlugin({ baseUrl, classic: !modes.sealed }, (request) => fetchFor(request) !== fetch),
+    ],
+    requestInterceptor(request) {
+      if (request.loadSpec) return request;
+      request.url = underBaseUrl(request.url);
+      const send = fetchFor(request);
+      request.userFetch = async (url, init) => previewEvents(await send(url, init));
+      return request;
+    },
+  });
+  Object.assign(window, { ui });
+}
+
+// This replaces the handler with which swagger-ui-express would start Swagger UI.
+window.onload = start;

@@ -14,13 +14,12 @@ const PAGE_STYLE = `
 #encryption { position: sticky; top: 0; z-index: 9; padding: 12px 20px; background: #1b1b1b; color: white; font: 15px/28px sans-serif; text-align: center }
 #encryption input { max-width: 90%; margin-left: 8px; padding: 5px 8px; border: 0; border-radius: 4px }`;
 
-// The document goes by URL: swagger-ui-express keeps an embedded one in a global, and corrupts `$`.
-const UI = {
-  customSiteTitle: 'Sealwire API',
-  customJs: PAGE_SCRIPT,
-  customCss: PAGE_STYLE,
-  swaggerOptions: { url: 'openapi.json', validatorUrl: null, layout: 'BaseLayout' },
-};
+/** The page's script starts Swagger UI. It has the options, and fetches the document. */
+const UI = { customJs: PAGE_SCRIPT, customCss: PAGE_STYLE };
+
+/** swagger-ui-express puts the title into the page as it is, and takes `$` for a placeholder. */
+const asHtml = (text: string): string =>
+  text.replace(/[&<>$]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
 export class DocsController extends BaseController {
   readonly #description: ApiDescription;
@@ -40,7 +39,7 @@ export class DocsController extends BaseController {
       plain: true,
       contentType: 'text/html',
       handler: async ({ req, res }) => {
-        if (req.path.endsWith('/')) res.send((await loadSwaggerUi()).generateHTML(undefined, UI));
+        if (req.path.endsWith('/')) res.send(await this.#page());
         // Relative, so that a proxy's path prefix is kept.
         else res.redirect(StatusCodes.MOVED_PERMANENTLY, 'docs/');
       },
@@ -68,6 +67,11 @@ export class DocsController extends BaseController {
       },
     }),
   ];
+
+  async #page(): Promise<string> {
+    const customSiteTitle = asHtml(this.#description.api.title);
+    return (await loadSwaggerUi()).generateHTML(undefined, { ...UI, customSiteTitle });
+  }
 
   async #sendSwaggerFile(req: Request, res: Response): Promise<unknown> {
     const swaggerUi = await loadSwaggerUi();

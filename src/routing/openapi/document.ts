@@ -19,7 +19,7 @@ function defaultTag({ path }: Route): string {
 
 function schemasOf(description: ApiDescription): JsonSchemas {
   const { routes, errorFormat } = description;
-  const answers = routes.flatMap(({ response }) => response ?? []);
+  const answers = routes.flatMap(({ response, events }) => response ?? events ?? []);
   const errors = generalErrors(description).map(({ format }) => format.schema);
   // Without a format of the application's own these two are one schema, and the later name holds.
   const errorNames = new Map([

@@ -11,6 +11,13 @@ type Schema = z.core.$ZodType;
 
 const BYTES = { type: 'string', format: 'binary' };
 const WILDCARD = 'The rest of the path, which may have slashes';
+const LAST_EVENT_ID = {
+  name: 'last-event-id',
+  in: 'header',
+  required: false,
+  description: 'The id of the last event that the caller has seen',
+  schema: { type: 'string' },
+};
 
 /** Every schema that `parameters` and `requestBody` will ask for. */
 export function requestSchemas({ params, query, headers, body }: Route): Schema[] {
@@ -56,7 +63,8 @@ export function parameters({ route, form }: Endpoint, schemas: JsonSchemas): obj
     required: isRequired(schema),
     ...described(schema, route.example?.headers?.[name]),
   }));
-  return [...inPath, ...inQuery, ...inHeaders];
+  const resumes = route.events && !('last-event-id' in shapeOf(route.headers));
+  return [...inPath, ...inQuery, ...inHeaders, ...(resumes ? [LAST_EVENT_ID] : [])];
 }
 
 export function requestBody(route: Route, schemas: JsonSchemas): object | undefined {

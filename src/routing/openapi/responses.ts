@@ -31,7 +31,9 @@ export function otherErrors(description: ApiDescription, schemas: JsonSchemas): 
 }
 
 function answerContent(route: Route, schemas: JsonSchemas): Content {
-  const { response, contentType, example } = route;
+  const { response, events, contentType, example } = route;
+  // OpenAPI 3.1 has no field for the items of a stream, so the schema is that of one event's data.
+  if (events) return { 'text/event-stream': { schema: schemas.of(events, 'output') } };
   const content: Content = {};
   if (contentType)
     content[contentType] = isJsonType(contentType)

@@ -1,6 +1,10 @@
 // What OpenAPI and Postman have no field for, in words.
 import type { Route } from '../route.ts';
 
+const EVENTS =
+  'The answer is a stream of server-sent events. Each `data:` is one JSON value that fits the ' +
+  "answer's schema. An event named `error` holds an error, and ends the stream.";
+
 const TIME_UNITS = [
   ['h', 3_600_000],
   ['min', 60_000],
@@ -15,9 +19,9 @@ function duration(ms: number): string {
 const size = (limit: number | string): string =>
   typeof limit === 'number' ? `${limit} bytes` : limit;
 
-/** The route's description, and below it a list of its scopes and limits. */
+/** The route's description, and below it a list of its scopes, limits and other terms. */
 export function describeRoute(route: Route): string | undefined {
-  const { description, scopes = [], rateLimit, bodyLimit, timeoutMs, rawBody } = route;
+  const { description, scopes = [], rateLimit, bodyLimit, timeoutMs, rawBody, events } = route;
   const notes = [
     scopes.length > 0 && `Scopes needed: ${scopes.map((scope) => `\`${scope}\``).join(', ')}.`,
     rateLimit &&
@@ -25,6 +29,7 @@ export function describeRoute(route: Route): string | undefined {
     bodyLimit !== undefined && `Largest body: ${size(bodyLimit)}.`,
     timeoutMs !== undefined && `Time limit: ${duration(timeoutMs)}.`,
     rawBody && 'The exact bytes of the body count, as they do for a signature.',
+    events && EVENTS,
   ];
   const list = notes.flatMap((note) => (note ? `- ${note}` : [])).join('\n');
   return [description, list].filter(Boolean).join('\n\n') || undefined;

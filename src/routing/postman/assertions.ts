@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
-import { isBodiless, JWKS_PATH } from '../../exchange/protocol.ts';
+import { ERROR_EVENT, isBodiless, JWKS_PATH } from '../../exchange/protocol.ts';
 import { correct, dropPatterns, patternsOf, standalone } from '../openapi/json-schema.ts';
 import { statusesOf, type Route } from '../route.ts';
 import { literal } from './script.ts';
@@ -11,7 +11,7 @@ const check = (title: string, expression: string): string =>
 const indented = (code: string): string => code.replace(/^/gm, '  ');
 
 /** Postman validates with Ajv 6: draft 7, no format that it does not know, and no Unicode patterns. */
-function fits(title: string, schema: z.ZodType): string {
+function forPostman(schema: z.ZodType): string {
   const converted = standalone(schema, 'output', {
     target: 'draft-7',
     override(part, json) {
@@ -21,15 +21,29 @@ function fits(title: string, schema: z.ZodType): string {
       if (patternsOf(part).some(({ flags }) => /[uv]/.test(flags))) dropPatterns(json);
     },
   });
-  const text = JSON.stringify(converted ?? {});
+  return JSON.stringify(converted ?? {});
+}
+
+function fits(title: string, schema: z.ZodType): string {
   return check(
     title,
-    `pm.expect(JSON.parse(pm.variables.get('answer'))).to.have.jsonSchema(${text})`,
+    `pm.expect(JSON.parse(pm.variables.get('answer'))).to.have.jsonSchema(${forPostman(schema)})`,
   );
 }
 
+function eventsFit(schema: z.ZodType): string {
+  const statements = [
+    String.raw`const lines = pm.variables.get('answer').split('\n')`,
+    `pm.expect(lines).not.to.include('event: ${ERROR_EVENT}')`,
+    "const events = lines.filter((line) => line.startsWith('data: ')).map((line) => JSON.parse(line.slice(6)))",
+    `for (const event of events) pm.expect(event).to.have.jsonSchema(${forPostman(schema)})`,
+  ];
+  return check('Each event fits the declared schema', statements.join(';\n  '));
+}
+
 function bodyCheck(route: Route, errorFormat: ErrorFormat): string {
-  const { response, contentType } = route;
+  const { response, events, contentType } = route;
+  if (events) return eventsFit(events);
   if (response) return fits('The body fits the declared schema', response);
   if (statusesOf(route)[0] >= 400) return fits('The body is an error', errorFormat.schema);
   if (!contentType) return check('There is no body', 'pm.expect(pm.response.text()).to.be.empty');
@@ -49,7 +63,7 @@ export function assertions(route: Route, errorFormat: ErrorFormat): string {
       `The status is ${statuses.join(' or ')}`,
       `pm.expect(pm.response.code).to.be.oneOf([${statuses.join(', ')}])`,
     ),
-    empty.length > 0 && (route.response ?? route.contentType)
+    empty.length > 0 && (route.response ?? route.events ?? route.contentType)
       ? `if (![${empty.join(', ')}].includes(pm.response.code)) {\n${indented(body)}\n}`
       : body,
   ].join('\n');

@@ -2,6 +2,7 @@ import type { ApiDescription } from '../openapi/description.ts';
 import { SecuritySchemes } from '../openapi/SecuritySchemes.ts';
 import { nameOf } from '../route.ts';
 import { sentCredential } from './credentials.ts';
+import { answersWithEvents, STREAMS_VARIABLE } from './event-streams.ts';
 import { EVERY_REQUEST } from './every-request.ts';
 import { item } from './item.ts';
 import { refusedSamples } from './samples.ts';
@@ -35,6 +36,7 @@ export function postmanCollection({ api, routes, errorFormat }: ApiDescription):
     const credentials = security.guardCredentials(route).map(sentCredential);
     if (route.auth) variables.add('API_KEY');
     if (route.auth === 'internal') variables.add('INTERNAL_TOKEN');
+    if (answersWithEvents(route)) variables.add(STREAMS_VARIABLE);
     for (const { variable } of credentials) variables.add(variable);
     const tag = route.tags?.[0];
     (tag ? folder(tag) : items).push(item(route, credentials, errorFormat));

@@ -5,6 +5,7 @@ import { describeRoute } from '../openapi/route-notes.ts';
 import { nameOf, type Route } from '../route.ts';
 import { assertions } from './assertions.ts';
 import { leaveOutIfUnset, type SentCredential } from './credentials.ts';
+import { answersWithEvents, SKIP_STREAM, STREAM_NOTE } from './event-streams.ts';
 import { sampleOf } from './samples.ts';
 import { script } from './script.ts';
 import { fieldPairs, url } from './url.ts';
@@ -17,6 +18,7 @@ function description(route: Route, errorFormat: ErrorFormat): string {
     route.deprecated && '**Deprecated.**',
     route.summary,
     describeRoute(route),
+    answersWithEvents(route) && STREAM_NOTE,
     errors.size > 0 && `Errors: ${[...errors].join(', ')}.`,
   ];
   return paragraphs.filter(Boolean).join('\n\n');
@@ -33,6 +35,7 @@ export function item(
     credentials.filter(({ place }) => place === wanted).map(({ key, value }) => ({ key, value }));
   const body = JSON.stringify(sampleOf(route, 'body'), null, 2) as string | undefined;
   const before = credentials.map(leaveOutIfUnset);
+  if (answersWithEvents(route)) before.push(SKIP_STREAM);
 
   return {
     name: nameOf(route),

@@ -1,18 +1,16 @@
-import { request } from 'node:http';
-import { afterAll, afterEach, expect, test } from '@jest/globals';
+import { expect, test } from '@jest/globals';
 import { decodeProtectedHeader } from 'jose';
 import { route, z } from '../../../src/index.ts';
 import { launchBrowser } from '../../support/browser.ts';
 import { FIXED_CLASSIC, SECRET } from '../../support/classic.ts';
 import { ALPHA, API_KEYS } from '../../support/credentials.ts';
 import { newServiceKey } from '../../support/sealed.ts';
-import { startServer, startService } from '../../support/service.ts';
+import { startService } from '../../support/service.ts';
+import { behindPrefix, DocsPage } from './DocsPage.ts';
 
 const HOST = 'docs.test';
 const [TIME, ECHO] = ['getV1SystemTime', 'postV1SystemEcho'];
 const ECHOED = { status: '200', body: expect.stringContaining('"message": "Hello"') };
-/** What Chromium says of that header on any plain-http host. The page is none the worse for it. */
-const COOP_NOTICE = /^The Cross-Origin-Opener-Policy header has been ignored/;
 const ENCRYPTED = { REQUIRE_ENCRYPTION: 'true', API_KEYS };
 
 const notice = route({
@@ -56,66 +54,28 @@ const services = {
     routes,
   ),
 };
-let page, problems;
-
-afterEach(() => page.close());
-afterAll(() => browser.close());
-
-/** Opens the docs, and from then on notes each error and each request that leaves `base`. */
-async function open(base) {
-  page = await browser.newPage();
-  page.setDefaultTimeout(20_000);
-  problems = [];
-  page.on('pageerror', ({ message }) => problems.push(message));
-  page.on('console', (line) => {
-    if (line.type() === 'error' && !COOP_NOTICE.test(line.text())) problems.push(line.text());
-  });
-  page.on('request', (sent) => sent.url().startsWith(`${base}/`) || problems.push(sent.url()));
-  await page.goto(`${base}/docs`);
-}
-
-async function tryOut(operationId) {
-  const block = page.locator(`.opblock[id$="-${operationId}"]`);
-  await block.locator('.opblock-summary-control').click();
-  await block.getByRole('button', { name: 'Try it out' }).click();
-  await block.getByRole('button', { name: 'Execute' }).click();
-  const answer = block.locator('.live-responses-table .response');
-  return {
-    status: await answer.locator('.response-col_status').innerText(),
-    body: await answer.locator('.response-col_description').innerText(),
-  };
-}
-
-const enterSecret = (secret) => page.getByLabel('SECRET_KEY').fill(secret);
-
-function behindPrefix({ port }) {
-  return startServer((req, res) => {
-    const { method, headers, url } = req;
-    if (!url.startsWith('/prefix/')) return res.writeHead(404).end();
-    const options = { host: '127.0.0.1', port, method, headers, path: url.slice('/prefix'.length) };
-    req.pipe(request(options, (from) => from.pipe(res.writeHead(from.statusCode, from.headers))));
-  });
-}
+const docs = new DocsPage(browser);
 
 const MODES = Object.keys(services);
 
 test.each(MODES)('%s: a GET and a POST show their answers', async (mode) => {
-  await open(services[mode].url);
-  if (mode === 'classic') await enterSecret(SECRET);
-  expect(await tryOut(TIME)).toEqual({ status: '200', body: expect.stringContaining('"utc": "') });
+  await docs.open(services[mode].url, mode);
+  expect(await docs.tryOut(TIME)).toEqual({
+    status: '200',
+    body: expect.stringContaining('"utc": "'),
+  });
 
-  const wire = page.waitForResponse('**/echo');
-  expect(await tryOut(ECHO)).toEqual(ECHOED);
+  const wire = docs.page.waitForResponse('**/echo');
+  expect(await docs.tryOut(ECHO)).toEqual(ECHOED);
   const travelled = [(await wire).request().postData(), await (await wire).text()];
   for (const text of travelled) expect(text.includes('"Hello"')).toBe(mode === 'plain');
-  expect(problems).toEqual([]);
+  expect(docs.problems).toEqual([]);
 });
 
 test.each(MODES)('%s: only the sealed exchange loads forward secrecy, and uses it', async (mode) => {
-  await open(services[mode].url);
-  if (mode === 'classic') await enterSecret(SECRET);
+  const page = await docs.open(services[mode].url, mode);
   const wire = page.waitForRequest((sent) => sent.method() === 'POST');
-  await tryOut(ECHO);
+  await docs.tryOut(ECHO);
   const loaded = await page.evaluate(() =>
     performance.getEntriesByType('resource').map(({ name }) => name),
   );
@@ -128,54 +88,49 @@ test.each(MODES)('%s: only the sealed exchange loads forward secrecy, and uses i
 });
 
 test.each(MODES)('%s: it works behind a path prefix', async (mode) => {
-  await open(`${(await behindPrefix(services[mode])).url}/prefix`);
-  if (mode === 'classic') await enterSecret(SECRET);
-  expect(await tryOut(ECHO)).toEqual(ECHOED);
-  expect(problems).toEqual([]);
+  await docs.open(await behindPrefix(services[mode]), mode);
+  expect(await docs.tryOut(ECHO)).toEqual(ECHOED);
+  expect(docs.problems).toEqual([]);
 });
 
 test.each(['classic', 'sealed'])('%s: only plain routes go unencrypted', async (mode) => {
-  await open(services[mode].url);
-  const wire = page.waitForResponse('**/notices/first');
-  expect(await tryOut('getV1NoticesId')).toMatchObject({ status: '200' });
+  await docs.open(services[mode].url);
+  const wire = docs.page.waitForResponse('**/notices/first');
+  expect(await docs.tryOut('getV1NoticesId')).toMatchObject({ status: '200' });
   expect(await (await wire).text()).toBe('first');
-  if (mode === 'classic') await enterSecret(SECRET);
-  expect(await tryOut('postV1NoticesId')).toEqual(ECHOED);
-  expect(problems).toEqual([]);
+  if (mode === 'classic') await docs.enterSecret(SECRET);
+  expect(await docs.tryOut('postV1NoticesId')).toEqual(ECHOED);
+  expect(docs.problems).toEqual([]);
 });
 
 test.each(['classic', 'sealed'])('%s: credentials reach the handler', async (mode) => {
-  await open(services[mode].url);
-  if (mode === 'classic') await enterSecret(SECRET);
-  await page.getByRole('button', { name: 'Authorize', exact: true }).click();
-  await page.getByLabel('auth-bearer-value').fill(ALPHA.replace('Bearer ', ''));
-  await page.keyboard.press('Enter');
-  await page.getByRole('button', { name: 'Close' }).first().click();
-  expect((await tryOut('getV1Me')).body).toMatch(/"id": "key:alpha",\s+"key": "an-example"/);
-  expect(problems).toEqual([]);
+  await docs.open(services[mode].url, mode);
+  await docs.authorize('#auth-bearer-value', ALPHA.replace('Bearer ', ''));
+  expect((await docs.tryOut('getV1Me')).body).toMatch(/"id": "key:alpha",\s+"key": "an-example"/);
+  expect(docs.problems).toEqual([]);
 });
 
 test('classic: a missing or wrong secret is explained, and can be corrected', async () => {
-  await open(services.classic.url);
-  expect((await tryOut(TIME)).body).toContain('Enter the SECRET_KEY');
-  await enterSecret('another-secret-of-some-length');
-  expect((await tryOut('getV1SystemInfo')).body).toContain('the secret is wrong');
-  await enterSecret(SECRET);
-  expect(await tryOut(ECHO)).toEqual(ECHOED);
+  await docs.open(services.classic.url);
+  expect((await docs.tryOut(TIME)).body).toContain('Enter the SECRET_KEY');
+  await docs.enterSecret('another-secret-of-some-length');
+  expect((await docs.tryOut('getV1SystemInfo')).body).toContain('the secret is wrong');
+  await docs.enterSecret(SECRET);
+  expect(await docs.tryOut(ECHO)).toEqual(ECHOED);
 });
 
 test('plain: it works on a plain-http host', async () => {
-  await open(`http://${HOST}:${services.plain.port}`);
-  expect(await page.evaluate(() => isSecureContext)).toBe(false);
-  expect(await tryOut(ECHO)).toEqual(ECHOED);
-  expect(problems).toEqual([]);
+  await docs.open(`http://${HOST}:${services.plain.port}`);
+  expect(await docs.page.evaluate(() => isSecureContext)).toBe(false);
+  expect(await docs.tryOut(ECHO)).toEqual(ECHOED);
+  expect(docs.problems).toEqual([]);
 });
 
 test.each(['classic', 'sealed'])('%s: a plain-http host is explained', async (mode) => {
-  await open(`http://${HOST}:${services[mode].port}`);
-  expect(await page.getByRole('note').innerText()).toContain('https or localhost');
-  expect(await page.getByLabel('SECRET_KEY').count()).toBe(0);
-  expect((await tryOut(ECHO)).body).toContain('https or localhost');
-  expect(await tryOut('getHealthz')).toMatchObject({ status: '200' });
-  expect(problems).toEqual([]);
+  await docs.open(`http://${HOST}:${services[mode].port}`);
+  expect(await docs.page.getByRole('note').innerText()).toContain('https or localhost');
+  expect(await docs.page.getByLabel('SECRET_KEY').count()).toBe(0);
+  expect((await docs.tryOut(ECHO)).body).toContain('https or localhost');
+  expect(await docs.tryOut('getHealthz')).toMatchObject({ status: '200' });
+  expect(docs.problems).toEqual([]);
 });

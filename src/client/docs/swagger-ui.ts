@@ -1,0 +1,40 @@
+// The little of Swagger UI's API that the page uses. Its package has no types.
+
+/** A request of "Try it out". Swagger UI sends it with `userFetch`, if it has one. */
+export interface TriedRequest {
+  url: string;
+  method: string;
+  headers?: Record<string, string>;
+  body?: unknown;
+  /** Set when Swagger UI fetches the document itself. */
+  loadSpec?: boolean;
+  userFetch?: (url: string, init: RequestInit) => Promise<Response>;
+}
+
+export interface CurlProps {
+  request: { toJS(): TriedRequest };
+}
+
+export type Component = (props: CurlProps) => unknown;
+
+export interface System {
+  React: {
+    createElement: (
+      type: string | Component,
+      props: object | null,
+      ...children: unknown[]
+    ) => unknown;
+  };
+}
+
+export interface Plugin {
+  wrapComponents: { curl: (original: Component, system: System) => Component };
+}
+
+export interface SwaggerOptions {
+  url: string;
+  dom_id: string;
+  deepLinking: boolean;
+  plugins: Plugin[];
+  requestInterceptor: (request: TriedRequest) => TriedRequest;
+}
