@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { answerBody } from './support/answer-body.ts';
 import {
   addClientFlags,
   explainFailure,
@@ -61,7 +62,7 @@ async function run(url: string, flags: Flags): Promise<void> {
     console.log([`${response.status} ${response.statusText}`, ...lines, ''].join('\n'));
   }
   // An error is shown, but never replaces a file.
-  await writeOutput(response.ok ? output : undefined, response.body ?? []);
+  await writeOutput(response.ok ? output : undefined, answerBody(response));
   if (process.stdout.isTTY) console.log();
   if (!response.ok) throw new Error(`The answer has status ${response.status}`);
 }

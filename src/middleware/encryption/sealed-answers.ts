@@ -14,7 +14,7 @@ import type { Claims } from './sealed-claims.ts';
 import { SealedQuery } from './SealedQuery.ts';
 import type { BodyWriter, Sealer } from './Sealer.ts';
 
-/** From this size on, base64 costs more than setting up chunks does. */
+/** Chunks are a quarter smaller than base64, but take work to set up that a small body does not repay. */
 const MIN_CHUNKED_BYTES = 64 * 1024;
 
 /** What all of a service's answers share. */
