@@ -50,8 +50,12 @@ export type GivenBy<Steps> = Steps extends readonly [infer First, ...infer Rest]
   ? (First extends Guard<infer Given> ? Given : unknown) & GivenBy<Rest>
   : unknown;
 
-/** A guard that returns nothing gives nothing. */
-type Fields<Result> = [Result] extends [object] ? Result : unknown;
+/** A guard that returns nothing gives nothing. If it does so only at times, its fields are optional. */
+type Fields<Result> = [Result] extends [object]
+  ? Result
+  : [Extract<Result, object>] extends [never]
+    ? unknown
+    : Partial<Extract<Result, object>>;
 
 /**
  * Declares a check for the `use` list of routes. It refuses a request by throwing. What it returns
@@ -69,9 +73,10 @@ type Fields<Result> = [Result] extends [object] ? Result : unknown;
  * });
  */
 export function guard<
-  Result,
+  // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- A guard need not return.
+  Result extends object | void,
   ErrorName extends string = never,
-  const Used extends readonly Step[] = [],
+  const Used extends readonly Step[] = readonly Step[],
 >(
   declaration: GuardDeclaration<ErrorName, Used> & {
     handler: (context: GuardContext<ErrorName> & GivenBy<Used>) => Result | Promise<Result>;

@@ -1,3 +1,4 @@
+import { Socket } from 'node:net';
 import type { IRouter, RequestHandler } from 'express';
 import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
 import type { Log } from '../abstractions/Log.ts';
@@ -53,7 +54,9 @@ function begin(route: Route, services: RouteServices): RequestHandler {
     locals(res).route = route.path;
     traceRoute(res, route.path);
     Visit.begin(req, res, setup);
-    if (longestWaitMs > services.timeoutMs) req.socket.setTimeout(longestWaitMs + STALL_MARGIN_MS);
+    // An adapter such as serverless-http has only a stand-in for a socket.
+    if (longestWaitMs > services.timeoutMs && req.socket instanceof Socket)
+      req.socket.setTimeout(longestWaitMs + STALL_MARGIN_MS);
     next();
   };
 }

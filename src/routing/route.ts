@@ -154,6 +154,26 @@ type ResultOf<R, E> = E extends z.ZodType
     ? Answer<z.output<R>>
     : unknown;
 
+// One interface: with an intersection, a missing `summary` is reported as a fault of each schema.
+interface RouteOptions<
+  P,
+  Q,
+  H,
+  B,
+  R,
+  A,
+  ErrorName extends string,
+  Used,
+  Raw,
+  E,
+  U,
+> extends Declaration<P, Q, H, B, R, A, ErrorName, Used, Raw, E, U> {
+  rateLimit?: RateLimit<NoInfer<ContextOf<P, Q, H, B, A, ErrorName, Used, Raw, E, U>>>;
+  handler: (
+    context: ContextOf<P, Q, H, B, A, ErrorName, Used, Raw, E, U>,
+  ) => NoInfer<ResultOf<R, E>>;
+}
+
 /**
  * Declares a route once: validation, handler types, OpenAPI and Postman all come from this.
  *
@@ -174,19 +194,12 @@ export function route<
   B extends Schema = undefined,
   R extends Schema = undefined,
   A extends Auth = undefined,
-  ErrorName extends string = string,
-  const Used extends readonly Step[] = [],
+  ErrorName extends string = never,
+  const Used extends readonly Step[] = readonly Step[],
   Raw extends boolean = false,
   E extends Schema = undefined,
   U extends UploadDeclaration | undefined = undefined,
->(
-  declaration: Declaration<P, Q, H, B, R, A, ErrorName, Used, Raw, E, U> & {
-    rateLimit?: RateLimit<NoInfer<ContextOf<P, Q, H, B, A, ErrorName, Used, Raw, E, U>>>;
-    handler: (
-      context: ContextOf<P, Q, H, B, A, ErrorName, Used, Raw, E, U>,
-    ) => NoInfer<ResultOf<R, E>>;
-  },
-): Route {
+>(declaration: RouteOptions<P, Q, H, B, R, A, ErrorName, Used, Raw, E, U>): Route {
   return declaration as Route;
 }
 
