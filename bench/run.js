@@ -10,9 +10,11 @@ const ALL = [
   'overload',
   'startup',
   'flood',
+  'hellos',
   'outage',
   'secrets',
   'streams',
+  'transfers',
   'soak',
   'rollout',
 ];

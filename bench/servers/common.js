@@ -31,3 +31,8 @@ export const CALLS = {
 
 export const requestId = ({ 'x-request-id': offered = '' }) =>
   /^[\w.-]{1,128}$/.test(offered) ? offered : crypto.randomUUID();
+
+/** `bytes` in pieces of 64 KiB, each in memory of its own, as a file's stream gives them. */
+export function* piecesOf(bytes) {
+  for (let left = bytes; left > 0; left -= 65_536) yield Buffer.alloc(Math.min(left, 65_536), 'x');
+}

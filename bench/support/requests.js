@@ -31,7 +31,7 @@ export async function sealer() {
   const wrapped = await new CompactEncrypt(key)
     .setProtectedHeader({ alg: 'ECDH-ES', enc: 'A256GCM', typ: 'sealed-key', kid })
     .encrypt(publicKey);
-  return ({ method, path, body, sealedHeaders }) => {
+  return ({ method, path, body, sealedHeaders, claims: more }) => {
     const [jti, iat] = [randomBytes(16).toString('base64url'), Math.floor(Date.now() / 1000)];
     const claims = JSON.stringify({
       jti,
@@ -40,6 +40,7 @@ export async function sealer() {
       target: path,
       headers: sealedHeaders,
       body: body && true,
+      ...more,
     });
     const headers = {
       'sealed-key': wrapped,
