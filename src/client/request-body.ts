@@ -55,10 +55,10 @@ async function bodyOf(request: Request, given: unknown): Promise<Body> {
 
 /** Node's `fetch` can send a large stream only if it is told to fail on a redirect. */
 function explainRedirect(error: unknown): unknown {
-  const cause = error instanceof TypeError ? error.cause : undefined;
-  if (!(cause instanceof Error) || cause.message !== 'unexpected redirect') return error;
+  const { cause } = Object(error) as { cause?: { message?: unknown } };
+  if (cause?.message !== 'unexpected redirect') return error;
   const message =
-    'The outcome is unknown: the answer to a streamed upload was a redirect, which Node cannot read then';
+    "The outcome is unknown: the answer was a redirect, which Node's fetch cannot give after a streamed upload";
   return new ClientError('OutcomeUnknown', message, { cause: error });
 }
 

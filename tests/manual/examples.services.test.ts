@@ -46,3 +46,17 @@ test('the command, the client, axios, Python and an existing app speak the seale
   await project.serve(startExisting);
   expect(await project.run(callExisting)).toBe('{"placed":"tea"}');
 });
+
+test('forward secrecy and a sealed upload work as their pages show', async () => {
+  const project = await newProject('wiki/forward-secrecy.md', 'wiki/sealed-uploads.md');
+  const printsAsPromised = async (name) =>
+    expect([await project.run(`node ${name}`)]).toEqual(promisedOutput(project.read(name)));
+  const stop = await project.serve(blocks('wiki/encryption.md', 'sh')[0]);
+  await printsAsPromised('secret-call.mjs');
+  await stop();
+
+  await project.serve('node --env-file=.env backups.mjs');
+  await project.run('head -c 20000000 /dev/urandom > backup.tar');
+  await printsAsPromised('upload.mjs');
+  expect(await project.run('cmp backup.tar latest.tar && echo same')).toBe('same\n');
+});
