@@ -41,7 +41,11 @@ async function visit(apiModule) {
   return { shown, scripts: (await Promise.all(scripts)).join('') };
 }
 
-test('a React page makes a sealed call', async () => {
-  const { shown } = await visit(example(PAGE, 'api.js'));
+test.each([
+  ['without', ''],
+  ['with', 'forwardSecrecy: true,'],
+])('a React page makes a sealed call, %s forward secrecy and its code', async (_, option) => {
+  const { shown, scripts } = await visit(example(PAGE, 'api.js').replace('baseUrl', option + '$&'));
   expect(shown).toMatch(/^\d{4}-\d\d-\d\dT/);
+  expect(scripts.includes('MLKEM768')).toBe(option !== '');
 });

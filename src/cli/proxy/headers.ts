@@ -14,7 +14,7 @@ const HOP_BY_HOP = [
   'upgrade',
 ];
 /** `fetch` sets these by itself, and Node has already answered `Expect`. */
-const NOT_FORWARDED = ['host', 'content-length', 'accept-encoding', 'expect'];
+const NOT_FORWARDED = ['host', 'accept-encoding', 'expect'];
 
 function dropHopByHop(headers: Headers): void {
   const listed = (headers.get('connection') ?? '').split(',').map((name) => name.trim());

@@ -1,10 +1,10 @@
-import { promisify } from 'node:util';
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from '@jest/globals';
 import express from 'express';
-import newman from 'newman';
 import { encryption } from '../../../src/express.ts';
 import { FIXED_CLASSIC, SECRET } from '../../support/classic.ts';
 import { ALPHA, API_KEYS } from '../../support/credentials.ts';
+import { runCollection } from '../../support/newman.ts';
 import { EXPORT, ordersFeature } from '../../support/orders.ts';
 import { freePort, startServer, startService } from '../../support/service.ts';
 import { EVERY_BUILT_IN } from '../../support/settings.ts';
@@ -12,6 +12,7 @@ import { send, startProxy } from '../../support/wire.ts';
 import { Workspace } from '../../support/Workspace.ts';
 import { key, runProxy, SEALED } from './start.ts';
 
+const COLLECTION = 'wiki/postman/sealwire.postman_collection.json';
 const here = new Workspace();
 const { routes } = ordersFeature();
 const service = await startService(SEALED, routes);
@@ -61,16 +62,10 @@ describe('to a sealed service', () => {
     const INTERNAL_TOKEN = 'an-internal-token';
     const env = { ...SEALED, ...EVERY_BUILT_IN, API_KEYS, INTERNAL_TOKEN };
     const { url, app } = await startService(env);
-    const BASE_URL = (await runProxy(url)).url;
-    const variables = { BASE_URL, API_KEY: ALPHA.replace('Bearer ', ''), INTERNAL_TOKEN };
-    const { run } = await promisify(newman.run)({
-      collection: 'wiki/postman/sealwire.postman_collection.json',
-      environment: 'wiki/postman/sealwire.postman_environment.json',
-      envVar: Object.entries(variables).map(([key, value]) => ({ key, value })),
-    });
-    expect(run.failures.map(({ source, error }) => `${source.name}: ${error.message}`)).toEqual([]);
-    expect(run.executions).toHaveLength(app.routes.length);
-    expect(run.stats.assertions.total).toBeGreaterThanOrEqual(3 * app.routes.length);
+    const collection = JSON.parse(readFileSync(COLLECTION, 'utf8'));
+    const variables = { API_KEY: ALPHA.replace('Bearer ', ''), INTERNAL_TOKEN };
+    const run = await runCollection(collection, await runProxy(url), variables);
+    expect(run).toMatchObject({ failures: [], passed: 3 * app.routes.length, skipped: 0 });
   });
 });
 

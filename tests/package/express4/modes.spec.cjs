@@ -14,6 +14,7 @@ const secret = 'sixteen or more characters';
 test.each([
   ['classic', { secret }, { secret }],
   ['sealed', { privateKeys }, { publicKey }],
+  ['forward secrecy', { privateKeys }, { publicKey, forwardSecrecy: true }],
 ])(
   '%s carries a large body both ways, and refuses plaintext',
   async (_, ofServer, ofClient) => {
