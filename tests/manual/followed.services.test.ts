@@ -2,6 +2,11 @@
 import { test } from '@jest/globals';
 import { followPage } from './follow.ts';
 
-const PAGES = ['wiki/adding-an-endpoint.md'];
+const PAGES = [
+  'wiki/adding-an-endpoint.md',
+  'wiki/application.md',
+  'wiki/authentication.md',
+  'wiki/configuration.md',
+];
 
 test.each(PAGES)('%s does what it shows', (page) => followPage(page), 180_000);
