@@ -138,7 +138,10 @@ export function interceptResponse(res: Flushable, interceptor: Interceptor): Wir
       }
     },
     end(data) {
+      const hasHeldHeaders = !releasing && res.headersSent;
       releasing = true;
+      // Headers that are settled go first, as in plaintext: `end` would spoil a Latin-1 file name in them.
+      if (hasHeldHeaders) res.writeHead(res.statusCode);
       lastPiece = data;
       end.call(res, data, 'latin1');
     },

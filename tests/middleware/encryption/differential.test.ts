@@ -69,7 +69,21 @@ const ANSWERS = {
   pieces: (res) => Readable.from(LARGE.match(/.{1,5000}/g)).pipe(res.type('json')),
   html: (res) => res.send('<p>Tea</p>'),
   bytes: (res) => res.send(Buffer.from([0, 255, 13, 10])),
+  redirect: (res) => res.redirect(303, '/orders/1'),
+  attachment: (res) => res.download(join(folder, 'large.json'), 'thé.json'),
+  message: (res) => res.writeHead(200, 'Fine', ['Content-Type', 'application/json']).end('{}'),
+  events: (res) => drip(res.type('text/event-stream'), 'data: 1\n\n'),
+  lines: (res) => drip(res.type('application/x-ndjson'), '1\n'),
+  flushed(res) {
+    res.type('json').flushHeaders();
+    drip(res, '1');
+  },
 };
+
+function drip(res, text) {
+  res.write(text, () => {});
+  setTimeout(() => res.end(text), 2);
+}
 
 function routes(express) {
   const router = express.Router();
@@ -83,7 +97,7 @@ const parsers = (express) => [
   express.json({ limit: '1mb' }),
   express.urlencoded({ extended: false }),
   express.text({ limit: '1mb' }),
-  express.raw(),
+  express.raw({ limit: '1mb' }),
   multer().any(),
 ];
 const others = () => [
@@ -150,7 +164,7 @@ const JSON_CALLS = {
   'DELETE with no body': ['/orders/1', { method: 'DELETE' }],
   'POST with no body': write(JSON_TYPE, undefined),
   ...Object.fromEntries(
-    ['POST', 'PUT', 'PATCH', 'DELETE'].map((method) => [
+    ['POST', 'PUT', 'PATCH', 'DELETE', 'REPORT'].map((method) => [
       method,
       write(JSON_TYPE, ORDER, {}, method),
     ]),
@@ -160,7 +174,7 @@ const JSON_CALLS = {
   'a Blob': write(undefined, new Blob([ORDER], { type: JSON_TYPE })),
   HEAD: ['/answer/large', { method: 'HEAD' }],
   ...Object.fromEntries(
-    ['created', 'none', 'failure', 'large', 'file', 'pieces'].map((name) => [
+    ['created', 'none', 'failure', 'large', 'file', 'pieces', 'attachment', 'message', 'flushed'].map((name) => [
       `answer: ${name}`,
       [`/answer/${name}`],
     ]),
@@ -180,12 +194,26 @@ const OTHER_CALLS = {
       write('text/plain', compress('tea'), { 'content-encoding': name }),
     ]),
   ),
-  'answer: html': ['/answer/html'],
-  'answer: bytes': ['/answer/bytes'],
+  ...Object.fromEntries(
+    ['html', 'bytes', 'events', 'lines'].map((name) => [`answer: ${name}`, [`/answer/${name}`]]),
+  ),
+};
+/** Classic drops these conditions, and a redirect's text. */
+const SEALED_CALLS = {
+  'answer: a range': ['/answer/file', { headers: { range: 'bytes=10-70000' } }],
+  'answer: a range too far': ['/answer/file', { headers: { range: 'bytes=900000-' } }],
+  'answer: redirect': ['/answer/redirect'],
+  'a large binary body': write('application/octet-stream', Buffer.alloc(90_000, 200)),
+  'a stream': () => ['/orders', { ...write('text/plain', new Blob([LARGE]).stream())[1], duplex: 'half' }],
+};
+const CALLS = {
+  classic: { ...JSON_CALLS, ...OTHER_CALLS },
+  sealed: { ...JSON_CALLS, ...OTHER_CALLS, ...SEALED_CALLS },
 };
 
-async function outcome(call, [path, init]) {
-  const response = await call(path, init);
+async function outcome(call, made) {
+  const [path, init] = typeof made === 'function' ? made() : made;
+  const response = await call(path, { redirect: 'manual', ...init });
   const text = await response.text();
   const { status, headers } = response;
   const refusal = /"name":"(EncryptionMisplaced|UnsupportedPayload)"/.exec(text)?.[1];
@@ -195,7 +223,8 @@ async function outcome(call, [path, init]) {
       search: new URL(response.url).search,
       // Classic's format has no place for the type's parameters.
       type: text && headers.get('content-type')?.split(';')[0],
-      location: headers.get('location'),
+      statusText: response.statusText,
+      named: ['location', 'content-disposition', 'content-range'].map((name) => headers.get(name)),
       cookies: headers.getSetCookie().map((cookie) => cookie.split('=')[0]),
       body: text.length > 5000 ? digest(text) : text,
     }
@@ -228,11 +257,11 @@ describe.each([
       async (orderName, order) => {
         const plainApp = await build(order, (_req, _res, next) => next());
         const encryptedApp = await build(order, ours);
-        for (const [name, call] of Object.entries({ ...JSON_CALLS, ...OTHER_CALLS })) {
+        for (const [name, call] of Object.entries(CALLS[mode])) {
           app = plainApp;
           let expected = await outcome(plainFetch, call);
           const isForParser =
-            call[1]?.body && !['multipart', 'bytes with no type', 'XML'].includes(name);
+            (call[1]?.body || name === 'a stream') && !['multipart', 'bytes with no type', 'XML'].includes(name);
           if (orderName === 'parsers before it' && isForParser) expected = 'EncryptionMisplaced';
           if (mode === 'classic' && name in OTHER_CALLS) expected = 'UnsupportedPayload';
 
