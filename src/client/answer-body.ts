@@ -1,5 +1,5 @@
 // The body of a sealed answer, once its JWE has opened.
-import { concat } from '../crypto/bytes.ts';
+import { join } from '../crypto/bytes.ts';
 import { ChunkReader } from '../crypto/chunks.ts';
 import { CryptoError } from '../crypto/errors.ts';
 import { MAX_INFLATED_BYTES } from '../exchange/answer-forms.ts';
@@ -64,7 +64,7 @@ export function streamedBody(
 export async function wholeBody(pieces: Pieces): Promise<Uint8Array> {
   const all: Uint8Array[] = [];
   for await (const piece of pieces) all.push(piece);
-  return concat(...all);
+  return join(all);
 }
 
 export async function inflate(response: Response, gzipped: Uint8Array): Promise<Uint8Array> {
@@ -83,7 +83,7 @@ export async function inflate(response: Response, gzipped: Uint8Array): Promise<
   } catch {
     throw invalidResponse(response, 'its gzip is damaged');
   }
-  if (bytes <= MAX_INFLATED_BYTES) return concat(...pieces);
+  if (bytes <= MAX_INFLATED_BYTES) return join(pieces);
   await reader.cancel();
   throw invalidResponse(response, `it inflates to more than ${MAX_INFLATED_BYTES} bytes`);
 }

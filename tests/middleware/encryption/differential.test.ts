@@ -174,10 +174,17 @@ const JSON_CALLS = {
   'a Blob': write(undefined, new Blob([ORDER], { type: JSON_TYPE })),
   HEAD: ['/answer/large', { method: 'HEAD' }],
   ...Object.fromEntries(
-    ['created', 'none', 'failure', 'large', 'file', 'pieces', 'attachment', 'message', 'flushed'].map((name) => [
-      `answer: ${name}`,
-      [`/answer/${name}`],
-    ]),
+    [
+      'created',
+      'none',
+      'failure',
+      'large',
+      'file',
+      'pieces',
+      'attachment',
+      'message',
+      'flushed',
+    ].map((name) => [`answer: ${name}`, [`/answer/${name}`]]),
   ),
 };
 const OTHER_CALLS = {
@@ -204,7 +211,10 @@ const SEALED_CALLS = {
   'answer: a range too far': ['/answer/file', { headers: { range: 'bytes=900000-' } }],
   'answer: redirect': ['/answer/redirect'],
   'a large binary body': write('application/octet-stream', Buffer.alloc(90_000, 200)),
-  'a stream': () => ['/orders', { ...write('text/plain', new Blob([LARGE]).stream())[1], duplex: 'half' }],
+  'a stream': () => [
+    '/orders',
+    { ...write('text/plain', new Blob([LARGE]).stream())[1], duplex: 'half' },
+  ],
 };
 const CALLS = {
   classic: { ...JSON_CALLS, ...OTHER_CALLS },
@@ -261,7 +271,8 @@ describe.each([
           app = plainApp;
           let expected = await outcome(plainFetch, call);
           const isForParser =
-            (call[1]?.body || name === 'a stream') && !['multipart', 'bytes with no type', 'XML'].includes(name);
+            (call[1]?.body || name === 'a stream') &&
+            !['multipart', 'bytes with no type', 'XML'].includes(name);
           if (orderName === 'parsers before it' && isForParser) expected = 'EncryptionMisplaced';
           if (mode === 'classic' && name in OTHER_CALLS) expected = 'UnsupportedPayload';
 

@@ -8,6 +8,7 @@ import { EventSource } from 'eventsource';
 import express5 from 'express';
 import express4 from 'express4';
 import { createProxyMiddleware } from 'http-proxy-middleware';
+import { compactDecrypt } from 'jose';
 import { createFetch } from '../../../src/client/index.ts';
 import { encryption } from '../../../src/express.ts';
 import { route } from '../../../src/index.ts';
@@ -201,6 +202,35 @@ describe('an answer in frames', () => {
     res.destroy();
     await expect(reader.rest()).rejects.toThrow('terminated');
   });
+});
+
+test('a proxy sees an event stream in which short pieces all have one size', async () => {
+  const app = express5().use(sealed, async (_req, res) => {
+    res.type('application/x-ndjson');
+    for (const size of [1, 60, 127, 128])
+      await new Promise((done) => res.write('x'.repeat(size), done));
+    res.end();
+  });
+  const channel = await openChannel((await startServer(app)).url, key.jwk);
+  const { headers, text, plaintext } = await channel.call('GET', '/', {
+    claims: { accepts: ['frames'] },
+  });
+  expect(headers).toMatchObject({
+    'content-type': EVENTS,
+    'cache-control': 'no-store, no-transform',
+  });
+  const jwes = text
+    .split('\n\n')
+    .slice(0, -1)
+    .map((event) => event.replace(/^data: /, ''));
+  const frames = await Promise.all(jwes.map((jwe) => compactDecrypt(jwe, plaintext)));
+  expect(frames.map((frame) => [frame.protectedHeader.seq, frame.plaintext.length])).toEqual([
+    [0, 128],
+    [1, 128],
+    [2, 128],
+    [3, 256],
+    [4, 128],
+  ]);
 });
 
 describe('a body in pieces that is not read as it comes', () => {
