@@ -12,6 +12,7 @@ const ALL = [
   'flood',
   'hellos',
   'outage',
+  'retries',
   'secrets',
   'streams',
   'transfers',

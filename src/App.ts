@@ -108,7 +108,7 @@ export class App<Settings extends LoadedConfig = Config> {
       settings,
     );
 
-    const services = await openServices(settings, logOutput);
+    const services = await openServices(settings, logOutput, strict);
     const api = {
       ...options.api,
       title: options.api?.title ?? 'Sealwire',

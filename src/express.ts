@@ -38,9 +38,15 @@ export const CORS_ALLOWED_HEADERS: readonly string[] = [
 ];
 
 /** The response headers that a web page must be able to read, for a gateway that answers CORS itself. */
-export const CORS_EXPOSED_HEADERS: readonly string[] = [X_ENCRYPTED, SEALED_RESPONSE];
+export const CORS_EXPOSED_HEADERS: readonly string[] = [
+  X_ENCRYPTED,
+  SEALED_RESPONSE,
+  'retry-after',
+];
 
 export interface EncryptionOptions {
+  /** Refuses a sealed write from before a restart, which could be a replay. Recommended. */
+  strict?: boolean;
   /** Turns classic encryption on. */
   secret?: string;
   /** Also accepted on requests. */
@@ -93,6 +99,7 @@ const publicKeys = z.array(
 // Strict, because a misspelt option could leave a protection off.
 const checkedOptions = z
   .strictObject({
+    strict: z.boolean().default(false),
     secret: secret.optional(),
     fallbackSecrets: z.array(secret).default([]),
     salt: z.string().min(1).optional(),
@@ -161,7 +168,7 @@ type MarkedResponse = Response & { [DEMANDS_MET]?: string };
 /** Equal for two middlewares if a request that has passed one needs nothing from the other. */
 function demandsOf(given: z.output<typeof checkedOptions>): string {
   const keys = given.privateKeys?.map((key) => key.export({ format: 'jwk' }).x);
-  const demands = [given.secret, given.fallbackSecrets, keys, given.sealedHeaders];
+  const demands = [given.secret, given.fallbackSecrets, keys, given.sealedHeaders, given.strict];
   return createHash('sha256').update(JSON.stringify(demands)).digest('base64');
 }
 
@@ -211,7 +218,15 @@ export function encryption(options: EncryptionOptions): RequestHandler {
     replayStore = new MemoryReplayStore(),
   } = data;
   const sealed =
-    privateKeys && new SealedMode({ privateKeys, sealedHeaders, replayStore, ticketKeyStore });
+    privateKeys &&
+    new SealedMode({
+      privateKeys,
+      sealedHeaders,
+      replayStore,
+      ticketKeyStore,
+      strict: data.strict,
+      warn: (message) => process.emitWarning(message),
+    });
   const required = data.requireEncryption;
   const steps = new Encryption({
     classic: secret
@@ -248,7 +263,7 @@ export function encryption(options: EncryptionOptions): RequestHandler {
   function passAgain(req: Request, res: MarkedResponse, next: NextFunction): void {
     if (res[DEMANDS_MET] !== demands) {
       // To let it through would open this one's routes to those who hold the other's keys.
-      const detail = 'the request has passed another one, with other keys or sealedHeaders';
+      const detail = 'the request has passed another one, with other keys, sealedHeaders or strict';
       steps.refuse(refusal('EncryptionMisplaced', detail), res, next);
     } else if (required && hasBody(req) && !modeOf(req)) {
       steps.refuse(refusal('EncryptionRequired'), res, next);

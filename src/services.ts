@@ -87,7 +87,11 @@ function authenticator(config: ServiceConfig, logger: Logger): Authenticator {
   });
 }
 
-export async function openServices(config: ServiceConfig, output: Writable): Promise<Services> {
+export async function openServices(
+  config: ServiceConfig,
+  output: Writable,
+  strict: boolean,
+): Promise<Services> {
   const { LOG_LEVEL: level, LOG_DIR: directory, ENCRYPTION_PRIVATE_KEYS: privateKeys } = config;
   const logger = new Logger({ level, directory, secrets: config.secrets, output });
   for (const warning of config.warnings) logger.warn(warning);
@@ -105,6 +109,8 @@ export async function openServices(config: ServiceConfig, output: Writable): Pro
           sealedHeaders: config.ENCRYPTION_SEALED_HEADERS,
           replayStore: await openReplayStore(),
           ticketKeyStore,
+          strict,
+          warn: (message) => logger.warn(message),
         })
       : undefined;
   const encryption = new Encryption({

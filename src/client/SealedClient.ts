@@ -1,6 +1,8 @@
 import { isWrite } from '../exchange/protocol.ts';
 import type { Mode, PlainRequest } from './exchange.ts';
-import { sendOnce } from './send-write.ts';
+import { KeptWrite } from './KeptWrite.ts';
+import { Retries } from './Retries.ts';
+import { sendKept, sendOnce } from './send-write.ts';
 import { wasNotOpened, type Call, type Link, type Session } from './Session.ts';
 import { Upload } from './Upload.ts';
 
@@ -48,19 +50,36 @@ export class SealedClient implements Mode {
   }
 
   async #write(call: Call): Promise<Response> {
-    if (call.body instanceof Upload) call.body = await this.#readyToSend(call.body, call);
-    return sendOnce(this.#session, await this.#linkForWrite(call), call);
+    const session = this.#session;
+    const retries = new Retries(call.retries, call.signal);
+    if (call.body instanceof Upload) call.body = await this.#readyToSend(call.body, call, retries);
+    const canRepeat = call.retries > 0 && (!(call.body instanceof Upload) || call.body.canRepeat);
+
+    for (;;) {
+      const link = await this.#linkForWrite(call, retries);
+      if (!canRepeat || !link.greeting.features.includes('keep'))
+        return sendOnce(session, link, call);
+      if (link.store) {
+        const write = new KeptWrite(link.channel.clock.now(), link.store);
+        const { response, notBegun } = await sendKept(session, link, call, write, retries);
+        if (!notBegun || !(await retries.pause(response.headers))) return response;
+      } else {
+        // The service's replay store is unavailable for now, and nothing is in doubt yet.
+        session.forget(link);
+        if (!(await retries.pause())) return sendOnce(session, link, call);
+      }
+    }
   }
 
-  async #readyToSend(upload: Upload, call: Call): Promise<Call['body']> {
-    const { greeting } = await this.#linkForWrite(call);
+  async #readyToSend(upload: Upload, call: Call, retries: Retries): Promise<Call['body']> {
+    const { greeting } = await this.#linkForWrite(call, retries);
     if (!greeting.features.includes('upload'))
       return upload.whole('The service takes no uploads: it may run version 1.0.0');
     await upload.prepare();
     return upload;
   }
 
-  #linkForWrite(call: Call): Promise<Link> {
-    return againIfNotOpened('GET', () => this.#session.link(call));
+  #linkForWrite(call: Call, retries: Retries): Promise<Link> {
+    return retries.repeat(() => againIfNotOpened('GET', () => this.#session.link(call)));
   }
 }

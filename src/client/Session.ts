@@ -3,7 +3,7 @@ import type { Channel } from './channel.ts';
 import { ClientError } from './ClientError.ts';
 import { errorName, mayPass, type PlainRequest } from './exchange.ts';
 import { startKeyExchange } from './forward-secrecy.ts';
-import { helloRequest, NO_FEATURES, readGreeting } from './hello.ts';
+import { helloRequest, NO_FEATURES, readGreeting, storeOf, type KnownStore } from './hello.ts';
 import { Moment } from './Moment.ts';
 import { splitHeaders, type Unsealed } from './seal-request.ts';
 import { sendSealed, type Answer } from './send-sealed.ts';
@@ -21,6 +21,7 @@ export type Call = PlainRequest & { path: string };
 export interface Link {
   channel: Channel;
   greeting: Greeting;
+  store?: KnownStore;
 }
 
 /** A hello that is under way, or answered if it has a `link`. */
@@ -80,11 +81,14 @@ export class Session {
     }
   }
 
+  /** Decides what is sealed. It sends nothing, so a failure here leaves no doubt about a write. */
+  prepare({ greeting }: Link, { method, path, url, headers, body }: Call): Unsealed {
+    const { inner, outer } = splitHeaders(headers, this.#sealedHeaders, greeting.headers);
+    return { method, target: path + url.search, inner, outer, body };
+  }
+
   /** Sends one attempt. */
-  async send(link: Link, call: Call): Promise<Answer> {
-    const { method, path, url, body } = call;
-    const { inner, outer } = splitHeaders(call.headers, this.#sealedHeaders, link.greeting.headers);
-    const request = { method, target: path + url.search, inner, outer, body };
+  async send(link: Link, call: Call, request = this.prepare(link, call)): Promise<Answer> {
     const answer = await this.#send(link.channel, call, request);
     // After a rollback, the service may take fewer headers sealed than it said.
     if (answer.refusal === 'InvalidSealedRequest') this.forget(link);
@@ -119,11 +123,14 @@ export class Session {
     const channel = await this.#channel();
     const exchange = this.#forwardSecrecy ? await startKeyExchange() : undefined;
     const request = helloRequest(call, this.#sealedHeaders, exchange?.offer);
+    const askedAt = new Moment();
     const answer = await this.#send(channel, call, request);
     const greeting = await readGreeting(answer);
+    const store = storeOf(greeting, askedAt);
     return {
       channel: exchange ? await exchange.finish(channel, answer.jti, greeting) : channel,
       greeting,
+      store,
     };
   }
 

@@ -1,34 +1,13 @@
-import type { JWK } from 'jose';
-import { JWKS_PATH, SEALED_HEADERS } from '../exchange/protocol.ts';
+import { isWrite, JWKS_PATH, SEALED_HEADERS } from '../exchange/protocol.ts';
 import { pinnedChannel, publishedChannel, type Channel } from './channel.ts';
 import { ClassicClient } from './ClassicClient.ts';
 import { ClientError } from './ClientError.ts';
-import type { Mode } from './exchange.ts';
+import type { Mode, PlainRequest } from './exchange.ts';
+import { checkOptions, invalid, type FetchOptions } from './options.ts';
 import { withBody } from './request-body.ts';
+import { Retries } from './Retries.ts';
 import { SealedClient } from './SealedClient.ts';
 import { Session } from './Session.ts';
-
-export interface FetchOptions {
-  /** The service's root, or the middleware's mount point. Paths are relative to it. */
-  baseUrl: string | URL;
-  /** Speaks classic encryption. During a rotation, a list. */
-  secret?: string | readonly string[];
-  /** Seals to this key (a JWK, its JSON text, or PEM) instead of those that the service publishes. */
-  publicKey?: JWK | string;
-  /** Header names to seal beside the standard ones. The server must be given the same. */
-  sealedHeaders?: readonly string[];
-  /**
-   * Keeps recorded traffic secret even if the service's private key is stolen later. It never falls
-   * back: a service that lacks it is refused.
-   */
-  forwardSecrecy?: boolean;
-  /** Default: the global `fetch`. */
-  fetch?: typeof fetch;
-}
-
-const OPTIONS = ['baseUrl', 'secret', 'publicKey', 'sealedHeaders', 'forwardSecrecy', 'fetch'];
-
-const invalid = (message: string): ClientError => new ClientError('InvalidOptions', message);
 
 function parseBase(baseUrl: string | URL): { origin: string; path: string } {
   try {
@@ -49,27 +28,20 @@ function chooseMode(
   fetcher: typeof fetch,
 ): Mode {
   const { secret, publicKey, sealedHeaders, forwardSecrecy = false } = options;
-  // A misspelt `publicKey` would quietly give up the pin.
-  const unknown = Object.keys(options).find((name) => !OPTIONS.includes(name));
-  if (unknown) throw invalid(`${unknown} is not an option: they are ${OPTIONS.join(', ')}`);
-  if (typeof forwardSecrecy !== 'boolean') throw invalid('forwardSecrecy must be true or false');
+  if (secret !== undefined) return new ClassicClient([secret].flat());
 
-  if (secret === undefined) {
-    const names = [...SEALED_HEADERS, ...(sealedHeaders ?? [])].map((name) => name.toLowerCase());
-    const openChannel = (): Promise<Channel> =>
-      publicKey === undefined
-        ? publishedChannel(root + JWKS_PATH, fetcher)
-        : pinnedChannel(publicKey);
-    return new SealedClient(path, new Session(names, openChannel, forwardSecrecy));
-  }
-  if (forwardSecrecy)
-    throw invalid('secret is for classic encryption, which has no forwardSecrecy');
-  if (publicKey !== undefined || sealedHeaders)
-    throw invalid('secret is for classic encryption, which has no publicKey and seals no headers');
-  const secrets = [secret].flat();
-  if (secrets.length === 0 || !secrets.every((each) => typeof each === 'string' && each))
-    throw invalid('secret must be a text, or a list of them');
-  return new ClassicClient(secrets);
+  const names = [...SEALED_HEADERS, ...(sealedHeaders ?? [])].map((name) => name.toLowerCase());
+  const openChannel = (): Promise<Channel> =>
+    publicKey === undefined
+      ? publishedChannel(root + JWKS_PATH, fetcher)
+      : pinnedChannel(publicKey);
+  return new SealedClient(path, new Session(names, openChannel, forwardSecrecy));
+}
+
+/** A write is left to its mode, which alone knows whether it is safe to send again. */
+function exchangeIn(mode: Mode, request: PlainRequest): Promise<Response> {
+  if (request.retries === 0 || isWrite(request.method)) return mode.exchange(request);
+  return new Retries(request.retries, request.signal).repeatRead(() => mode.exchange(request));
 }
 
 /** Deriving a key or fetching the public ones is shared between calls, so it is left to go on. */
@@ -86,8 +58,9 @@ function untilAborted<T>(work: Promise<T>, signal: AbortSignal | null | undefine
 export function createFetch(options: FetchOptions): typeof fetch {
   const { origin, path } = parseBase(options.baseUrl);
   const root = origin + path;
+  checkOptions(options);
   // Taken now, so that the result may itself be installed as the global `fetch`.
-  const { fetch: fetcher = globalThis.fetch } = options;
+  const { fetch: fetcher = globalThis.fetch, retries = 0 } = options;
   const mode = chooseMode(options, root, path, fetcher);
 
   return async function encryptedFetch(input, init) {
@@ -109,12 +82,13 @@ export function createFetch(options: FetchOptions): typeof fetch {
     headers.delete('content-length');
 
     const exchange = withBody(request, init?.body, signal, (body) =>
-      mode.exchange({
+      exchangeIn(mode, {
         url,
         method: request.method.toUpperCase(),
         headers,
         body,
         signal,
+        retries,
         send: (to, wire) => fetcher(to, { ...kept, redirect: 'manual', ...wire }),
       }),
     );

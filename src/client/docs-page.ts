@@ -47,7 +47,7 @@ function classicFetch(): typeof fetch {
 
 function sealedFetch(): typeof fetch {
   showBanner('The sealed exchange is on. "Try it out" seals requests and shows answers decrypted.');
-  return createFetch({ baseUrl, forwardSecrecy: true });
+  return createFetch({ baseUrl, forwardSecrecy: true, retries: 2 });
 }
 
 function matches(template: string, path: string): boolean {

@@ -9,6 +9,8 @@ export interface PlainRequest {
   headers: Headers;
   body: Uint8Array | Upload | undefined;
   signal: AbortSignal | null | undefined;
+  /** How often it may be sent again. */
+  retries: number;
   /** Sends with the caller's other options, such as `signal` and `credentials`. */
   send: (url: string, wire: RequestInit) => Promise<Response>;
 }

@@ -1,11 +1,23 @@
 // The hello: a sealed request that runs no handler, and tells the time and what the service can do.
 import { SEALABLE_HEADERS, type Greeting } from '../exchange/protocol.ts';
 import { ClientError, detailsOf } from './ClientError.ts';
+import { Moment } from './Moment.ts';
 import type { Unsealed } from './seal-request.ts';
 import type { Answer } from './send-sealed.ts';
 
 /** How version 1.0.0 refuses a hello, whose sealed method is not the one on the wire. */
 const RELEASED_REFUSALS = ['InvalidSealedRequest', 'ClockSkew'];
+
+/** A replay store that a greeting has named. */
+export interface KnownStore {
+  id: string;
+  /** Its age at some time between `askedAt` and `answeredAt`. */
+  ageMs: number;
+  askedAt: Moment;
+  answeredAt: Moment;
+  /** When it last gave a sign of life. */
+  heardAt: Moment;
+}
 
 export const NO_FEATURES: Greeting = { features: [], headers: [] };
 
@@ -26,4 +38,10 @@ export async function readGreeting({ response, refusal = '', text }: Answer): Pr
   if (response.status === 400 && RELEASED_REFUSALS.includes(refusal)) return NO_FEATURES;
   const message = `The service refused the hello: ${response.status} ${refusal}`.trim();
   throw new ClientError('InvalidResponse', message, detailsOf(response, text));
+}
+
+/** For a greeting that has just arrived. */
+export function storeOf({ store }: Greeting, askedAt: Moment): KnownStore | undefined {
+  const answeredAt = new Moment();
+  return store && { ...store, askedAt, answeredAt, heardAt: answeredAt };
 }

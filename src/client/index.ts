@@ -1,3 +1,4 @@
 export { ClientError, type ClientErrorCode } from './ClientError.ts';
-export { createFetch, type FetchOptions } from './create-fetch.ts';
+export { createFetch } from './create-fetch.ts';
+export type { FetchOptions } from './options.ts';
 export { readEvents, type ReceivedEvent } from './read-events.ts';

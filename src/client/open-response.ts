@@ -88,7 +88,7 @@ export async function openResponse(
   key: CryptoKey,
   attempt: Attempt,
   sealedQuery: string,
-): Promise<{ response: Response; iat: number; form: string }> {
+): Promise<{ response: Response; iat: number; form: string; notBegun: boolean }> {
   const { jwe, forms, chunks } = await findJwe(wire, attempt);
   const opened = await openJwe(jwe, key, 'sealed-response');
   const { jti, status, iat, cty, inner, form: claimedForm } = opened?.header ?? {};
@@ -107,5 +107,5 @@ export async function openResponse(
   if (Array.isArray(inner))
     for (const name of [...INNER_HEADERS, ...(inner as string[])]) response.headers.delete(name);
   for (const [name, value] of Object.entries(headers)) response.headers.set(name, value);
-  return { response, iat, form };
+  return { response, iat, form, notBegun: opened.header.notBegun === true };
 }

@@ -1,13 +1,21 @@
 import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
 import { randomBytes, utf8 } from '../crypto/bytes.ts';
 import { encodeBase64 } from '../crypto/platform/index.ts';
-import { JOSE, METHOD_OVERRIDES, SEALED_KEY, SEALED_REQUEST } from '../exchange/protocol.ts';
+import {
+  JOSE,
+  KEPT_REQUEST_TYPE,
+  METHOD_OVERRIDES,
+  SEALED_KEY,
+  SEALED_REQUEST,
+} from '../exchange/protocol.ts';
 import type { Channel } from './channel.ts';
 import { ClientError } from './ClientError.ts';
 import { ACCEPTS } from './open-response.ts';
 import { Upload } from './Upload.ts';
 
 const JTI_BYTES = 16;
+
+export const newJti = (): string => encodeBase64(randomBytes(JTI_BYTES), 'base64url');
 
 export interface Unsealed {
   method: string;
@@ -17,7 +25,7 @@ export interface Unsealed {
   outer: Headers;
   body: Uint8Array | Upload | undefined;
   /** Added to the usual claims, or in their place. */
-  claims?: object;
+  claims?: { jti?: string; iat?: number; keep?: string; [name: string]: unknown };
 }
 
 export interface Attempt {
@@ -57,8 +65,8 @@ export async function sealRequest(
     new CompactEncrypt(plaintext)
       .setProtectedHeader({ alg: 'dir', enc: 'A256GCM', ...header })
       .encrypt(key);
-  const jti = encodeBase64(randomBytes(JTI_BYTES), 'base64url');
-  const iat = clock.now();
+  const { jti = newJti(), iat = clock.now(), keep } = more ?? {};
+  const typ = keep === undefined ? 'sealed-request' : KEPT_REQUEST_TYPE;
   const cty = outer.get('content-type') ?? undefined;
   const claims = {
     jti,
@@ -72,7 +80,7 @@ export async function sealRequest(
   };
 
   outer.set(SEALED_KEY, wrapped);
-  outer.set(SEALED_REQUEST, await seal(utf8(JSON.stringify(claims)), { typ: 'sealed-request' }));
+  outer.set(SEALED_REQUEST, await seal(utf8(JSON.stringify(claims)), { typ }));
   if (body instanceof Upload)
     return { jti, iat, method, headers: outer, streaming: body.toWire(outer) };
   if (body) outer.set('content-type', JOSE);

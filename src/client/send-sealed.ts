@@ -12,6 +12,8 @@ export interface Answer {
   /** The name and text of an error. */
   refusal?: string;
   text?: string;
+  /** The service refused a write before its handler, for a cause that may pass. */
+  notBegun?: boolean;
 }
 
 /** One round trip. Its answer also sets the channel's clock. */
@@ -23,7 +25,12 @@ export async function sendSealed(
   const attempt = await sealRequest(channel, request);
   const { jti, method, headers, body, streaming } = attempt;
   const wire = await send(url.origin + url.pathname, { method, headers, body, ...streaming });
-  const { response, iat, form } = await openResponse(wire, channel.key, attempt, url.search);
+  const { response, iat, form, notBegun } = await openResponse(
+    wire,
+    channel.key,
+    attempt,
+    url.search,
+  );
   channel.clock.set(iat);
 
   if (response.status < 400 || (form !== 'body' && form !== 'empty')) return { response, jti };
@@ -33,6 +40,7 @@ export async function sendSealed(
     response,
     jti,
     text,
+    notBegun,
     refusal: form === 'empty' && skewed ? 'ClockSkew' : errorName(text),
   };
 }

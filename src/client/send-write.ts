@@ -1,5 +1,10 @@
+// Sends a write, and gives an answer only if that answer tells the write's outcome.
 import { ClientError, detailsOf } from './ClientError.ts';
-import type { Call, Link, Session } from './Session.ts';
+import { mayPass } from './exchange.ts';
+import type { KeptWrite } from './KeptWrite.ts';
+import { headersOf, type Retries } from './Retries.ts';
+import type { Answer } from './send-sealed.ts';
+import { wasNotOpened, type Call, type Link, type Session } from './Session.ts';
 
 /**
  * A proxy can forward a write and then provoke one of these with its copy. By the time that an
@@ -7,19 +12,72 @@ import type { Call, Link, Session } from './Session.ts';
  */
 const DOUBTFUL = ['Replayed', 'ClockSkew', 'ReplayCheckUnavailable', 'UploadDamaged'];
 
+const isDoubtful = ({ refusal = '' }: Answer): boolean => DOUBTFUL.includes(refusal);
+
 function outcomeUnknown(why: string, details: object): ClientError {
   const message = `The outcome is unknown: the write may or may not have been carried out. ${why}`;
   return new ClientError('OutcomeUnknown', message, details);
 }
 
-/** Gives an answer only if it tells the write's outcome. */
+function unknownAfterRefusal({ response, refusal = '', text }: Answer): ClientError {
+  return outcomeUnknown(`The service answered ${refusal}`, detailsOf(response, text));
+}
+
+function unknownAfterError(cause: unknown): ClientError {
+  if (!(cause instanceof ClientError)) return outcomeUnknown(String(cause), { cause });
+  const { status, text, headers } = cause;
+  return outcomeUnknown(cause.message, { status, text, headers, cause });
+}
+
+/** Without `retries`, a network error stays as `fetch` threw it. */
 export async function sendOnce(session: Session, link: Link, call: Call): Promise<Response> {
-  const answer = await session.send(link, call).catch((cause: unknown) => {
-    if (!(cause instanceof ClientError) || cause.code === 'UnsupportedPayload') throw cause;
-    const { status, text, headers } = cause;
-    throw outcomeUnknown(cause.message, { status, text, headers, cause });
+  const request = session.prepare(link, call);
+  const answer = await session.send(link, call, request).catch((error: unknown) => {
+    throw error instanceof ClientError || call.retries > 0 ? unknownAfterError(error) : error;
   });
-  const { response, refusal = '', text } = answer;
-  if (!DOUBTFUL.includes(refusal)) return response;
-  throw outcomeUnknown(`The service answered ${refusal}`, detailsOf(response, text));
+  if (isDoubtful(answer)) throw unknownAfterRefusal(answer);
+  return answer.response;
+}
+
+/** Sends a write until its first run or its kept answer tells the outcome. */
+export async function sendKept(
+  session: Session,
+  firstLink: Link,
+  call: Call,
+  write: KeptWrite,
+  retries: Retries,
+): Promise<Answer> {
+  const request = session.prepare(firstLink, call);
+  let link = firstLink;
+  let needsHello = false;
+  let failure: ClientError;
+  for (;;) {
+    try {
+      if (needsHello) {
+        link = await session.link(call);
+        write.follow(link.store);
+        needsHello = false;
+      }
+      const attempt = { ...request, outer: new Headers(request.outer), claims: write.claims };
+      const answer = await session.send(link, call, attempt);
+      if (!isDoubtful(answer)) {
+        write.noteAnswer();
+        return answer;
+      }
+      failure = unknownAfterRefusal(answer);
+      if (answer.refusal === 'UploadDamaged') break;
+      // The service may have another replay store by now.
+      needsHello = answer.refusal === 'ReplayCheckUnavailable';
+      if (needsHello) session.forget(link);
+    } catch (error) {
+      failure = unknownAfterError(error);
+      // Its channel is dropped. During a rollout, the next replica may be one that can open it.
+      if (wasNotOpened(error, call.method)) needsHello = true;
+      else if (!mayPass(error)) break;
+      // The service may be down. Later writes then wait in their hello, where nothing is in doubt.
+      else if (!headersOf(error)?.has('retry-after')) session.forget(link);
+    }
+    if (!(await retries.pause(failure.headers, write.timeLeftMs))) break;
+  }
+  throw failure;
 }

@@ -29,6 +29,8 @@ export interface Greeting {
   features: readonly string[];
   /** The header names that it takes sealed. */
   headers: readonly string[];
+  /** The replay store that a write must name to have its answer kept. */
+  store?: { id: string; ageMs: number };
   /** The forward-secret channel, if the hello carried a key. */
   channel?: { encapsulation: string; ticket: string };
 }
@@ -44,6 +46,12 @@ export const METHOD_OVERRIDES: readonly string[] = [
 export const PLAIN_TARGET = /^\/[!"$-~]*$/;
 
 export const MAX_CLOCK_SKEW_SECONDS = 60;
+
+/** No write begins to run this long after its date. */
+export const WRITE_LIFE_SECONDS = 150;
+
+/** The `typ` of a write that may be retried. Version 1.0.0 would keep no answer, and so must refuse it. */
+export const KEPT_REQUEST_TYPE = 'sealed-kept-request';
 
 /** The client sends a larger body in chunks, if the service takes them. */
 export const MAX_WHOLE_BODY_BYTES = 1024 ** 2;

@@ -3,6 +3,7 @@ import { rateLimit, type Store } from 'express-rate-limit';
 import { StatusCodes } from 'http-status-codes';
 import { statusError } from '../abstractions/errors.ts';
 import { clientKey } from './client-address.ts';
+import { markNotBegun } from './encryption/not-begun.ts';
 import { locals } from './locals.ts';
 
 /** Makes a limiter. A route's own has a `name`, and so a count of its own; the service's has none. */
@@ -22,8 +23,9 @@ export function limiters(
       // Its checks print to the console, about settings that the config module has checked.
       validate: false,
       keyGenerator: (_req, res) => locals(res).allowance ?? clientKey(locals(res).ip),
-      handler(_req, _res, next) {
+      handler(_req, res, next) {
         onRefusal();
+        markNotBegun(res);
         next(statusError(StatusCodes.TOO_MANY_REQUESTS, 'Too many requests: wait for Retry-After'));
       },
     });

@@ -8,6 +8,7 @@ import type { Log } from '../abstractions/Log.ts';
 import { errorCode } from '../lib/error-code.ts';
 import { REQUEST_ID } from '../exchange/protocol.ts';
 import { isWatched } from '../middleware/body/watch-sender.ts';
+import { giveUpOnBody } from '../middleware/encryption/not-begun.ts';
 import { formatError, prepareError } from '../middleware/prepare-error.ts';
 
 function refusalFor(code: string): ApiError {
@@ -48,7 +49,9 @@ export function answerClientError(
   } else if (res) {
     res.setHeader('Connection', 'close');
     // A whole request keeps its answer, whatever came after it.
-    if (!res.req.complete) res.end(prepareError(res, refusal, format));
+    if (res.req.complete) return;
+    giveUpOnBody(res);
+    res.end(prepareError(res, refusal, format));
   } else {
     const requestId = randomUUID();
     log.info('Unreadable request', {

@@ -9,7 +9,7 @@ import { Workspace } from '../support/Workspace.ts';
 
 const here = new Workspace();
 const key = newServiceKey();
-const { routes } = ordersFeature();
+const { routes, placed } = ordersFeature();
 const sealed = await startService(
   { ENCRYPTION_PRIVATE_KEYS: key.entry, REQUIRE_ENCRYPTION: 'true' },
   routes,
@@ -24,6 +24,18 @@ test('seals by default, with -X, -H and -d', async () => {
     query: { q: 'a' },
     headers: { authorization: 'b' },
   });
+});
+
+test('with --retries, a write whose answer is lost runs once and prints its answer', async () => {
+  const proxy = await startProxy(sealed.url);
+  const isFirstWrite = (request) => request === proxy.requests.find(({ body }) => body);
+  proxy.handle = async (request, forward) => {
+    const answer = await forward(request);
+    return isFirstWrite(request) ? { status: 502, headers: {} } : answer;
+  };
+  const { stdout } = await here.run(`request ${proxy.url}/v1/orders -d {"item":"jam"} --retries 1`);
+  expect(stdout).toBe('{"item":"jam"}');
+  expect(placed.filter((item) => item === 'jam')).toHaveLength(1);
 });
 
 test('speaks classic when .env has a secret', async () => {

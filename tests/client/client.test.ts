@@ -1,4 +1,4 @@
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
 import axios from 'axios';
 import { ClientError, createFetch } from '../../src/client/index.ts';
 import { FIXED_CLASSIC, SECRET } from '../support/classic.ts';
@@ -142,6 +142,16 @@ describe('sealed', () => {
   });
 });
 
+test('without strict, a publicKey that is undefined gets one warning, and no other case does', () => {
+  const warn = jest.spyOn(console, 'warn').mockImplementation(() => {});
+  createFetch({ baseUrl });
+  createFetch({ baseUrl, strict: true, publicKey: key.jwk });
+  createFetch({ baseUrl, strict: true, secret: SECRET, publicKey: undefined });
+  createFetch({ baseUrl, publicKey: process.env.UNSET });
+  expect(warn.mock.calls).toEqual([[expect.stringContaining('publicKey is undefined')]]);
+  warn.mockRestore();
+});
+
 test.each([
   { baseUrl: 'localhost:8080' },
   { baseUrl, secret: '' },
@@ -149,6 +159,11 @@ test.each([
   { baseUrl, publickey: key.jwk },
   { baseUrl, secret: SECRET, publicKey: key.jwk },
   { baseUrl, publicKey: 'not a key' },
+  { baseUrl, strict: true },
+  { baseUrl, strict: true, publicKey: undefined, secret: undefined },
+  { baseUrl, strict: 'true', publicKey: key.jwk },
+  { baseUrl, retries: -1 },
+  { baseUrl, retries: '2' },
 ])('bad options are refused (%#)', async (options) => {
   const call = async () => createFetch(options)('/');
   await expect(call()).rejects.toMatchObject({ code: 'InvalidOptions' });

@@ -1,6 +1,9 @@
 import { resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
+import { createFetch } from '../../src/client/index.ts';
 import { spawnService } from '../support/process.ts';
+import { newServiceKey } from '../support/sealed.ts';
 import { until } from '../support/until.ts';
 import { openSocket } from '../support/wire.ts';
 
@@ -52,6 +55,33 @@ test('under strict, the excess is refused without being run, and the probes answ
   await until(
     () => service.logs().filter(({ status }) => status === 503).length === refused.length,
   );
+});
+
+test('a sealed write that is shed is repeated by a client with retries, and runs once', async () => {
+  const service = await spawnBusy({
+    STRICT: 'true',
+    ENCRYPTION_PRIVATE_KEYS: newServiceKey().entry,
+  });
+  let sent = 0;
+  const counting = (...args) => (sent++, fetch(...args));
+  const call = createFetch({ baseUrl: service.url, retries: 20, fetch: counting });
+  /** The service is held until all of them are on their way, each on a connection of its own. */
+  async function together(path, init) {
+    service.child.kill('SIGSTOP');
+    sent = 0;
+    const answers = Promise.all(work.map(async () => (await call(path, init)).json()));
+    await until(() => sent >= CALLERS);
+    await sleep(200);
+    service.child.kill('SIGCONT');
+    return answers;
+  }
+  await call('/v1/busy?ms=0');
+  const before = Math.max(...(await together('/v1/busy?ms=0')).map(({ runs }) => runs));
+
+  const answers = await together('/v1/busy?ms=40', { method: 'POST' });
+  const numbers = answers.map(({ runs }) => runs - before).sort((a, b) => a - b);
+  expect(numbers).toEqual(work.map((_, index) => index + 1));
+  expect(service.logs()).toContainEqual(expect.objectContaining({ method: 'POST', status: 503 }));
 });
 
 test('the setting turns it on without strict', async () => {

@@ -65,3 +65,17 @@ export async function startProxy(upstream) {
   });
   return Object.assign(proxy, { url });
 }
+
+/** The request line and headers of a message that a proxy has recorded. */
+export function headOf({ method, path, headers }) {
+  const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
+  return `${method} ${path} HTTP/1.1\r\n${lines.join('')}\r\n`;
+}
+
+/** Sends a recorded message with half of its body, and then hangs up. */
+export async function sendCutOff(url, message) {
+  const half = message.body?.subarray(0, message.body.length / 2) ?? '';
+  const { socket, closed } = await openSocket(Number(new URL(url).port), headOf(message) + half);
+  setTimeout(() => socket.destroy(), 50);
+  await closed;
+}

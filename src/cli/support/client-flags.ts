@@ -3,7 +3,7 @@ import { InvalidArgumentError, type Command } from 'commander';
 import type { FetchOptions } from '../../client/index.ts';
 import { decodeText } from '../../config/text.ts';
 import { UsageError } from './failures.ts';
-import { passwordFileFlag } from './flags.ts';
+import { passwordFileFlag, wholeNumber } from './flags.ts';
 import { openInput, readAll } from './input.ts';
 import { readPassword, readServiceSecret, type SecretFlags } from './secrets.ts';
 
@@ -14,6 +14,7 @@ export interface ClientFlags extends SecretFlags {
   sealedHeader?: string[];
   classic?: true;
   forwardSecrecy?: true;
+  retries?: number;
 }
 
 function collect(value: string, earlier: string[] = []): string[] {
@@ -26,6 +27,11 @@ export function addClientFlags(command: Command): Command {
     .option('--key-file <file>', "seal to this public key (JWK or PEM), not the service's own list")
     .option('--sealed-header <name>', 'seal this header too; repeatable', collect)
     .option('--forward-secrecy', 'seal so that a later theft of the private key opens nothing')
+    .option(
+      '--retries <count>',
+      'send again after a failure; a write still runs at most once',
+      wholeNumber,
+    )
     .option('--classic', 'use classic encryption, and ask for the secret if SECRET_KEY is not set')
     .addOption(passwordFileFlag().conflicts('keyFile'))
     .addHelpText(
@@ -37,8 +43,14 @@ export function addClientFlags(command: Command): Command {
 /** The `fetch` that the flags describe. */
 export async function openClient(baseUrl: string, flags: ClientFlags): Promise<typeof fetch> {
   const { createFetch } = await import('../../client/index.ts');
-  const { sealedHeader: sealedHeaders, forwardSecrecy } = flags;
-  return createFetch({ baseUrl, sealedHeaders, forwardSecrecy, ...(await chooseMode(flags)) });
+  const { sealedHeader: sealedHeaders, forwardSecrecy, retries } = flags;
+  return createFetch({
+    baseUrl,
+    sealedHeaders,
+    forwardSecrecy,
+    retries,
+    ...(await chooseMode(flags)),
+  });
 }
 
 async function chooseMode(flags: ClientFlags): Promise<Partial<FetchOptions>> {

@@ -1,13 +1,9 @@
 import type { KeyObject } from 'node:crypto';
 import type { Request, Response } from 'express';
-import type { ReplayStore } from '../../abstractions/ReplayStore.ts';
 import type { TicketKeyStore } from '../../abstractions/TicketKeyStore.ts';
 import { ChannelKeys, type PublicJwk } from '../../exchange/channel-keys.ts';
-import { openDirect } from '../../exchange/direct-jwe.ts';
 import {
   isWrite,
-  MAX_CLOCK_SKEW_SECONDS,
-  nowInSeconds,
   SEALABLE_HEADERS,
   SEALED_HEADERS,
   SEALED_KEY,
@@ -23,14 +19,11 @@ import { refusal } from './refusals.ts';
 import { ResponseSeal, type SealOptions } from './ResponseSeal.ts';
 import { bodyOpener, restoreHeaders, restoreTarget } from './restore-request.ts';
 import { sealerFor, type AnswerSettings } from './sealed-answers.ts';
-import { parseClaims, type Claims } from './sealed-claims.ts';
+import { openClaims, type Claims } from './sealed-claims.ts';
+import { refuseIfSkewed, unlessLate, WriteOnce, type WriteOnceOptions } from './WriteOnce.ts';
 
-/** An `iat` is good for 120 s in all; the rest is for replicas whose clocks differ. */
-const REPLAY_WINDOW_MS = 150_000;
-
-export interface SealedOptions {
+export interface SealedOptions extends WriteOnceOptions {
   privateKeys: readonly KeyObject[];
-  replayStore: ReplayStore;
   ticketKeyStore?: TicketKeyStore;
   /** Names that may be sealed beside the standard ones. */
   sealedHeaders?: readonly string[];
@@ -46,14 +39,14 @@ export interface OpenedRequest {
 /** Encryption to the service's public key. */
 export class SealedMode {
   readonly #channels: ChannelKeys;
-  readonly #replayStore: ReplayStore;
+  readonly #writes: WriteOnce;
   readonly #headerNames: ReadonlySet<string>;
   readonly #answers: AnswerSettings;
 
-  constructor({ privateKeys, replayStore, ticketKeyStore, sealedHeaders = [] }: SealedOptions) {
+  constructor({ privateKeys, ticketKeyStore, sealedHeaders = [], ...forWrites }: SealedOptions) {
     this.#channels = new ChannelKeys(privateKeys, ticketKeyStore);
-    this.#replayStore = replayStore;
-    this.#answers = { innerHeaders: new InnerHeaders(sealedHeaders), now: nowInSeconds };
+    this.#writes = new WriteOnce(forWrites);
+    this.#answers = { innerHeaders: new InnerHeaders(sealedHeaders), now: this.#writes.timeToTell };
     this.#headerNames = new Set([
       ...SEALED_HEADERS,
       ...sealedHeaders.map((name) => name.toLowerCase()),
@@ -72,7 +65,7 @@ export class SealedMode {
   async open(req: Request, res: Response, options: SealOptions): Promise<OpenedRequest> {
     const wrapped = String(req.headers[SEALED_KEY]);
     const key = this.#channels.known(wrapped) ?? (await this.#openChannel(wrapped, req));
-    const claims = openClaims(key, String(req.headers[SEALED_REQUEST]));
+    const claims = claimsOf(req, key);
     new ResponseSeal(res, sealerFor(key, claims, this.#answers), options);
     if (claims.hello) {
       const channel = await this.#forwardSecretChannel(claims, req);
@@ -80,17 +73,24 @@ export class SealedMode {
       return { isAnswered: true };
     }
 
-    // Recorded before any other check, so that a copy which a proxy spoiled uses up the write.
-    if (isWrite(claims.method)) await this.#record(claims.jti);
-    if (Math.abs(claims.iat - nowInSeconds()) > MAX_CLOCK_SKEW_SECONDS) throw refusal('ClockSkew');
+    const writes = isWrite(claims.method);
+    if (claims.keep) {
+      const isFirst = await this.#writes.admitKept(req, res, claims, claims.keep);
+      if (!isFirst) return { isAnswered: true };
+    } else if (writes) await this.#writes.admit(req, claims);
+    else refuseIfSkewed(claims);
+
     restoreTarget(req, claims);
     restoreHeaders(req, claims, this.#headerNames);
-    return { isAnswered: false, openBody: bodyOpener(req, claims, key) };
+    const open = bodyOpener(req, claims, key);
+    return { isAnswered: false, openBody: open && writes ? unlessLate(open, claims) : open };
   }
 
   #greeting(): Greeting {
+    const { features, store } = this.#writes.offer();
     return {
-      features: ['forward-secrecy', 'upload'],
+      features: ['forward-secrecy', 'upload', ...features],
+      store,
       headers: [...new Set([...this.#headerNames, ...SEALABLE_HEADERS])],
     };
   }
@@ -107,21 +107,11 @@ export class SealedMode {
     if (!key) throw refusal('UnknownKey');
     return key;
   }
-
-  async #record(jti: string): Promise<void> {
-    let isNew: boolean;
-    try {
-      isNew = await this.#replayStore.record(jti, REPLAY_WINDOW_MS);
-    } catch {
-      throw refusal('ReplayCheckUnavailable');
-    }
-    if (!isNew) throw refusal('Replayed');
-  }
 }
 
-function openClaims(key: Uint8Array, jwe: string): Claims {
+function claimsOf(req: Request, key: Uint8Array): Claims {
   try {
-    return parseClaims(openDirect(key, jwe, 'sealed-request').plaintext);
+    return openClaims(key, String(req.headers[SEALED_REQUEST]));
   } catch {
     throw refusal('DecryptionFailed');
   }

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { takeBody, tooLarge } from '../body/read.ts';
+import { awaitBody } from './not-begun.ts';
 import { refusal } from './refusals.ts';
 import { replaceHeaders } from './request-headers.ts';
 
@@ -43,8 +44,8 @@ export async function decryptBody(
   refuseIfRead(req);
   try {
     if ((open.upload?.size ?? 0) > limit) throw tooLarge(limit);
-    const received = await takeBody(req, limit, Math.ceil((limit * 4) / 3) + OVERHEAD_BYTES);
-    const opened = await open(received);
+    const taken = takeBody(req, limit, Math.ceil((limit * 4) / 3) + OVERHEAD_BYTES);
+    const opened = await open(taken instanceof Promise ? await awaitBody(res, taken) : taken);
     if (opened.plaintext.length > limit) throw tooLarge(limit);
     refill(req, opened);
   } catch (error) {

@@ -25,8 +25,9 @@ export const REFUSALS = {
   ],
 } as const;
 
-export function refusal(name: keyof typeof REFUSALS, detail?: string): ApiError {
+export function refusal(name: keyof typeof REFUSALS, detail?: string, retryAfter = 1): ApiError {
   const [status, message] = REFUSALS[name];
-  const headers = status === 429 || status === 503 ? { 'Retry-After': '1' } : undefined;
+  const headers =
+    status === 429 || status === 503 ? { 'Retry-After': String(retryAfter) } : undefined;
   return new ApiError(status, name, detail ? `${message}: ${detail}` : message, { headers });
 }

@@ -9,6 +9,7 @@ import { ChunkedBody, wholeInChunks } from './ChunkedBody.ts';
 import { FramedBody } from './FramedBody.ts';
 import type { InnerHeaders } from './InnerHeaders.ts';
 import type { Wire } from './intercept.ts';
+import { wasNotBegun } from './not-begun.ts';
 import { splitTarget } from './restore-request.ts';
 import type { Claims } from './sealed-claims.ts';
 import { SealedQuery } from './SealedQuery.ts';
@@ -98,7 +99,7 @@ class SealedAnswer implements Sealer {
     plaintext: Buffer | string,
     encoding?: 'gzip',
   ): string | Buffer {
-    const { jti, target } = this.#claims;
+    const { jti, target, keep } = this.#claims;
     const innerHeaders = this.accepts('headers') ? this.#settings.innerHeaders : undefined;
     const headerLine = innerHeaders?.takeFrom(res);
     const cty = res.getHeader('content-type');
@@ -116,6 +117,7 @@ class SealedAnswer implements Sealer {
         form,
         cty,
         encoding,
+        notBegun: keep && wasNotBegun(res) ? true : undefined,
         inner: innerHeaders?.added,
         headers: headerLine && true,
       },

@@ -43,12 +43,13 @@
 #define SINCE_ROUNDS_UP 10   /* `since` is the next whole second, as dates are whole seconds */
 #define SINCE_ALLOWS_SKEW 11 /* and later by as much as clocks differ */
 #define AWAIT_DATE 12        /* strict: a write is not recorded before its date */
-#define AWAIT_SINCE 13       /* strict: the service does not tell the time before `since` */
+#define TELL_SINCE 13        /* strict: the service tells no time that is before `since` */
 #define NAMED_STORE 14       /* only the store that a write names takes it */
 #define OWN_TYP 15           /* version 1.0.0 cannot open a write that names a store */
 #define MOVE_IF_OLDER 16     /* a write moves only to a store that began before it was sent */
 #define MOVE_BY_AGE 17       /* which is told by the store's age, and not by comparing dates */
 #define MOVE_IF_SUCCESSOR 18 /* and only to one that began after the old one was heard from */
+#define SAME_STORE_AFTER 19  /* the store is still the named one when it has made the record */
 
 #ifndef WITHOUT
 #define WITHOUT 0
@@ -164,8 +165,9 @@ active proctype Client() {
     readClock();
     if
     :: RETRIES -> store = storeId; heardAt = now
-    :: !RETRIES && STRICT && (clock >= since || !has(AWAIT_SINCE)) ->
-       datedBy = storeId; iat = whole(clock)
+    :: !RETRIES && STRICT ->
+       datedBy = storeId;
+       iat = (has(TELL_SINCE) && clock < since -> since : whole(clock))
     :: !RETRIES
     fi;
     clock = 0
@@ -181,7 +183,8 @@ active proctype Client() {
     sentAt = (RETRIES -> now : 0)
   }
 
-  /* A retry is one more copy, which the proxy can make as well. Only a move makes a new attempt. */
+  /* A retry is one more copy, which the proxy can make as well. Only a move makes a new attempt.
+     What a client sends after it is told NotRun is a new write, and this model starts again. */
 #define other (SEPARATE -> 2 : storeId)
 #define isOlder (has(MOVE_BY_AGE) -> began < sentAt : since <= iat)
   do
@@ -225,12 +228,6 @@ next:
     :: else
     fi;
     if
-    :: STRICT && has(SINCE) && iat < since ->
-       assert(datedBy != storeId); /* A client that has just set its clock is not refused. */
-       refuse
-    :: else
-    fi;
-    if
     :: isRecorded -> refuse
     :: !has(RECORD_REFUSED) && !isRecorded -> holdsNotRun = true; clock = 0; goto next
     :: !isRecorded -> recordEnds = now + LIFE - (has(RECORD_OUTLASTS) -> 0 : SKEW)
@@ -242,6 +239,12 @@ next:
     if
     :: has(DATE_WINDOW) && (isTooEarly(clock) || isTooOld(clock)) -> refuse
     :: else -> clock = 0
+    fi;
+    if
+    :: STRICT && has(SINCE) && iat < since ->
+       assert(datedBy != storeId); /* A client that has just set its clock is not refused. */
+       refuse
+    :: else
     fi
   }
   atomic { /* The body has arrived. */
@@ -262,7 +265,7 @@ active [2] proctype Service() {
   byte clock;
   mtype answer = Nothing;
 next:
-  atomic { /* The claims and the body have arrived. A copy that is cut short leaves no trace. */
+  atomic { /* The claims arrive. */
     sent;
     readClock();
     if
@@ -272,6 +275,12 @@ next:
     if
     :: SEPARATE && names[2] && !recordedAside -> recordedAside = true
     :: has(NAMED_STORE) && !names[storeId] -> refuse
+    :: !names[storeId] && !isRecorded -> /* The loss came just after the name was checked. */
+       recordEnds = now + iat + LIFE + SKEW - clock;
+       if
+       :: has(SAME_STORE_AFTER) -> refuse
+       :: else
+       fi
     :: !has(NAMED_STORE) || names[storeId] ->
        if
        :: isRecorded && kept == Ran -> holdsRan = true; clock = 0; goto next
@@ -283,12 +292,12 @@ next:
     fi;
     clock = 0
   }
-  atomic { /* The store has answered. */
+  atomic { /* The store has answered, and the body has arrived. */
     readClock();
     if
     :: isLate -> refuse
     :: !isLate -> carryOut(); answer = Ran
-    :: !isLate -> holdsNotRun = true; answer = NotRun /* The proxy has spoiled this copy. */
+    :: holdsNotRun = true; answer = NotRun /* The proxy has spoiled or cut this copy. */
     fi;
     clock = 0
   }

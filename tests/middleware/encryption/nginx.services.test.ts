@@ -31,6 +31,18 @@ test("with nginx's own header limit, the error names the cause", async () => {
   );
 });
 
+test('behind proxy_cache, which turns HEAD into GET, a new client writes and reads', async () => {
+  const call = await through(
+    (block) =>
+      `proxy_cache_path cache keys_zone=all:1m;\n${block.replace('location / {', 'location / {\nproxy_cache all;\nproxy_cache_valid any 1m;')}`,
+  );
+  expect(await (await call('/items/1', { method: 'PUT', body: 'tea' })).json()).toEqual({
+    id: '1',
+    bytes: 3,
+  });
+  expect(await (await call('/items/1')).json()).toEqual({ id: '1' });
+});
+
 test('a proxy_pass with a path, which encodes paths anew, still works', async () => {
   const call = await through((block) =>
     block
