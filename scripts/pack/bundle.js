@@ -1,5 +1,4 @@
 // jose, hpke and noble are ES modules alone, which Jest cannot require. So they are bundled.
-import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { rollup } from 'rollup';
@@ -10,20 +9,6 @@ const FORMATS = [
   { format: 'esm', splitting: true, outExtension: { '.js': '.mjs' } },
   { format: 'cjs' },
 ];
-
-/**
- * One function of express-rate-limit is used, and it does not log. Left in, that library's logger
- * would call `require`, which an ES module does not have.
- */
-const dropUnusedLogger = {
-  name: 'drop-unused-logger',
-  setup(bundler) {
-    bundler.onResolve({ filter: /^debug$/ }, ({ path, importer }) => ({
-      path: createRequire(importer).resolve(path),
-      sideEffects: false,
-    }));
-  },
-};
 
 /** Writes a folder for each platform, and gives the paths of the files whose code went in. */
 export async function bundleCode(entry, platforms, folder) {
@@ -37,7 +22,7 @@ export async function bundleCode(entry, platforms, folder) {
         bundle: true,
         target: 'es2022',
         metafile: true,
-        plugins: [dropUnusedLogger],
+        alias: { debug: './scripts/pack/silent-debug.js' },
       }),
     ),
   );
