@@ -45,9 +45,14 @@ export interface Guard<Given = unknown> extends GuardDeclaration<string, readonl
 /** An entry of `use`: a guard, or ordinary Express middleware. */
 export type Step = Guard | RequestHandler;
 
-/** All that the guards in a `use` list give. */
-export type GivenBy<Steps> = Steps extends readonly [infer First, ...infer Rest]
-  ? (First extends Guard<infer Given> ? Given : unknown) & GivenBy<Rest>
+/** A `use` list, by what each of its entries gives. Middleware gives `unknown`. */
+export type StepsGiving<Given> = {
+  readonly [Index in keyof Given]: Guard<Given[Index]> | RequestHandler;
+};
+
+/** All that the entries give, as one type. */
+export type AllOf<Given> = Given extends readonly [infer First, ...infer Rest]
+  ? First & AllOf<Rest>
   : unknown;
 
 /** A guard that returns nothing gives nothing. If it does so only at times, its fields are optional. */
@@ -76,13 +81,13 @@ export function guard<
   // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- A guard need not return.
   Result extends object | void,
   ErrorName extends string = never,
-  const Used extends readonly Step[] = readonly Step[],
+  Given extends readonly unknown[] = [],
 >(
-  declaration: GuardDeclaration<ErrorName, Used> & {
-    handler: (context: GuardContext<ErrorName> & GivenBy<Used>) => Result | Promise<Result>;
+  declaration: GuardDeclaration<ErrorName, StepsGiving<Given>> & {
+    handler: (context: GuardContext<ErrorName> & AllOf<Given>) => Result | Promise<Result>;
   },
-): Guard<Fields<Result> & GivenBy<Used>> {
-  return declaration as Guard<Fields<Result> & GivenBy<Used>>;
+): Guard<Fields<Result> & AllOf<Given>> {
+  return declaration as Guard<Fields<Result> & AllOf<Given>>;
 }
 
 export const isGuard = (step: Step): step is Guard => typeof step !== 'function';

@@ -4,7 +4,7 @@ import type { z } from 'zod';
 import type { Caller } from '../abstractions/Caller.ts';
 import type { Log } from '../abstractions/Log.ts';
 import type { ErrorMakers } from './declared-errors.ts';
-import type { GivenBy, Step } from './guard.ts';
+import type { AllOf, Step, StepsGiving } from './guard.ts';
 import type { ServerEvent } from './streams/server-event.ts';
 
 type Part = z.ZodObject | undefined;
@@ -134,7 +134,7 @@ export interface Route extends Declaration {
   handler: (context: Context) => unknown;
 }
 
-type ContextOf<P, Q, H, B, A, ErrorName extends string, Used, Raw, E, U> = Context<
+type ContextOf<P, Q, H, B, A, ErrorName extends string, Given, Raw, E, U> = Context<
   Parsed<P>,
   Parsed<Q>,
   Parsed<H>,
@@ -142,7 +142,7 @@ type ContextOf<P, Q, H, B, A, ErrorName extends string, Used, Raw, E, U> = Conte
   A extends string ? Caller : undefined,
   ErrorName
 > &
-  GivenBy<Used> &
+  AllOf<Given> &
   (Raw extends true ? { rawBody: Buffer } : unknown) &
   (E extends z.ZodType ? { lastEventId: string | undefined } : unknown) &
   (U extends UploadDeclaration ? { upload: Readable } : unknown);
@@ -163,15 +163,16 @@ interface RouteOptions<
   R,
   A,
   ErrorName extends string,
-  Used,
+  Given,
   Raw,
   E,
   U,
-> extends Declaration<P, Q, H, B, R, A, ErrorName, Used, Raw, E, U> {
-  rateLimit?: RateLimit<NoInfer<ContextOf<P, Q, H, B, A, ErrorName, Used, Raw, E, U>>>;
-  handler: (
-    context: ContextOf<P, Q, H, B, A, ErrorName, Used, Raw, E, U>,
-  ) => NoInfer<ResultOf<R, E>>;
+> extends Declaration<P, Q, H, B, R, A, ErrorName, StepsGiving<Given>, Raw, E, U> {
+  rateLimit?: RateLimit<NoInfer<ContextOf<P, Q, H, B, A, ErrorName, Given, Raw, E, U>>>;
+  // `NoInfer` around the result alone would widen the literals that a handler returns.
+  handler: NoInfer<
+    (context: ContextOf<P, Q, H, B, A, ErrorName, Given, Raw, E, U>) => ResultOf<R, E>
+  >;
 }
 
 /**
@@ -195,11 +196,11 @@ export function route<
   R extends Schema = undefined,
   A extends Auth = undefined,
   ErrorName extends string = never,
-  const Used extends readonly Step[] = readonly Step[],
+  Given extends readonly unknown[] = [],
   Raw extends boolean = false,
   E extends Schema = undefined,
   U extends UploadDeclaration | undefined = undefined,
->(declaration: RouteOptions<P, Q, H, B, R, A, ErrorName, Used, Raw, E, U>): Route {
+>(declaration: RouteOptions<P, Q, H, B, R, A, ErrorName, Given, Raw, E, U>): Route {
   return declaration as Route;
 }
 

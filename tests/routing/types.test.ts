@@ -5,6 +5,7 @@ import { newProject } from '../manual/project.ts';
 import { typeErrors } from '../support/types.ts';
 
 const PRELUDE = `import { App, guard, loadConfig, route, z, type Route } from 'sealwire';
+import cookieParser from 'cookie-parser';
 const order = z.object({ id: z.string(), item: z.string(), quantity: z.int() });
 const signedIn = guard({ handler: () => ({ user: { name: 'ann' } }) });
 const sometimes = guard({ handler: ({ req }) => (req.get('x') ? { viewer: 'ann' } : undefined) });
@@ -21,6 +22,8 @@ const SOUND = [
   routeWith('use: [sometimes], handler: ({ viewer }) => viewer?.length'),
   routeWith("auth: 'caller', rawBody: true, handler: (c) => [c.caller.id, c.rawBody.length]"),
   routeWith('handler: untyped'),
+  routeWith('use: [cookieParser(), guard({ handler: () => ({ n: 1 }) })], handler: (c) => c.n + 1'),
+  routeWith("response: z.object({ is: z.literal('new') }), handler: async (c) => ({ is: 'new' })"),
   declaring('use: [signedIn], rateLimit: { max: 1, windowMs: 1, by: ({ user }) => user.name }'),
   'guard({ use: [signedIn], handler: async ({ user }) => ({ initial: user.name[0] }) });',
   'config.DATABASE_URL.toFixed(config.PORT);',
@@ -47,7 +50,7 @@ const MISTAKES = [
   [routeWith('response: order, async handler() {}'), "Type 'void' is not assignable"],
   [declaring("Auth: 'caller'"), "Did you mean to write 'auth'?"],
   [declaring("auth: 'admin'"), `Type '"admin"' is not assignable`],
-  [declaring('use: signedIn'), 'readonly Step[]'],
+  [declaring('use: signedIn'), 'Guard<unknown>)[]'],
   [declaring('query: { page: z.string() }'), 'ZodObject'],
   [declaring('rateLimit: { max: 5 }'), "Property 'windowMs' is missing"],
   [declaring('errors: { Gone: 410 }'), '[status: number, message: string]'],
