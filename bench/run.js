@@ -15,6 +15,7 @@ const ALL = [
   'retries',
   'secrets',
   'streams',
+  'events',
   'transfers',
   'soak',
   'rollout',
