@@ -74,9 +74,9 @@ const ROUTE_MEMBERS = {
     z.strictObject({
       contentType: z.union([mediaRange, z.array(mediaRange).min(1)]),
       limit: z.preprocess(String, uploadSize),
-      idleMs: milliseconds.optional(),
+      idleTimeoutMs: milliseconds.optional(),
     }),
-    "an object such as { contentType: 'image/*', limit: '5gb' }, optionally with idleMs",
+    "an object such as { contentType: 'image/*', limit: '5gb' }, optionally with idleTimeoutMs",
   ),
   rawBody: FLAG,
   response: SCHEMA,

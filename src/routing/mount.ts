@@ -49,7 +49,7 @@ export interface RouteServices {
 function begin(route: Route, services: RouteServices): RequestHandler {
   const { timeoutMs = services.timeoutMs } = route;
   const setup = { errors: errorMakers(route.errors), log: services.log, timeoutMs };
-  const longestWaitMs = Math.max(timeoutMs, route.upload?.idleMs ?? 0);
+  const longestWaitMs = Math.max(timeoutMs, route.upload?.idleTimeoutMs ?? 0);
   return function beginVisit(req, res, next) {
     locals(res).route = route.path;
     traceRoute(res, route.path);

@@ -30,7 +30,7 @@ export interface UploadDeclaration {
   /** Bytes, or a size such as `5gb`. */
   limit: number | string;
   /** How long the sender may send nothing. Default: `REQUEST_TIMEOUT_MS`. */
-  idleMs?: number;
+  idleTimeoutMs?: number;
 }
 
 export interface Declaration<

@@ -1,10 +1,11 @@
 // The last step of a route that declares `events`.
 import type { RequestHandler, Response } from 'express';
+import type { z } from 'zod';
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
+import { sealOf } from '../../middleware/encryption/ResponseSeal.ts';
 import { holdTo } from '../answers.ts';
 import { nameOf, statusesOf, type Route } from '../route.ts';
 import { visitOf } from '../Visit.ts';
-import type { z } from 'zod';
 import { EventStream } from './EventStream.ts';
 import { allowSilence, untilClosed } from './keep-open.ts';
 import type { OpenStreams } from './OpenStreams.ts';
@@ -36,6 +37,11 @@ export function eventsStep(
 
   return function streamEvents(req, res, next) {
     const visit = visitOf(res);
+    const fail = (error: unknown): void => {
+      // An error handler's `res.json` would keep this type.
+      if (!res.headersSent) res.removeHeader('content-type');
+      next(error);
+    };
     const stream = (events: unknown): void => {
       // The handler has answered by itself, such as with a redirect.
       if (res.writableEnded && !isAsyncIterable(events)) return;
@@ -43,10 +49,13 @@ export function eventsStep(
         throw new TypeError(`${nameOf(route)}: a route with events needs "async *handler"`);
       allowSilence(res);
       const opened = new EventStream(res, setup);
-      streams.add(opened, Promise.all([opened.send(events, next), untilClosed(res)]));
+      streams.add(opened, Promise.all([opened.send(events, fail), untilClosed(res)]));
     };
 
     prepareHead(res, status);
+    // Classic encryption and older clients cannot take events. The seal refuses those here.
+    sealOf(res)?.head();
+    if (res.writableEnded) return;
     // A HEAD has no use for events, and would never learn that they are over.
     if (req.method === 'HEAD') {
       res.end();
@@ -54,6 +63,6 @@ export function eventsStep(
     }
     const lastEventId = req.get('last-event-id');
     visit.context.lastEventId = lastEventId === '' ? undefined : lastEventId;
-    visit.run(() => route.handler(visit.context), stream, next);
+    visit.run(() => route.handler(visit.context), stream, fail);
   };
 }

@@ -30,7 +30,7 @@ export function uploadStep(
 ): RequestHandler {
   const accepted = [declared.contentType].flat();
   const limit = uploadLimitOf(declared);
-  const pace = { bytes: 1, ms: declared.idleMs ?? usualIdleMs };
+  const pace = { bytes: 1, ms: declared.idleTimeoutMs ?? usualIdleMs };
 
   return function beginUpload(req, res, next) {
     if (wasRead(req))

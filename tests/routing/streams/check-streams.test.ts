@@ -2,6 +2,7 @@ import { expect, test } from '@jest/globals';
 import { route, z } from '../../../src/index.ts';
 import { FIXED_CLASSIC } from '../../support/classic.ts';
 import { MODES, startIn } from '../../support/modes.ts';
+import { openChannel } from '../../support/sealed.ts';
 import { startService } from '../../support/service.ts';
 
 const upload = { contentType: 'image/*', limit: '5gb' };
@@ -53,4 +54,19 @@ test.each(STREAMS)('classic says at start that it cannot carry %s', async (_, me
 test('without strict, a route that a released program could declare still starts', async () => {
   const { logged } = await startService(FIXED_CLASSIC, declare({ body: form }));
   await logged(({ level, message }) => level === 'warn' && message.includes('cannot stream'));
+});
+
+test('a caller that cannot take events is told why, before the handler runs', async () => {
+  let runs = 0;
+  const routes = declare({ events: z.int(), handler: () => runs++ });
+  const env = { ...MODES.sealed.env, ALLOW_MIXED_ENCRYPTION: 'true' };
+  const { url, call } = await startIn('classic', routes, { env });
+  const { body } = await call('POST', '/v1/a');
+  expect([body.name, body.message]).toEqual([
+    'UnsupportedPayload',
+    expect.stringMatching(/^Classic encryption cannot stream/),
+  ]);
+  const olderClient = await openChannel(url, MODES.sealed.client.publicKey);
+  expect((await olderClient.call('POST', '/v1/a')).json.message).toContain('upgrade it');
+  expect(runs).toBe(0);
 });

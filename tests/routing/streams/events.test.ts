@@ -21,8 +21,9 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
     expect((await events.next()).value.data).toHaveLength(2000);
     wasRead.open();
     expect(await readAll(events)).toEqual({ data: ['line\nbreak, ünïcödé 🙂'] });
-    const line = await service.accessLine('/v1/feed');
-    expect([line.status, line.endedBy]).toEqual([200, undefined]);
+    await service.close();
+    await service.logged(({ path }) => path === '/v1/feed');
+    expect(service.output()).not.toContain('endedBy');
   });
 
   test('an event holds only the fields of its schema, with or without strict', async () => {
@@ -75,6 +76,13 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
     expect(error.message).toContain('NoSuchFeed');
   });
 
+  test("the App's own error handler may answer for an error before the first event", async () => {
+    // eslint-disable-next-line @typescript-eslint/no-unused-vars -- Express counts the parameters.
+    const own = (_error, _req, res, _next) => res.status(418).json({ own: true });
+    const { call } = await start(() => Promise.reject(new Error()), {}, { middleware: [own] });
+    expect(await call('GET', '/v1/feed')).toMatchObject({ status: 418, body: { own: true } });
+  });
+
   test("an error in mid-stream reaches the caller as an error, in the App's format", async () => {
     const service = await start(
       async function* ({ errors }) {
@@ -87,7 +95,7 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
     const { data, error } = await readAll(await service.events('/v1/feed'));
     expect([data, error.code]).toEqual([[1], 'StreamFailed']);
     expect(JSON.parse(error.text)).toMatchObject({ status: 429, detail: 'The quota is used up' });
-    expect(await service.accessLine('/v1/feed')).toMatchObject({ endedBy: 'error' });
+    expect(await service.endedBy()).toBe('error');
   });
 
   test.each([

@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import multer from 'multer';
 import { route, z } from '../../../src/index.ts';
 import { parseMultipart } from '../../../src/middleware/body/multipart.ts';
-import { feed, outcome, startStreaming, UPLOADING_MODES } from './support.ts';
+import { feed, outcome, startStreaming, STREAMING_MODES } from './support.ts';
 
 const MULTIPART = { 'content-type': 'multipart/form-data; boundary=edge' };
 const END = '--edge--\r\n';
@@ -48,7 +48,7 @@ async function startForms(mode, more, options) {
 
 const textFile = (name, content = 'text') => new File([content], name, { type: 'text/plain' });
 
-describe.each(UPLOADING_MODES)('%s', (mode) => {
+describe.each(STREAMING_MODES)('%s', (mode) => {
   test('text, numbers, objects, files and lists of files reach the handler', async () => {
     const { postForm } = await startForms(mode);
     const answer = await postForm(

@@ -63,7 +63,7 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
     });
     for await (const event of await service.events('/v1/feed')) if (event.data === 1) break;
     expect(await closed.opened).toBe(true);
-    expect(await service.accessLine('/v1/feed')).toMatchObject({ endedBy: 'disconnect' });
+    expect(await service.endedBy()).toBe('disconnect');
     expect(service.output()).not.toContain('"level":"error"');
   });
 
@@ -97,7 +97,7 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
 
     socket.setTimeout(50);
     await closed.opened;
-    expect(await service.accessLine('/v1/feed')).toMatchObject({ endedBy: 'stall' });
+    expect(await service.endedBy()).toBe('stall');
     await expect(response.text()).rejects.toThrow();
   });
 
@@ -127,7 +127,7 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
       expect([error.status, JSON.parse(error.text).name]).toEqual([200, 'ShuttingDown']);
     }
     expect(order.slice(2)).toEqual(['cleaned up', 'cleaned up', 'closed']);
-    expect(await service.accessLine('/v1/feed')).toMatchObject({ endedBy: 'shutdown' });
+    expect(await service.endedBy()).toBe('shutdown');
     expect(service.output()).not.toContain('"level":"error"');
   });
 
@@ -156,6 +156,6 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
 
     await service.close();
     await expect(events.next()).rejects.toThrow();
-    expect(await service.accessLine('/v1/feed')).toMatchObject({ endedBy: 'shutdown' });
+    expect(await service.endedBy()).toBe('shutdown');
   });
 });

@@ -2,8 +2,7 @@ import { createFetch, readEvents } from '../../../src/client/index.ts';
 import { route, z } from '../../../src/index.ts';
 import { MODES, startIn } from '../../support/modes.ts';
 
-export const STREAMING_MODES = ['plain'];
-export const UPLOADING_MODES = ['plain'];
+export const STREAMING_MODES = ['plain', 'sealed'];
 
 /** `startIn`, with a `fetch` in that mode which takes a path and leaves the answer unread. */
 export async function startStreaming(mode, routes, options) {
@@ -15,8 +14,8 @@ export async function startStreaming(mode, routes, options) {
     send,
     fetch: (path, init) => send(service.url + path, init),
     events: async (path, init) => readEvents(await send(service.url + path, init)),
-    accessLine: (path) =>
-      service.logged((line) => line.message === 'request' && line.path === path),
+    /** The access log's line for an answer that stopped short. */
+    endedBy: async () => (await service.logged((line) => line.endedBy)).endedBy,
   };
 }
 

@@ -7,7 +7,7 @@ import { describe, expect, test } from '@jest/globals';
 import { route, z } from '../../../src/index.ts';
 import { until } from '../../support/until.ts';
 import { openSocket } from '../../support/wire.ts';
-import { feed, gate, outcome, readAll, startStreaming, UPLOADING_MODES } from './support.ts';
+import { feed, gate, outcome, readAll, startStreaming, STREAMING_MODES } from './support.ts';
 
 /** Larger than a sealed chunk, so that it leaves the client at once. */
 const PIECE = Buffer.alloc(40_000);
@@ -35,7 +35,7 @@ async function startUploads(mode, handler, { upload, ...more } = {}, options = {
   };
 }
 
-describe.each(UPLOADING_MODES)('%s', (mode) => {
+describe.each(STREAMING_MODES)('%s', (mode) => {
   const start = (...args) => startUploads(mode, ...args);
 
   test.each([0, 1, 5_000_000])('%i bytes arrive whole, also behind middleware', async (size) => {
@@ -75,7 +75,7 @@ describe.each(UPLOADING_MODES)('%s', (mode) => {
         await mayRead.opened;
         return countBytes(context);
       },
-      { upload: { idleMs: 100 } },
+      { upload: { idleTimeoutMs: 100 } },
     );
     const answer = put({ body: Buffer.alloc(20e6) });
     await until(() => socket?.isPaused());
@@ -138,13 +138,13 @@ describe.each(UPLOADING_MODES)('%s', (mode) => {
       true,
     ]);
     // Node answers 400 if the sender only closes its own half of the connection.
-    expect([400, 499]).toContain((await service.accessLine('/v1/file')).status);
+    expect([400, 499]).toContain((await service.logged(({ method }) => method === 'PUT')).status);
     expect(service.output()).not.toContain('"level":"error"');
   });
 
   test("a steady sender outlasts the request's deadline, Node's too, and an idle one gets 408", async () => {
     const env = { REQUEST_TIMEOUT_MS: '200', HEADERS_TIMEOUT_MS: '200' };
-    const { put, output } = await start(countBytes, { upload: { idleMs: 1500 } }, { env });
+    const { put, output } = await start(countBytes, { upload: { idleTimeoutMs: 1500 } }, { env });
     const [steady, idle] = [feed(), feed()];
     idle.send(PIECE);
     steady.send(PIECE);
