@@ -2,6 +2,7 @@
 import { createFetch } from './create-fetch.ts';
 import { commandPlugin } from './docs/command.ts';
 import { previewEvents } from './docs/event-preview.ts';
+import { leaveOutEmptyFields, useTypeOfFile } from './docs/files.ts';
 import type { SwaggerOptions, TriedRequest } from './docs/swagger-ui.ts';
 
 declare const SwaggerUIBundle: (options: SwaggerOptions) => unknown;
@@ -95,10 +96,12 @@ async function start(): Promise<void> {
     deepLinking: true,
     plugins: [
       commandPlugin({ baseUrl, classic: !modes.sealed }, (request) => fetchFor(request) !== fetch),
+      leaveOutEmptyFields,
     ],
     requestInterceptor(request) {
       if (request.loadSpec) return request;
       request.url = underBaseUrl(request.url);
+      useTypeOfFile(request);
       const send = fetchFor(request);
       request.userFetch = async (url, init) => previewEvents(await send(url, init));
       return request;

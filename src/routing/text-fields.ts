@@ -9,7 +9,7 @@ type Schema = z.core.$ZodType;
 /** `tag[]`, `tag[0]` or `filter[state][]`: the name, the first key, and the rest. */
 const BRACKETED = /^([^[]+)\[([^[\]]*)\]((?:\[[^[\]]*\]){0,5})$/;
 
-function takesOnlyLists(schema: Schema): boolean {
+export function takesOnlyLists(schema: Schema): boolean {
   const inner = unwrap(schema);
   if (inner instanceof z.core.$ZodUnion) return inner._zod.def.options.every(takesOnlyLists);
   return inner instanceof z.core.$ZodArray || inner instanceof z.core.$ZodTuple;

@@ -11,24 +11,26 @@ export interface TriedRequest {
   userFetch?: (url: string, init: RequestInit) => Promise<Response>;
 }
 
-export interface CurlProps {
+interface CurlProps {
   request: { toJS(): TriedRequest };
 }
 
-export type Component = (props: CurlProps) => unknown;
+type Component<Props> = (props: Props) => unknown;
 
-export interface System {
+interface System {
   React: {
     createElement: (
-      type: string | Component,
+      type: string | Component<never>,
       props: object | null,
       ...children: unknown[]
     ) => unknown;
   };
 }
 
+type Wrapper<Props> = (original: Component<Props>, system: System) => Component<Props>;
+
 export interface Plugin {
-  wrapComponents: { curl: (original: Component, system: System) => Component };
+  wrapComponents: { curl?: Wrapper<CurlProps>; ParameterIncludeEmpty?: Wrapper<object> };
 }
 
 export interface SwaggerOptions {

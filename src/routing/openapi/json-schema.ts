@@ -55,7 +55,9 @@ export function correct(schema: Schema, json: JsonSchema): void {
   if (schema instanceof z.core.$ZodBigInt)
     Object.assign(json, { type: 'string', pattern: '^-?[0-9]+$' });
   if (schema instanceof z.core.$ZodFile) {
-    // Swagger UI offers its file chooser only for the simplest spelling.
+    // Swagger UI offers its file chooser only for the simplest spelling, so a choice goes into words.
+    const types = json.anyOf?.map(({ contentMediaType }) => contentMediaType);
+    if (types) json.description ??= `One of ${types.join(', ')}`;
     delete json.anyOf;
     delete json.contentEncoding;
   }

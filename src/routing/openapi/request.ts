@@ -1,7 +1,8 @@
 // What a request to a route is made of: its parameters and its body.
 import { z } from 'zod';
-import { shapeOf, unwrap } from '../../lib/schemas.ts';
+import { shapeOf, takesFiles, unwrap } from '../../lib/schemas.ts';
 import type { Route } from '../route.ts';
+import { takesFields, takesOnlyLists } from '../text-fields.ts';
 import type { Endpoint } from './endpoints.ts';
 import { asJson, isRequired } from './json-schema.ts';
 import type { JsonSchemas } from './JsonSchemas.ts';
@@ -30,7 +31,7 @@ function hasFields(schema: Schema): boolean {
   const inner = unwrap(schema);
   if (inner instanceof z.core.$ZodArray)
     return unwrap(inner._zod.def.element) instanceof z.core.$ZodObject;
-  return inner instanceof z.core.$ZodObject || inner instanceof z.core.$ZodRecord;
+  return takesFields(inner);
 }
 
 export function parameters({ route, form }: Endpoint, schemas: JsonSchemas): object[] {
@@ -67,11 +68,34 @@ export function parameters({ route, form }: Endpoint, schemas: JsonSchemas): obj
   return [...inPath, ...inQuery, ...inHeaders, ...(resumes ? [LAST_EVENT_ID] : [])];
 }
 
+function formContent(body: Schema, example: unknown, schemas: JsonSchemas): object {
+  const shape = shapeOf(body);
+  const lists = Object.entries(shape).filter(([, field]) => takesOnlyLists(field));
+  const texts = Object.entries(example ?? {}).filter(([name]) => !takesFiles(shape[name]));
+  return {
+    schema: schemas.of(body, 'input'),
+    // A part for each item. Without this, Swagger UI joins them with commas.
+    encoding: Object.fromEntries(lists.map(([name]) => [name, { style: 'form', explode: true }])),
+    example: texts.length > 0 ? asJson(Object.fromEntries(texts)) : undefined,
+  };
+}
+
 export function requestBody(route: Route, schemas: JsonSchemas): object | undefined {
-  const { body, rawBody, example } = route;
+  const { body, upload, rawBody, example } = route;
+  if (upload) {
+    const types = [upload.contentType].flat();
+    return {
+      required: true,
+      content: Object.fromEntries(types.map((type) => [type, { schema: BYTES }])),
+    };
+  }
   if (body) {
-    const media = { schema: schemas.of(body, 'input'), example: asJson(example?.body) };
-    return { required: isRequired(body), content: { 'application/json': media } };
+    const content = takesFiles(body)
+      ? { 'multipart/form-data': formContent(body, example?.body, schemas) }
+      : {
+          'application/json': { schema: schemas.of(body, 'input'), example: asJson(example?.body) },
+        };
+    return { required: isRequired(body), content };
   }
   if (!rawBody) return undefined;
   return {

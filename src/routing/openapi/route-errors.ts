@@ -1,6 +1,7 @@
 // Which errors a route can answer with.
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
 import { standardErrors, statusIn } from '../../abstractions/error-formats.ts';
+import { takesFiles } from '../../lib/schemas.ts';
 import { REFUSALS } from '../../middleware/encryption/refusals.ts';
 import { isGuard, stepsOf } from '../guard.ts';
 import type { Route } from '../route.ts';
@@ -18,10 +19,11 @@ export interface PossibleError {
 
 const VALIDATION: Errors = { ValidationFailed: [400, 'The request is not valid'] };
 const BODY_SIZE: Errors = { PayloadTooLarge: [413, 'The body is too large'] };
-const BODY_FORM: Errors = {
-  InvalidBody: [400, 'The body cannot be parsed'],
+const BODY_SYNTAX: Errors = { InvalidBody: [400, 'The body cannot be parsed'] };
+const BODY_TYPE: Errors = {
   UnsupportedMediaType: [415, 'This route does not take that Content-Type'],
 };
+const BODY_PACE: Errors = { RequestTimeout: [408, 'The body stopped coming'] };
 const CALLER: Errors = {
   ExternalTokenMissing: [401, 'The Authorization header is missing'],
   ExternalTokenInvalid: [401, 'Authorization must be Bearer and a valid API key or token'],
@@ -63,8 +65,10 @@ export function errorsOf(route: Route, format: ErrorFormat): PossibleError[] {
       .filter(isGuard)
       .map(({ errors }) => errors),
     (route.params ?? route.query ?? route.headers ?? route.body) && VALIDATION,
-    route.body && BODY_FORM,
-    (route.body ?? route.rawBody ?? route.bodyLimit) ? BODY_SIZE : undefined,
+    route.body && BODY_SYNTAX,
+    (route.body ?? route.upload) && BODY_TYPE,
+    (route.body ?? route.upload ?? route.rawBody ?? route.bodyLimit) ? BODY_SIZE : undefined,
+    route.upload || takesFiles(route.body) ? BODY_PACE : undefined,
     route.auth === 'internal' ? INTERNAL : undefined,
     route.auth && CALLER,
     route.scopes?.length ? SCOPE : undefined,

@@ -21,12 +21,22 @@ const size = (limit: number | string): string =>
 
 /** The route's description, and below it a list of its scopes, limits and other terms. */
 export function describeRoute(route: Route): string | undefined {
-  const { description, scopes = [], rateLimit, bodyLimit, timeoutMs, rawBody, events } = route;
+  const {
+    description,
+    scopes = [],
+    rateLimit,
+    bodyLimit,
+    timeoutMs,
+    rawBody,
+    upload,
+    events,
+  } = route;
   const notes = [
     scopes.length > 0 && `Scopes needed: ${scopes.map((scope) => `\`${scope}\``).join(', ')}.`,
     rateLimit &&
       `Rate limit: ${rateLimit.max} in ${duration(rateLimit.windowMs)}${rateLimit.by ? '' : ' from one address'}.`,
     bodyLimit !== undefined && `Largest body: ${size(bodyLimit)}.`,
+    upload && `Largest upload: ${size(upload.limit)}.`,
     timeoutMs !== undefined && `Time limit: ${duration(timeoutMs)}.`,
     rawBody && 'The exact bytes of the body count, as they do for a signature.',
     events && EVENTS,

@@ -46,9 +46,10 @@ async function prepareRequest() {
     if (!pm.variables.get(name)) pm.variables.set(name, 'not-set');
   if (!secret) pm.request.headers.remove('X-Encrypted');
 
-  if (encrypts && ['formdata', 'file'].includes(pm.request.body?.mode)) {
-    console.warn('Skipped: this script cannot encrypt a file. Use sealwire proxy, without SECRET_KEY.');
-    pm.execution.skipRequest();
+  const hasOtherType = !/json/.test(pm.request.headers.get('Content-Type') ?? 'json');
+  if (encrypts && (hasOtherType || ['formdata', 'file'].includes(pm.request.body?.mode))) {
+    console.warn(pm.info.requestName + ' is skipped: classic encryption carries only JSON');
+    return pm.execution.skipRequest();
   }
   const text = pm.request.body?.raw;
   if (!encrypts || !text) return;

@@ -4,6 +4,7 @@ import { errorsOf } from '../openapi/route-errors.ts';
 import { describeRoute } from '../openapi/route-notes.ts';
 import { nameOf, type Route } from '../route.ts';
 import { assertions } from './assertions.ts';
+import { bodyOf } from './body.ts';
 import { leaveOutIfUnset, type SentCredential } from './credentials.ts';
 import { answersWithEvents, SKIP_STREAM, STREAM_NOTE } from './event-streams.ts';
 import { sampleOf } from './samples.ts';
@@ -33,7 +34,7 @@ export function item(
   const { method, auth, plain } = route;
   const sentIn = (wanted: SentCredential['place']): { key: string; value: string }[] =>
     credentials.filter(({ place }) => place === wanted).map(({ key, value }) => ({ key, value }));
-  const body = JSON.stringify(sampleOf(route, 'body'), null, 2) as string | undefined;
+  const { contentType, body } = bodyOf(route);
   const before = credentials.map(leaveOutIfUnset);
   if (answersWithEvents(route)) before.push(SKIP_STREAM);
 
@@ -48,12 +49,12 @@ export function item(
           ...(auth && { Authorization: 'Bearer {{API_KEY}}' }),
           ...(auth === 'internal' && { [INTERNAL_HEADER]: '{{INTERNAL_TOKEN}}' }),
           ...(!plain && { 'X-Encrypted': 'true' }),
-          ...(body && { 'Content-Type': 'application/json' }),
+          'Content-Type': contentType,
         }),
         ...sentIn('header'),
         ...fieldPairs(sampleOf(route, 'headers')),
       ],
-      body: body && { mode: 'raw', raw: body, options: { raw: { language: 'json' } } },
+      body,
     },
     event: [
       ...(before.length > 0 ? [script('prerequest', before.join('\n'))] : []),

@@ -1,13 +1,20 @@
 // The values that a request is filled with: the route's example, or else plain ones of the right type.
-import type { z } from 'zod';
-import { asJson, isRequired, standalone, type JsonSchema } from '../openapi/json-schema.ts';
+import { z } from 'zod';
+import { takesFiles } from '../../lib/schemas.ts';
+import {
+  asJson,
+  correct,
+  isRequired,
+  standalone,
+  type JsonSchema,
+} from '../openapi/json-schema.ts';
 import type { Route } from '../route.ts';
 
 export const PARTS = ['params', 'query', 'headers', 'body'] as const;
 export type Part = (typeof PARTS)[number];
 export type Fields = Record<string, unknown>;
 
-const MAX_SAMPLE_LENGTH = 100;
+export const MAX_SAMPLE_LENGTH = 100;
 const FORMATTED: Partial<Record<string, string>> = {
   date: '2030-01-01',
   'date-time': '2030-01-01T00:00:00Z',
@@ -30,9 +37,20 @@ function sampleNumber({ minimum, exclusiveMinimum, maximum = Infinity }: JsonSch
   return Math.min(least ?? 1, maximum);
 }
 
+/** A media type that `accepted`, such as `image/*`, lets through. */
+export function sampleType(accepted = '*/*'): string {
+  return accepted === '*/*' ? 'application/octet-stream' : accepted.replace('*', 'example');
+}
+
+function sampleFile(json: JsonSchema): File {
+  const { contentMediaType } = json.anyOf?.[0] ?? json;
+  return new File([sampleText(json)], 'sample', { type: sampleType(contentMediaType) });
+}
+
 /** Has only what the schema requires. References are not followed, so recursion ends. */
 function sample(schema: unknown): unknown {
   const json = Object(schema) as JsonSchema;
+  if (json.format === 'binary') return sampleFile(json);
   const [given] = json.examples ?? json.enum ?? ('const' in json ? [json.const] : []);
   if (given !== undefined) return given;
   const [choice] = json.anyOf ?? json.oneOf ?? [];
@@ -58,12 +76,18 @@ function sample(schema: unknown): unknown {
   }
 }
 
+/** A file keeps zod's own list of its media types. */
+function correctAllButFiles(schema: z.core.$ZodType, json: JsonSchema): void {
+  if (!(schema instanceof z.core.$ZodFile)) correct(schema, json);
+}
+
 export function sampleOf(route: Route, part: Part): unknown {
   const schema: z.ZodType | undefined = route[part];
-  const example = asJson(route.example?.[part]);
+  const given = route.example?.[part];
+  const example = takesFiles(schema) ? given : asJson(given);
   if (!schema || (part === 'body' && (example !== undefined || !isRequired(schema))))
     return example;
-  const invented = sample(standalone(schema, 'input'));
+  const invented = sample(standalone(schema, 'input', { override: correctAllButFiles }));
   return part === 'body' ? invented : { ...(invented as Fields), ...(example as Fields) };
 }
 

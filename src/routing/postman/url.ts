@@ -1,3 +1,4 @@
+import { asJson } from '../openapi/json-schema.ts';
 import { pathForms, spell, type PathParameter } from '../openapi/path-forms.ts';
 import type { Route } from '../route.ts';
 import { sampleOf, type Fields } from './samples.ts';
@@ -7,20 +8,30 @@ export interface Pair {
   value: string;
 }
 
-/** A query or form is flat text: a list repeats its name, and an object's fields go in brackets. */
-export function pairsOf(key: string, value: unknown): Pair[] {
+type Leaf = [key: string, value: unknown];
+
+function leavesUnder(key: string, value: unknown): Leaf[] {
   if (value === undefined || value === null) return [];
-  if (Array.isArray(value))
-    return value.flatMap((each: unknown, index) =>
-      pairsOf(typeof each === 'object' ? `${key}[${index}]` : key, each),
-    );
-  if (typeof value === 'object')
-    return Object.entries(value).flatMap(([name, each]) => pairsOf(`${key}[${name}]`, each));
-  return [{ key, value: typeof value === 'string' ? value : JSON.stringify(value) }];
+  if (!hasParts(value)) return [[key, value]];
+  const isList = Array.isArray(value);
+  return Object.entries(value).flatMap(([name, each]) =>
+    leavesUnder(isList && !hasParts(each) ? key : `${key}[${name}]`, each),
+  );
 }
 
+function hasParts(value: unknown): value is object {
+  return typeof value === 'object' && !(value instanceof File || value instanceof Date);
+}
+
+/** A query or form is flat: a list repeats its name, and an object's fields go in brackets. */
+export function leavesOf(fields: unknown): Leaf[] {
+  return Object.entries(fields ?? {}).flatMap(([name, value]) => leavesUnder(name, value));
+}
+
+export const asText = (value: unknown): string => String(asJson(value));
+
 export const fieldPairs = (fields: unknown): Pair[] =>
-  Object.entries(fields ?? {}).flatMap(([name, value]) => pairsOf(name, value));
+  leavesOf(fields).map(([key, value]) => ({ key, value: asText(value) }));
 
 /** Postman encodes all other characters itself. */
 const inQuery = (text: string): string => text.replace(/[%&+#=]/g, encodeURIComponent);
@@ -29,7 +40,7 @@ const inPath = (text: string): string => text.replace(/[%/?#]/g, encodeURICompon
 function pathOf(route: Route): { path: string; variable: Pair[] } {
   const values = (sampleOf(route, 'params') ?? {}) as Fields;
   const valueOf = (name: string): string =>
-    pairsOf(name, values[name])
+    fieldPairs({ [name]: values[name] })
       .map(({ value }) => inPath(value))
       .join('/') || name;
 
