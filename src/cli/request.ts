@@ -5,13 +5,16 @@ import {
   explainFailure,
   httpUrl,
   openClient,
-  readFile,
   readHeaders,
+  readInput,
   type ClientFlags,
 } from './support/client-flags.ts';
 import { UsageError } from './support/failures.ts';
 import { examples } from './support/flags.ts';
+import { openInput } from './support/input.ts';
 import { writeOutput } from './support/output.ts';
+
+const MAX_READ_AHEAD_BYTES = 16 * 1024 ** 2;
 
 interface Flags extends ClientFlags {
   request?: string;
@@ -42,10 +45,19 @@ export function request(program: Command): void {
     .action(run);
 }
 
+/** A large file is read as it is sent. Not by `openAsBlob`, which gets a size over 4 GiB wrong. */
+async function fileBody(path: string, headers: Headers): Promise<BodyInit> {
+  const input = await openInput(path);
+  if (input.size <= MAX_READ_AHEAD_BYTES) return Uint8Array.from(await readInput(input, path));
+  headers.set('content-length', String(input.size));
+  // Node's fetch takes any async iterable.
+  return input as unknown as BodyInit;
+}
+
 async function run(url: string, flags: Flags): Promise<void> {
   const { data, output, baseUrl = new URL(url).origin } = flags;
   const headers = await readHeaders(flags);
-  const body = data?.startsWith('@') ? Uint8Array.from(await readFile(data.slice(1))) : data;
+  const body = data?.startsWith('@') ? await fileBody(data.slice(1), headers) : data;
   if (body !== undefined && !headers.has('content-type'))
     headers.set('content-type', 'application/json');
   const method = flags.request ?? (body === undefined ? 'GET' : 'POST');
@@ -53,7 +65,8 @@ async function run(url: string, flags: Flags): Promise<void> {
     throw new UsageError(`${method} takes no body: leave out -d, or give another -X`);
 
   const send = await openClient(baseUrl, flags);
-  const response = await send(url, { method, headers, body }).catch((error: unknown) => {
+  const init = { method, headers, body, duplex: 'half' };
+  const response = await send(url, init).catch((error: unknown) => {
     throw explainFailure(error, baseUrl);
   });
 

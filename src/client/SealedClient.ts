@@ -72,6 +72,8 @@ export class SealedClient implements Mode {
   }
 
   async #readyToSend(upload: Upload, call: Call, retries: Retries): Promise<Call['body']> {
+    // An upload is costly or impossible to repeat, so a new hello looks for a restart or a rollback.
+    this.#session.forgetAnyLink();
     const { greeting } = await this.#linkForWrite(call, retries);
     if (!greeting.features.includes('upload'))
       return upload.whole('The service takes no uploads: it may run version 1.0.0');

@@ -100,6 +100,11 @@ export class Session {
     if (this.#hello?.link === link) this.#hello = undefined;
   }
 
+  /** Has the next call say hello again, unless one is under way. */
+  forgetAnyLink(): void {
+    if (this.#hello?.link) this.#hello = undefined;
+  }
+
   #usableHello(): Hello | undefined {
     const hello = this.#hello;
     if (hello?.link) return hello.link.channel.clock.isKnown ? hello : undefined;

@@ -12,6 +12,9 @@ export const MAX_HELD_BYTES = 16 * 1024 ** 2;
 /** A body that goes whole becomes one string, and a much longer one would end the process. */
 const MAX_WHOLE_MIB = 256;
 
+/** Not application/octet-stream, which an app's earlier `express.raw()` would read. */
+const CHUNKS_TYPE = 'application/vnd.sealed-chunks';
+
 /** Browsers cannot stream a request over HTTP/1.1. Electron's pages have a `process` too. */
 const CAN_STREAM = 'process' in globalThis && 'versions' in process && !('document' in globalThis);
 
@@ -36,7 +39,7 @@ export class Upload {
   readonly #source: Blob | ReadableStream<Uint8Array>;
   readonly #size: number | undefined;
   readonly #key = randomBytes(KEY_BYTES);
-  readonly #stopping = new AbortController();
+  #stopping = new AbortController();
   #reader: Reader | undefined;
   #encrypted: Blob | undefined;
 
@@ -76,7 +79,7 @@ export class Upload {
 
   /** What `fetch` needs to send it once. This also describes it in `headers`. */
   toWire(headers: Headers): RequestInit {
-    headers.set('content-type', 'application/octet-stream');
+    headers.set('content-type', CHUNKS_TYPE);
     if (this.#encrypted) return { body: this.#encrypted };
 
     if (this.#size !== undefined) headers.set('content-length', String(chunkedLength(this.#size)));
@@ -99,6 +102,10 @@ export class Upload {
 
   #read(): Reader {
     this.#stopping.signal.throwIfAborted();
+    if (this.#reader) {
+      this.stop(new Error('The upload is being sent again'));
+      this.#stopping = new AbortController();
+    }
     const source = this.#source;
     this.#reader = (source instanceof Blob ? source.stream() : source).getReader();
     return this.#reader;

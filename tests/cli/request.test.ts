@@ -1,5 +1,7 @@
+import { buffer } from 'node:stream/consumers';
 import { expect, test } from '@jest/globals';
 import { decodeProtectedHeader } from 'jose';
+import { route, z } from '../../src/index.ts';
 import { FIXED_CLASSIC, SECRET } from '../support/classic.ts';
 import { EXPORT, ordersFeature } from '../support/orders.ts';
 import { newServiceKey } from '../support/sealed.ts';
@@ -51,6 +53,24 @@ test('--forward-secrecy sends on a ticket, even if .env has a secret', async () 
   expect(stdout).toContain('utc');
   const { typ } = decodeProtectedHeader(proxy.requests.at(-1).headers['sealed-key']);
   expect(typ).toBe('sealed-ticket');
+});
+
+test('sends a large file as it reads it, and tells its size', async () => {
+  const count = route({
+    method: 'put',
+    path: '/v1/files',
+    summary: 'Counts the bytes of an upload',
+    upload: { contentType: '*/*', limit: '20mb' },
+    response: z.array(z.number()),
+    handler: async ({ upload, req }) => [
+      (await buffer(upload)).length,
+      Number(req.get('content-length')),
+    ],
+  });
+  const { url } = await startService({ ENCRYPTION_PRIVATE_KEYS: key.entry }, [count]);
+  here.write({ 'key.pem': key.pem, large: Buffer.alloc(17_000_000) });
+  const { stdout } = await here.run(`request ${url}/v1/files -X PUT -d @large --key-file key.pem`);
+  expect(stdout).toBe('[17000000,17000000]');
 });
 
 test('saves a stream under a pinned key, and keeps the file when the answer is an error', async () => {

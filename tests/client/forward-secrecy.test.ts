@@ -1,5 +1,6 @@
 import { createPrivateKey } from 'node:crypto';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import express from 'express';
 import { compactDecrypt, decodeProtectedHeader } from 'jose';
@@ -10,7 +11,7 @@ import { referenceOffer } from '../support/hpke.ts';
 import { spawnService } from '../support/process.ts';
 import { unpackRelease } from '../support/release.ts';
 import { newServiceKey, openChannel } from '../support/sealed.ts';
-import { startServer, startService } from '../support/service.ts';
+import { freePort, startServer, startService } from '../support/service.ts';
 import { startProxy } from '../support/wire.ts';
 
 const MINUTE = 60_000;
@@ -135,6 +136,24 @@ test('after a restart, a read gets a new ticket by itself', async () => {
   proxy.upstream = (await startService(env)).url;
   expect((await api('/v1/system/time')).status).toBe(200);
   expect(proxy.answers[2].text).toContain('UnknownKey');
+});
+
+test('with retries, a write survives a restart, runs once, and stays secret', async () => {
+  let runs = 0;
+  const counted = { middleware: [(_req, _res, next) => next(void runs++)], strict: true };
+  const settings = { ...env, PORT: `${await freePort()}` };
+  const first = await startService(settings, [], counted);
+  const { proxy, api } = await through(first.url, { retries: 3 });
+  await echo(api);
+  await first.close();
+  await sleep(50);
+  await startService(settings, [], counted);
+  await sleep(50);
+
+  expect(await (await echo(api)).json()).toEqual({ message: 'the-body' });
+  expect(runs).toBe(2);
+  expect(proxy.answers[2].text).toContain('UnknownKey');
+  expect(await openedByPrivateKey(proxy)).not.toMatch(/the-query|the-token|the-body|"keep":/);
 });
 
 test('the client renews its ticket in time, and the service refuses the old one', async () => {

@@ -71,7 +71,7 @@ async function inPage(send) {
   return { ...answer, outerType };
 }
 
-const RECEIVED = { hash, type: 'image/png', outerType: 'application/octet-stream' };
+const RECEIVED = { hash, type: 'image/png', outerType: 'application/vnd.sealed-chunks' };
 
 test('a file goes in chunks, over HTTP/1.1', async () => {
   expect(await inPage(`(api, body) => api('/v1/files', { method: 'PUT', body })`)).toEqual(

@@ -4,7 +4,7 @@ import type { FetchOptions } from '../../client/index.ts';
 import { decodeText } from '../../config/text.ts';
 import { UsageError } from './failures.ts';
 import { passwordFileFlag, wholeNumber } from './flags.ts';
-import { openInput, readAll } from './input.ts';
+import { openInput, readAll, type Input } from './input.ts';
 import { readPassword, readServiceSecret, type SecretFlags } from './secrets.ts';
 
 const MAX_FILE_BYTES = 256 * 1024 ** 2;
@@ -71,8 +71,12 @@ export function httpUrl(text: string): string {
   throw new InvalidArgumentError('It must be an http or https URL.');
 }
 
-export async function readFile(path: string): Promise<Buffer> {
-  return readAll(await openInput(path), MAX_FILE_BYTES, `${path} is too large to send`);
+export function readInput(input: Input, path: string): Promise<Buffer> {
+  return readAll(input, MAX_FILE_BYTES, `${path} is too large to send`);
+}
+
+async function readFile(path: string): Promise<Buffer> {
+  return readInput(await openInput(path), path);
 }
 
 export async function readHeaders({ header: given = [] }: ClientFlags): Promise<Headers> {

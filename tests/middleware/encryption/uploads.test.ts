@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import express5 from 'express';
 import express4 from 'express4';
+import multer from 'multer';
 import { encryption } from '../../../src/express.ts';
 import { SECRET } from '../../support/classic.ts';
 import { newServiceKey } from '../../support/sealed.ts';
@@ -29,6 +30,7 @@ async function startApp(express, uploads = {}) {
   );
   app.put('/files/unread', (req, res) => res.status(403).json({}));
   app.put('/files/raw', express.raw({ type: '*/*' }), (req, res) => res.json(++seen.started));
+  app.put('/files/form', multer().any(), (req, res) => res.json(++seen.started));
   app.put(['/files', '/files/paused', '/whole'], (req, res) => {
     const hash = createHash('sha256');
     Object.assign(seen, { req, started: seen.started + 1 });
@@ -77,9 +79,12 @@ describe.each([
     expect(seen.req.complete).toBe(false);
   });
 
-  test("Express's own parser passes no cut upload on", async () => {
+  test.each(['raw', 'form'])('the %s parser passes no cut upload on', async (parser) => {
     const { seen, begin } = await startApp(express);
-    const { outgoing, parts, answer } = await begin('/files/raw');
+    const head = '--b\r\nContent-Disposition: form-data; name="a"; filename="a"\r\n\r\n';
+    const form = Buffer.concat([Buffer.from(head), data, Buffer.from('\r\n--b--\r\n')]);
+    const claim = { cty: 'multipart/form-data; boundary=b' };
+    const { outgoing, parts, answer } = await begin(`/files/${parser}`, form, claim);
     outgoing.write(Buffer.concat(parts.slice(0, -1)));
     await sleep(100);
     outgoing.end();
