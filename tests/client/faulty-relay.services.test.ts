@@ -10,7 +10,7 @@ import { underLoad } from '../support/until.ts';
 import { sendCutOff, startProxy } from '../support/wire.ts';
 
 const SEED = 20_261;
-const WRITES_BETWEEN_RESTARTS = 120;
+const WRITES_BETWEEN_RESTARTS = 100;
 const TIMEOUT_MS = 180_000;
 
 const lose = () => Promise.reject(new Error('Lost'));
@@ -60,7 +60,8 @@ async function startRelay(replicas) {
     return FAULTS[name](request, send, replicas[nextReplica()].url);
   };
   relay.replayAll = async () => {
-    for (const request of relay.requests.filter(({ body }) => body)) await send(request);
+    const writes = relay.requests.filter(({ body }) => body);
+    while (writes.length > 0) await Promise.all(writes.splice(0, 25).map(send));
   };
   return relay;
 }

@@ -7,6 +7,7 @@ const PAGES = [
   'wiki/application.md',
   'wiki/authentication.md',
   'wiki/configuration.md',
+  'wiki/retries.md',
 ];
 
 test.each(PAGES)('%s does what it shows', (page) => followPage(page), 180_000);

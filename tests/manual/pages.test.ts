@@ -1,12 +1,8 @@
 // What the manual states, held against the code.
-import { createPrivateKey } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { compactDecrypt } from 'jose';
 import { SECRET_NAMES, SETTING_NAMES } from '../support/settings.ts';
-import { blocks } from '../support/manual.ts';
-import { startService } from '../support/service.ts';
 
 const PAGES = ['README.md', 'SECURITY.md', ...readdirSync('wiki').map((name) => `wiki/${name}`)];
 const read = (path) => readFileSync(path, 'utf8');
@@ -43,29 +39,4 @@ test('every setting is in the table and in .env.example, and the secret ones are
   expect(SETTING_NAMES.filter((name) => firstCells.includes(`\`${name}\` 🔑`)).sort()).toEqual(
     SECRET_NAMES.toSorted(),
   );
-});
-
-test('the worked example opens as shown, and a service with its key reads it', async () => {
-  const [, setting, opened] = blocks('wiki/wire-format.md', 'text');
-  const entry = setting.trim().split('=')[1];
-  const [wrapped, ...jwes] = blocks('wiki/wire-format.md', 'http')[0].match(/eyJ[\w.-]+/g);
-  const der = Buffer.from(entry, 'base64url');
-  const channel = await compactDecrypt(
-    wrapped,
-    createPrivateKey({ key: der, format: 'der', type: 'pkcs8' }),
-  );
-  const show = ({ protectedHeader, plaintext }, encoding) =>
-    `${JSON.stringify(protectedHeader)}\n${Buffer.from(plaintext).toString(encoding)}\n`;
-  const parts = await Promise.all(jwes.map((jwe) => compactDecrypt(jwe, channel.plaintext)));
-  expect([show(channel, 'hex'), ...parts.map((part) => show(part))].join('\n')).toBe(opened);
-
-  const { http } = await startService({ ENCRYPTION_PRIVATE_KEYS: entry });
-  const { body } = await http
-    .post('/v1/system/echo')
-    .set({ 'Sealed-Key': wrapped, 'Sealed-Request': jwes[0], 'Content-Type': 'application/jose' })
-    .responseType('blob')
-    .send(jwes[1]);
-  const answer = await compactDecrypt(body, channel.plaintext);
-  expect(answer.protectedHeader.jti).toBe(parts[1].protectedHeader.jti);
-  expect(show(answer)).toContain('"name":"ClockSkew"');
 });

@@ -33,7 +33,7 @@ test('the example of an upload opens as shown, and the middleware reads it', asy
   const page = 'wiki/wire-uploads.md';
   const [hex, [claims, plaintext]] = linesOf(page);
   const [wrapped, request] = jwesOf(page);
-  const [, entry] = /ENCRYPTION_PRIVATE_KEYS=(\S+)/.exec(blocks('wiki/wire-format.md', 'text'));
+  const [, entry] = /ENCRYPTION_PRIVATE_KEYS=(\S+)/.exec(blocks('wiki/wire-examples.md', 'text'));
   const der = { key: Buffer.from(entry, 'base64url'), format: 'der', type: 'pkcs8' };
   const channelKey = await opened(wrapped, createPrivateKey(der));
   expect(`${await opened(request, channelKey)}`).toBe(claims);
