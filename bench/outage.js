@@ -1,9 +1,9 @@
 // How long a request can wait for a Redis that freezes or dies under load.
-import { spawn, spawnSync } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CALLS } from './servers/common.js';
 import { cleanLoad } from './support/load.js';
-import { folder, freePort, MAIN, startServer, untilListening } from './support/processes.js';
+import { MAIN, startServer } from './support/processes.js';
+import { hasRedis, startRedis } from './support/redis.js';
 import { below, targets } from './support/report.js';
 import { MODES } from './support/requests.js';
 
@@ -14,30 +14,21 @@ const seconds = 4;
 const next = MODES.plain.prepare(CALLS['small GET']);
 
 async function longestWait(signal) {
-  const port = await freePort();
-  const flags = ['--bind', '127.0.0.1', '--port', port, '--save', ''];
-  const redis = spawn('redis-server', flags, { cwd: folder, stdio: 'ignore' });
-  const kill = () => redis.kill('SIGKILL');
-  process.on('exit', kill);
-  await untilListening(port, redis);
-  const server = await startServer(MAIN, { REDIS_URL: `redis://127.0.0.1:${port}` });
+  const redis = await startRedis();
+  const server = await startServer(MAIN, { REDIS_URL: redis.url });
   await cleanLoad(server.port, next, { seconds: 1 });
 
   const [{ longest }] = await Promise.all([
     cleanLoad(server.port, next, { seconds }),
-    sleep(500).then(() => redis.kill(signal)),
+    sleep(500).then(() => redis.signal(signal)),
   ]);
   await server.stop();
-  kill();
-  process.off('exit', kill);
+  redis.stop();
   return longest;
 }
 
 export default async function run() {
-  if (spawnSync('redis-server', ['-v']).error) {
-    console.log('This benchmark needs redis-server on the PATH.');
-    return false;
-  }
+  if (!hasRedis()) return false;
   const results = [];
   for (const [fault, signal] of Object.entries({ freezes: 'SIGSTOP', dies: 'SIGKILL' })) {
     const waits = [];

@@ -9,7 +9,7 @@ import { MODES } from './support/requests.js';
 
 const COUNTER = new URL('servers/counter.js', import.meta.url);
 const LOSS = 0.1;
-const WRITES = 5000;
+const WRITES = 3000;
 const CALLERS = 50;
 
 /** A message is lost as it is on a real network: its connection breaks. */

@@ -53,6 +53,9 @@ export async function startServer(file, env = {}) {
   closeSync(log);
   const exited = once(child, 'exit');
   await untilListening(port, child);
+  // Writes are sealed here by this machine's clock, and a strict service refuses those that are
+  // dated in the second of its start.
+  if (env.ENCRYPTION_PRIVATE_KEYS) await sleep(1010 - (Date.now() % 1000));
   return {
     port,
     url: `http://127.0.0.1:${port}`,
