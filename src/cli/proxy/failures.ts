@@ -10,11 +10,20 @@ const STATUSES: Partial<Record<ClientError['code'], number>> = {
   UnsupportedPayload: StatusCodes.UNSUPPORTED_MEDIA_TYPE,
 };
 
+function statusOf({ code, status }: ClientError): number {
+  // The rate limiter answers in plaintext, and callers slow down only if they see its status.
+  if (code === 'UnencryptedResponse' && status === StatusCodes.TOO_MANY_REQUESTS) return status;
+  return STATUSES[code] ?? StatusCodes.BAD_GATEWAY;
+}
+
 /** Anyone may have written an answer that was not encrypted, so its body is never passed on. */
 function asApiError(error: unknown, root: string): ApiError {
   if (error instanceof ApiError) return error;
-  if (error instanceof ClientError)
-    return new ApiError(STATUSES[error.code] ?? StatusCodes.BAD_GATEWAY, error.code, error.message);
+  if (error instanceof ClientError) {
+    const wait = error.headers?.get('retry-after');
+    const headers = wait ? { 'retry-after': wait } : undefined;
+    return new ApiError(statusOf(error), error.code, error.message, { headers });
+  }
   const { message } = explainFailure(error, root) as Error;
   return new ApiError(StatusCodes.BAD_GATEWAY, 'NoAnswer', message);
 }
@@ -27,8 +36,12 @@ export function answerFailure(error: unknown, res: ServerResponse, root: string)
     res.destroy();
     return;
   }
-  const { status, name, message } = asApiError(error, root);
+  const { status, name, message, headers } = asApiError(error, root);
   console.error(`${name}: ${message}`);
-  res.writeHead(status, { 'content-type': 'application/json', 'sealwire-proxy-error': name });
+  res.writeHead(status, {
+    ...headers,
+    'content-type': 'application/json',
+    'sealwire-proxy-error': name,
+  });
   res.end(JSON.stringify({ status, name, message }));
 }

@@ -13,6 +13,7 @@ export interface ClientFlags extends SecretFlags {
   header?: string[];
   sealedHeader?: string[];
   classic?: true;
+  strict?: true;
   forwardSecrecy?: true;
   retries?: number;
 }
@@ -25,6 +26,7 @@ export function addClientFlags(command: Command): Command {
   return command
     .option('-H, --header <line>', '"Name: value", or @file; repeatable', collect)
     .option('--key-file <file>', "seal to this public key (JWK or PEM), not the service's own list")
+    .option('--strict', 'refuse to go on without a --key-file or a secret')
     .option('--sealed-header <name>', 'seal this header too; repeatable', collect)
     .option('--forward-secrecy', 'seal so that a later theft of the private key opens nothing')
     .option(
@@ -44,13 +46,10 @@ export function addClientFlags(command: Command): Command {
 export async function openClient(baseUrl: string, flags: ClientFlags): Promise<typeof fetch> {
   const { createFetch } = await import('../../client/index.ts');
   const { sealedHeader: sealedHeaders, forwardSecrecy, retries } = flags;
-  return createFetch({
-    baseUrl,
-    sealedHeaders,
-    forwardSecrecy,
-    retries,
-    ...(await chooseMode(flags)),
-  });
+  const mode = await chooseMode(flags);
+  if (flags.strict && mode.publicKey === undefined && mode.secret === undefined)
+    throw new UsageError('--strict needs a --key-file or a secret');
+  return createFetch({ baseUrl, sealedHeaders, forwardSecrecy, retries, ...mode });
 }
 
 async function chooseMode(flags: ClientFlags): Promise<Partial<FetchOptions>> {

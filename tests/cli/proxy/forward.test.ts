@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from '@jest/globals';
 import express from 'express';
+import { decodeProtectedHeader } from 'jose';
 import { encryption } from '../../../src/express.ts';
 import { FIXED_CLASSIC, SECRET } from '../../support/classic.ts';
 import { ALPHA, API_KEYS } from '../../support/credentials.ts';
@@ -69,6 +70,23 @@ describe('to a sealed service', () => {
   });
 });
 
+test('with --retries and --forward-secrecy, a write whose answer is lost runs once', async () => {
+  const { routes, placed } = ordersFeature();
+  const lossy = await startProxy((await startService(SEALED, routes)).url);
+  lossy.handle = async (message, forward) => {
+    const answer = await forward(message);
+    if (message.method === 'GET') return answer;
+    lossy.handle = undefined;
+    throw new Error('Lost');
+  };
+  const { url } = await runProxy(lossy.url, ['--strict', '--retries', '2', '--forward-secrecy']);
+  expect([(await order(url, 'tea')).status, placed]).toEqual([201, ['tea']]);
+
+  const writes = lossy.requests.filter(({ method }) => method === 'POST');
+  const keyHeaders = writes.map(({ headers }) => decodeProtectedHeader(headers['sealed-key']));
+  expect(keyHeaders).toMatchObject([{ typ: 'sealed-ticket' }, { typ: 'sealed-ticket' }]);
+});
+
 test('with a secret, it speaks classic, which carries only JSON', async () => {
   const classic = await startService({ ...FIXED_CLASSIC, REQUIRE_ENCRYPTION: 'true' }, routes);
   const { url } = await runProxy(classic.url, [], { SECRET_KEY: SECRET });
@@ -117,6 +135,13 @@ describe('a failure names its cause', () => {
     expect(text).not.toContain('forged');
   });
 
+  test('when the rate limiter refuses a read', async () => {
+    const limited = await startService({ ...SEALED, RATE_LIMIT_MAX: '1' }, routes);
+    await send(`${limited.url}/v1/orders/1`, {});
+    const { status, headers } = await send(`${(await runProxy(limited.url)).url}/v1/orders/1`, {});
+    expect([status, headers['retry-after']]).toEqual([429, expect.stringMatching(/^\d+$/)]);
+  });
+
   test('when the service is down', async () => {
     const { url } = await runProxy(`http://127.0.0.1:${await freePort()}`);
     const { status, text } = await send(`${url}/v1/orders/1`, {});
@@ -127,6 +152,7 @@ describe('a failure names its cause', () => {
     [`${service.url} --port ${proxy.port}`, 1, 'EADDRINUSE'],
     [`${service.url} --port 70000`, 2, 'at most 65535'],
     [`${service.url}?token=confidential`, 2, 'no credentials, query'],
+    [`${service.url} --strict`, 2, 'needs a --key-file'],
     [`${service.url} --key-file missing.json`, 1, 'Cannot read missing.json'],
   ])('at the start (%#)', async (args, code, cause) => {
     const result = await here.run(`proxy ${args}`);

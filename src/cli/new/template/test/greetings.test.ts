@@ -22,7 +22,7 @@ after(async () => {
 });
 
 const baseUrl = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
-const sealedFetch = createFetch({ baseUrl, publicKey });
+const sealedFetch = createFetch({ baseUrl, publicKey, strict: true });
 
 function greet(name: string, send = sealedFetch): Promise<Response> {
   return send(`${baseUrl}/v1/greetings`, {
