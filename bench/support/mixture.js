@@ -1,0 +1,88 @@
+// The kinds of request in the soak: cheap ones as prepared bytes, and the rest through the real client.
+import assert from 'node:assert/strict';
+import { randomBytes } from 'node:crypto';
+import { createFetch, readEvents } from '../../dist/client/index.js';
+import { CALLS } from '../servers/common.js';
+import { CLASSIC_HEADERS, MODES, request, sealer } from './requests.js';
+
+const [get, post] = [CALLS['small GET'], CALLS['1 KB POST']];
+const noise = (bytes) => randomBytes(bytes).toString('hex');
+
+/** Functions that each give one request's bytes. Most of the kinds are bad. */
+export async function preparedKinds() {
+  const seal = await sealer();
+  const client = () => ({
+    'x-forwarded-for': `10.0.${randomBytes(1)[0] % 16}.${randomBytes(1)[0]}`,
+  });
+  return [
+    () => request({ ...get, headers: { ...client(), 'x-request-id': noise(8) } }),
+    () => request(post),
+    await MODES.classic.prepare(post),
+    () => seal(get),
+    () => seal(get),
+    () => seal(post),
+    () => request({ method: 'GET', path: '/healthz' }),
+    () => request({ method: 'GET', path: `/${noise(20)}?q=${noise(20)}` }),
+    () => request({ method: 'GET', path: '/v1/%FF' }),
+    () => request({ ...get, method: 'DELETE' }),
+    () => request({ ...post, body: `{"message":${noise(20)}` }),
+    () => request({ ...post, body: '{"message":1}' }),
+    () => request({ ...post, body: '['.repeat(100) + ']'.repeat(100) }),
+    () => request({ ...post, body: noise(4096) }),
+    () => request({ ...post, headers: { 'content-encoding': 'gzip' } }),
+    () => request({ ...post, headers: { 'content-type': 'text/xml' } }),
+    () => request({ ...post, headers: CLASSIC_HEADERS, body: noise(10) }),
+    () => request({ ...get, headers: { 'sealed-key': noise(99), 'sealed-request': noise(99) } }),
+    () => request({ ...get, headers: { 'bad name': 'not HTTP' } }),
+  ];
+}
+
+/** A `fetch` that loses the answer to every second POST, so that each write has to be retried. */
+function losingAnswers() {
+  let writes = 0;
+  return async (url, init) => {
+    const response = await fetch(url, init);
+    if (init.method !== 'POST' || writes++ % 2 === 1) return response;
+    await response.arrayBuffer();
+    throw new TypeError('fetch failed');
+  };
+}
+
+/** By name, functions that each make one call and check its answer. */
+export async function clientKinds(baseUrl) {
+  const { keys } = await (await fetch(`${baseUrl}/.well-known/jwks.json`)).json();
+  const options = { baseUrl, publicKey: keys[0], strict: true, retries: 2 };
+  const regular = createFetch({ ...options, forwardSecrecy: true });
+  const unlucky = createFetch({ ...options, fetch: losingAnswers() });
+  const file = randomBytes(50_000);
+
+  async function write(client) {
+    const headers = { 'content-type': 'application/json' };
+    const response = await client(post.path, { ...post, headers });
+    assert.equal(await response.text(), post.body);
+  }
+  return {
+    'hellos on a new channel': () => write(createFetch(options)),
+    'hellos with forward secrecy': () => write(createFetch({ ...options, forwardSecrecy: true })),
+    'writes that were retried': () => write(unlucky),
+    async 'event streams read to their end'() {
+      const values = [];
+      for await (const { data } of readEvents(await regular('/v1/count'))) values.push(data);
+      assert.deepEqual(values, [1, 2, 3]);
+    },
+    async 'event streams that were left'() {
+      for await (const { data } of readEvents(await regular('/v1/count?stay=true')))
+        if (data === 3) return;
+      assert.fail('The stream ended by itself');
+    },
+    async uploads() {
+      const response = await regular('/v1/size', {
+        method: 'PUT',
+        headers: { 'content-type': 'application/octet-stream' },
+        body: new Blob([file]).stream(),
+        duplex: 'half',
+      });
+      assert.equal(await response.json(), file.length);
+    },
+  };
+}
