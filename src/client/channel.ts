@@ -1,37 +1,39 @@
 import type { JWK } from 'jose';
-import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
-import { calculateJwkThumbprint } from 'jose/jwk/thumbprint';
-import { randomBytes } from '../crypto/bytes.ts';
+import { randomBytes, utf8 } from '../crypto/bytes.ts';
 import { KEY_BYTES } from '../crypto/gcm.ts';
 import { isForSignatures, readKey } from '../crypto/key-text.ts';
-import { decodeBase64 } from '../crypto/platform/index.ts';
+import {
+  agreeWith,
+  decodeBase64,
+  importGcmKey,
+  sha256,
+  type GcmKey,
+} from '../crypto/platform/index.ts';
+import { jwkOf, kdfInput, pointOf } from '../exchange/ecdh-es.ts';
 import { ClientError, detailsOf } from './ClientError.ts';
+import { base64url, sealCompact } from './compact-jwe.ts';
 import { ServiceClock } from './ServiceClock.ts';
 
 const KEYS_TIMEOUT_MS = 10_000;
 
 export interface Channel {
-  key: CryptoKey;
+  key: GcmKey;
   /** The value of `Sealed-Key`. */
   wrapped: string;
   clock: ServiceClock;
 }
 
-export function importChannelKey(bytes: Uint8Array): Promise<CryptoKey> {
-  const raw = bytes as Uint8Array<ArrayBuffer>;
-  return crypto.subtle.importKey('raw', raw, 'AES-GCM', false, ['encrypt', 'decrypt']);
-}
-
-async function openChannel({ kty, crv, x, y }: JWK): Promise<Channel> {
-  if (crv !== 'P-256') throw new TypeError('The key is not on P-256');
-  const publicKey = { kty, crv, x, y };
-  const kid = await calculateJwkThumbprint(publicKey);
-  const bytes = randomBytes(KEY_BYTES);
+/** Makes a channel key, and wraps it for the service's public key. */
+async function openChannel(publicKey: JWK): Promise<Channel> {
+  const servicePoint = pointOf(publicKey);
+  const kid = base64url(await sha256(utf8(JSON.stringify(jwkOf(servicePoint)))));
+  const { point, sharedSecret } = await agreeWith(servicePoint);
+  const wrappingKey = await importGcmKey(await sha256(kdfInput(sharedSecret)));
+  const header = { alg: 'ECDH-ES', typ: 'sealed-key', kid, epk: jwkOf(point) };
+  const channelKey = randomBytes(KEY_BYTES);
   return {
-    key: await importChannelKey(bytes),
-    wrapped: await new CompactEncrypt(bytes)
-      .setProtectedHeader({ alg: 'ECDH-ES', enc: 'A256GCM', typ: 'sealed-key', kid })
-      .encrypt(publicKey),
+    key: await importGcmKey(channelKey),
+    wrapped: await sealCompact(wrappingKey, header, channelKey),
     clock: new ServiceClock(),
   };
 }

@@ -4,7 +4,7 @@ import { ClassicClient } from './ClassicClient.ts';
 import { ClientError } from './ClientError.ts';
 import type { Mode, PlainRequest } from './exchange.ts';
 import { checkOptions, invalid, type FetchOptions } from './options.ts';
-import { withBody } from './request-body.ts';
+import { requestFor, withBody } from './request-body.ts';
 import { Retries } from './Retries.ts';
 import { SealedClient } from './SealedClient.ts';
 import { Session } from './Session.ts';
@@ -45,12 +45,12 @@ function exchangeIn(mode: Mode, request: PlainRequest): Promise<Response> {
 }
 
 /** Deriving a key or fetching the public ones is shared between calls, so it is left to go on. */
-function untilAborted<T>(work: Promise<T>, signal: AbortSignal | null | undefined): Promise<T> {
+function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal?.reason as Error);
-    if (signal?.aborted) abort();
-    signal?.addEventListener('abort', abort);
-    work.finally(() => signal?.removeEventListener('abort', abort)).then(resolve, reject);
+    const abort = (): void => reject(signal.reason as Error);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort);
+    work.finally(() => signal.removeEventListener('abort', abort)).then(resolve, reject);
   });
 }
 
@@ -74,7 +74,7 @@ export function createFetch(options: FetchOptions): typeof fetch {
     if (!`${url.origin}${url.pathname}/`.startsWith(`${root}/`))
       throw new ClientError('OutsideBaseUrl', `This client sends only to ${root}`);
 
-    const request = new Request(given ?? url, init);
+    const request = requestFor(given ?? url, init);
     const { cache, credentials, keepalive, referrer, referrerPolicy } = request;
     const signal = init?.signal === undefined ? given?.signal : init.signal;
     const kept = { ...init, cache, credentials, keepalive, referrer, referrerPolicy, signal };
@@ -92,6 +92,6 @@ export function createFetch(options: FetchOptions): typeof fetch {
         send: (to, wire) => fetcher(to, { ...kept, redirect: 'manual', ...wire }),
       }),
     );
-    return untilAborted(exchange, signal);
+    return signal ? untilAborted(exchange, signal) : exchange;
   };
 }

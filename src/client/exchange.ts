@@ -56,6 +56,15 @@ export function invalidResponse(wire: Response, why: string): ClientError {
   return new ClientError('InvalidResponse', `The answer does not open: ${why}`, detailsOf(wire));
 }
 
+/** These describe the encrypted body, and not what it holds. */
+const WIRE_HEADERS = [
+  'content-type',
+  'content-length',
+  'content-encoding',
+  X_ENCRYPTED,
+  SEALED_RESPONSE,
+];
+
 export function decryptedResponse(
   wire: Response,
   body: Uint8Array | ReadableStream<Uint8Array> | null,
@@ -63,20 +72,11 @@ export function decryptedResponse(
   sealedQuery = '',
 ): Response {
   const { status, statusText } = wire;
-  const url = wire.url && wire.url + sealedQuery;
-  const headers = new Headers(wire.headers);
-  for (const name of [
-    'content-type',
-    'content-length',
-    'content-encoding',
-    X_ENCRYPTED,
-    SEALED_RESPONSE,
-  ])
-    headers.delete(name);
+  const content = isBodiless('', status) ? null : (body as BodyInit | null);
+  const response = new Response(content, { status, statusText, headers: wire.headers });
+  const { headers } = response;
+  for (const name of WIRE_HEADERS) headers.delete(name);
   if (contentType) headers.set('content-type', contentType);
   if (body instanceof Uint8Array) headers.set('content-length', String(body.length));
-  const content = isBodiless('', status) ? null : (body as BodyInit | null);
-  return Object.defineProperty(new Response(content, { status, statusText, headers }), 'url', {
-    value: url,
-  });
+  return Object.defineProperty(response, 'url', { value: wire.url && wire.url + sealedQuery });
 }

@@ -1,7 +1,7 @@
 // The client's side of a forward-secret channel: a key goes out with the hello, and a ticket comes back.
-import { decodeBase64, encodeBase64 } from '../crypto/platform/index.ts';
+import { decodeBase64, encodeBase64, importGcmKey } from '../crypto/platform/index.ts';
 import type { Greeting } from '../exchange/protocol.ts';
-import { importChannelKey, type Channel } from './channel.ts';
+import type { Channel } from './channel.ts';
 import { ClientError } from './ClientError.ts';
 
 export interface KeyExchange {
@@ -24,7 +24,7 @@ export async function startKeyExchange(): Promise<KeyExchange> {
         throw new ClientError('ForwardSecrecyUnavailable', message);
       }
       const bytes = await offered.finish(encapsulation, jti);
-      const key = await importChannelKey(bytes);
+      const key = await importGcmKey(bytes);
       bytes.fill(0);
       return { key, wrapped: channel.ticket, clock };
     },

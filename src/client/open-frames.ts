@@ -1,7 +1,8 @@
 import { createParser } from 'eventsource-parser';
+import { importGcmKey } from '../crypto/platform/index.ts';
 import { LAST_FRAME, MAX_FRAME_BYTES, MORE_FRAMES } from '../exchange/answer-forms.ts';
+import { openCompact } from './compact-jwe.ts';
 import { invalidResponse } from './exchange.ts';
-import { openJwe } from './open-jwe.ts';
 
 /** The largest frame in base64, with room for its header, IV and tag. */
 const MAX_FRAME_LENGTH = Math.ceil((MAX_FRAME_BYTES * 4) / 3) + 512;
@@ -43,6 +44,7 @@ export async function* openFrames(
   wire: AsyncIterable<Uint8Array>,
   streamKey: Uint8Array,
 ): AsyncGenerator<Uint8Array> {
+  const key = await importGcmKey(streamKey);
   let seq = 0;
   let isWhole = false;
   for await (const part of partsOf(wire)) {
@@ -50,7 +52,7 @@ export async function* openFrames(
     if (part === 'comment') continue;
     if ('problem' in part) throw invalidResponse(response, part.problem);
 
-    const frame = await openJwe(part.jwe, streamKey, 'sealed-frame');
+    const frame = await openCompact(key, part.jwe, 'sealed-frame');
     if (!frame) throw invalidResponse(response, CHANGED);
     const { header, plaintext } = frame;
     if (header.seq !== seq++)

@@ -1,10 +1,11 @@
 import { KEY_BYTES } from '../crypto/gcm.ts';
+import type { GcmKey } from '../crypto/platform/index.ts';
 import { INNER_HEADERS, OCTET_STREAM, type AnswerFeature } from '../exchange/answer-forms.ts';
 import { isBodiless, JOSE, SEALED_REQUEST, SEALED_RESPONSE } from '../exchange/protocol.ts';
 import { CHANGED, inflate, openChunks, streamedBody, wholeBody } from './answer-body.ts';
+import { openCompact, type Opened } from './compact-jwe.ts';
 import { decryptedResponse, invalidResponse, unencrypted } from './exchange.ts';
 import { openFrames } from './open-frames.ts';
-import { openJwe, type Opened } from './open-jwe.ts';
 import type { Attempt } from './seal-request.ts';
 
 /** The `accepts` claim: what this client reads beside the forms that every client does. */
@@ -85,12 +86,12 @@ async function openBody(
 /** Gives the answer only if the service sealed it for this very attempt. */
 export async function openResponse(
   wire: Response,
-  key: CryptoKey,
+  key: GcmKey,
   attempt: Attempt,
   sealedQuery: string,
 ): Promise<{ response: Response; iat: number; form: string; notBegun: boolean }> {
   const { jwe, forms, chunks } = await findJwe(wire, attempt);
-  const opened = await openJwe(jwe, key, 'sealed-response');
+  const opened = await openCompact(key, jwe, 'sealed-response');
   const { jti, status, iat, cty, inner, form: claimedForm } = opened?.header ?? {};
   const form = forms.find((each) => each === claimedForm);
   const fits = jti === attempt.jti && status === wire.status && typeof iat === 'number';

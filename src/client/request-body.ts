@@ -1,5 +1,5 @@
 // Chooses how a body travels: a small one whole, and a stream or a large one as an upload.
-import { join } from '../crypto/bytes.ts';
+import { join, utf8 } from '../crypto/bytes.ts';
 import { isWrite, MAX_WHOLE_BODY_BYTES } from '../exchange/protocol.ts';
 import { ClientError } from './ClientError.ts';
 import { MAX_HELD_BYTES, readUpTo, Upload } from './Upload.ts';
@@ -38,12 +38,25 @@ function declaredSize({ headers }: Request): number | undefined {
   return /^\d{1,15}$/.test(text) ? Number(text) : undefined;
 }
 
+/** Text is kept out of the `Request`, where passing it through a stream would cost more than sealing it. */
+export function requestFor(input: Request | URL, init: RequestInit | undefined): Request {
+  const isText = input instanceof URL && typeof init?.body === 'string';
+  // A GET with a body is left for `Request` to refuse.
+  if (!isText || !isWrite(init.method?.toUpperCase() ?? 'GET')) return new Request(input, init);
+  const request = new Request(input, { ...init, body: null });
+  if (!request.headers.has('content-type'))
+    request.headers.set('content-type', 'text/plain;charset=UTF-8');
+  return request;
+}
+
 async function bodyOf(request: Request, given: unknown): Promise<Body> {
+  if (request.body === null && typeof given !== 'string') return undefined;
   // A read may be sent twice, which a stream cannot be.
   if (!isWrite(request.method.toUpperCase())) {
     const bytes = new Uint8Array(await request.arrayBuffer());
     return bytes.length > 0 ? bytes : undefined;
   }
+  if (typeof given === 'string') return fromBytes(utf8(given));
   if (given instanceof Blob && given.size > MAX_WHOLE_BODY_BYTES) return new Upload(given);
   // Firefox has no `request.body`.
   if (request.body) {

@@ -1,6 +1,4 @@
-import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
 import { randomBytes, utf8 } from '../crypto/bytes.ts';
-import { encodeBase64 } from '../crypto/platform/index.ts';
 import {
   JOSE,
   KEPT_REQUEST_TYPE,
@@ -10,12 +8,13 @@ import {
 } from '../exchange/protocol.ts';
 import type { Channel } from './channel.ts';
 import { ClientError } from './ClientError.ts';
+import { base64url, sealCompact } from './compact-jwe.ts';
 import { ACCEPTS } from './open-response.ts';
 import { Upload } from './Upload.ts';
 
 const JTI_BYTES = 16;
 
-export const newJti = (): string => encodeBase64(randomBytes(JTI_BYTES), 'base64url');
+export const newJti = (): string => base64url(randomBytes(JTI_BYTES));
 
 export interface Unsealed {
   method: string;
@@ -61,10 +60,6 @@ export async function sealRequest(
   { key, wrapped, clock }: Channel,
   { method, target, inner, outer, body, claims: more }: Unsealed,
 ): Promise<Attempt> {
-  const seal = (plaintext: Uint8Array, header: object): Promise<string> =>
-    new CompactEncrypt(plaintext)
-      .setProtectedHeader({ alg: 'dir', enc: 'A256GCM', ...header })
-      .encrypt(key);
   const { jti = newJti(), iat = clock.now(), keep } = more ?? {};
   const typ = keep === undefined ? 'sealed-request' : KEPT_REQUEST_TYPE;
   const cty = outer.get('content-type') ?? undefined;
@@ -80,7 +75,7 @@ export async function sealRequest(
   };
 
   outer.set(SEALED_KEY, wrapped);
-  outer.set(SEALED_REQUEST, await seal(utf8(JSON.stringify(claims)), { typ }));
+  outer.set(SEALED_REQUEST, await sealCompact(key, { typ }, utf8(JSON.stringify(claims))));
   if (body instanceof Upload)
     return { jti, iat, method, headers: outer, streaming: body.toWire(outer) };
   if (body) outer.set('content-type', JOSE);
@@ -89,6 +84,6 @@ export async function sealRequest(
     iat,
     method,
     headers: outer,
-    body: body && (await seal(body, { typ: 'sealed-body', jti, cty })),
+    body: body && (await sealCompact(key, { typ: 'sealed-body', jti, cty }, body)),
   };
 }

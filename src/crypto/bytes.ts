@@ -1,3 +1,5 @@
+const encoder = new TextEncoder();
+
 export function concat(...parts: Uint8Array[]): Uint8Array<ArrayBuffer> {
   return join(parts);
 }
@@ -18,7 +20,7 @@ export function randomBytes(length: number): Uint8Array<ArrayBuffer> {
 }
 
 export function utf8(text: string): Uint8Array<ArrayBuffer> {
-  return new TextEncoder().encode(text);
+  return encoder.encode(text);
 }
 
 /** Takes the same time wherever the two differ. */

@@ -2,43 +2,86 @@ import { exportJWK, importPKCS8, importSPKI, type JWK } from 'jose';
 import { concat, randomBytes } from '../bytes.ts';
 import { CryptoError, decryptionFailed } from '../errors.ts';
 import { IV_BYTES, KEY_BYTES, TAG_BYTES, type GcmMessage } from '../gcm.ts';
-import type { Base64, GcmOptions } from './index.ts';
+import type { Agreement, Base64, GcmKey, GcmOptions } from './index.ts';
 
 // WebCrypto's types exclude shared memory, which it also refuses at run time.
 type Unshared = Uint8Array<ArrayBuffer>;
 
-function aesKey(key: Uint8Array, usage: KeyUsage): Promise<CryptoKey> {
-  return crypto.subtle.importKey('raw', key as Unshared, 'AES-GCM', false, [usage]);
+function aesKey(key: Uint8Array): Promise<CryptoKey> {
+  return crypto.subtle.importKey('raw', key as Unshared, 'AES-GCM', false, ['encrypt', 'decrypt']);
 }
 
 function gcm(iv: Uint8Array, aad: Uint8Array = new Uint8Array()): AesGcmParams {
   return { name: 'AES-GCM', iv: iv as Unshared, additionalData: aad as Unshared };
 }
 
-export async function encryptGcm(
-  key: Uint8Array,
+async function encrypt(
+  key: CryptoKey,
   plaintext: Uint8Array,
-  { iv = randomBytes(IV_BYTES), aad }: GcmOptions = {},
+  { iv = randomBytes(IV_BYTES), aad }: GcmOptions,
 ): Promise<GcmMessage> {
   const sealed = new Uint8Array(
-    await crypto.subtle.encrypt(gcm(iv, aad), await aesKey(key, 'encrypt'), plaintext as Unshared),
+    await crypto.subtle.encrypt(gcm(iv, aad), key, plaintext as Unshared),
   );
   return { iv, ciphertext: sealed.subarray(0, -TAG_BYTES), tag: sealed.subarray(-TAG_BYTES) };
 }
 
-export async function decryptGcm(
-  key: Uint8Array,
+async function decrypt(
+  key: CryptoKey,
   { iv, ciphertext, tag }: GcmMessage,
-  aad?: Uint8Array,
+  aad: Uint8Array | undefined,
 ): Promise<Uint8Array> {
-  const sealed = concat(ciphertext, tag);
   try {
-    return new Uint8Array(
-      await crypto.subtle.decrypt(gcm(iv, aad), await aesKey(key, 'decrypt'), sealed),
-    );
+    return new Uint8Array(await crypto.subtle.decrypt(gcm(iv, aad), key, concat(ciphertext, tag)));
   } catch {
     throw decryptionFailed();
   }
+}
+
+export async function encryptGcm(
+  key: Uint8Array,
+  plaintext: Uint8Array,
+  options: GcmOptions = {},
+): Promise<GcmMessage> {
+  return encrypt(await aesKey(key), plaintext, options);
+}
+
+export async function decryptGcm(
+  key: Uint8Array,
+  message: GcmMessage,
+  aad?: Uint8Array,
+): Promise<Uint8Array> {
+  const imported = await aesKey(key).catch(() => {
+    throw decryptionFailed();
+  });
+  return decrypt(imported, message, aad);
+}
+
+export async function importGcmKey(bytes: Uint8Array): Promise<GcmKey> {
+  const key = await aesKey(bytes);
+  return {
+    encrypt: (plaintext, aad) => encrypt(key, plaintext, { aad }),
+    decrypt: (message, aad) => decrypt(key, message, aad),
+  };
+}
+
+export async function agreeWith(peer: Uint8Array): Promise<Agreement> {
+  const curve = { name: 'ECDH', namedCurve: 'P-256' };
+  const own = await crypto.subtle.generateKey(curve, false, ['deriveBits']);
+  const theirs = await crypto.subtle.importKey('raw', peer as Unshared, curve, true, []);
+  const secret = await crypto.subtle.deriveBits(
+    { name: 'ECDH', public: theirs },
+    own.privateKey,
+    256,
+  );
+  return {
+    point: new Uint8Array(await crypto.subtle.exportKey('raw', own.publicKey)),
+    sharedSecret: new Uint8Array(secret),
+  };
+}
+
+export async function sha256(bytes: Uint8Array): Promise<Uint8Array> {
+  return new Uint8Array(await crypto.subtle.digest('SHA-256', bytes as Unshared));
 }
 
 export async function pbkdf2(
