@@ -8,6 +8,7 @@ const PAGES = [
   'wiki/authentication.md',
   'wiki/configuration.md',
   'wiki/retries.md',
+  'wiki/streams.md',
 ];
 
 test.each(PAGES)('%s does what it shows', (page) => followPage(page), 180_000);
