@@ -4,7 +4,7 @@ import { z } from 'zod';
 import type { ApiError } from './abstractions/ApiError.ts';
 import type { ReplayHistory, ReplayStore } from './abstractions/ReplayStore.ts';
 import type { TicketKeyStore } from './abstractions/TicketKeyStore.ts';
-import { byteSize, privateKeys, secret, uploadSize } from './config/values.ts';
+import { byteSize, privateKeys, secret } from './config/values.ts';
 import { EPOCH_DEFAULTS } from './exchange/KeyEpochs.ts';
 import {
   JWKS_PATH,
@@ -15,6 +15,7 @@ import {
 } from './exchange/protocol.ts';
 import { MemoryReplayStore } from './exchange/replay/MemoryReplayStore.ts';
 import { hasBody } from './middleware/body/read.ts';
+import { bodyStep, uploadsOption } from './middleware/encryption/body-step.ts';
 import { ClassicMode } from './middleware/encryption/ClassicMode.ts';
 import { missedItsParser } from './middleware/encryption/earlier-parser.ts';
 import { Encryption, modeOf } from './middleware/encryption/Encryption.ts';
@@ -124,13 +125,7 @@ const checkedOptions = z
     requireEncryption: z.boolean().default(true),
     allowMixed: z.boolean().default(false),
     bodyLimit: z.preprocess(String, byteSize).default(1024 ** 2),
-    uploads: z
-      .strictObject({
-        when: z.custom<(req: Request) => boolean>(isFunction, 'Give a function'),
-        limit: z.preprocess(String, uploadSize),
-        idleTimeoutMs: z.int32().min(1).default(30_000),
-      })
-      .optional(),
+    uploads: uploadsOption.optional(),
     onRefusal: z.custom<EncryptionOptions['onRefusal']>(isFunction).optional(),
   })
   .refine((given) => given.secret ?? given.privateKeys, 'Give secret or privateKeys')
@@ -170,27 +165,6 @@ function demandsOf(given: z.output<typeof checkedOptions>): string {
   const keys = given.privateKeys?.map((key) => key.export({ format: 'jwk' }).x);
   const demands = [given.secret, given.fallbackSecrets, keys, given.sealedHeaders, given.strict];
   return createHash('sha256').update(JSON.stringify(demands)).digest('base64');
-}
-
-function bodyStep(
-  steps: Encryption,
-  { bodyLimit, uploads }: z.output<typeof checkedOptions>,
-): RequestHandler {
-  const openBody = steps.openBody(bodyLimit);
-  if (!uploads) return openBody;
-  const { when, limit, idleTimeoutMs: idleMs } = uploads;
-  const openUpload = steps.openUpload({ limit, idleMs, bodyLimit });
-  return (req, res, next) => {
-    let isUpload: boolean;
-    try {
-      isUpload = modeOf(req) === 'sealed' && hasBody(req) && when(req);
-    } catch (error) {
-      // This runs after a promise, where Express would not catch it.
-      next(error);
-      return;
-    }
-    (isUpload ? openUpload : openBody)(req, res, next);
-  };
 }
 
 /** Goes on to `step`, unless the step before it has failed. */
