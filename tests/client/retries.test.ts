@@ -122,6 +122,19 @@ describe('a write', () => {
     expect(service.runs).toBe(1);
   });
 
+  test('whose body is large is retried, unless that body is a stream', async () => {
+    const service = await setUp({ bodyLimit: '3mb' });
+    const body = JSON.stringify({ text: 'a'.repeat(2 * 1024 ** 2) });
+    service.spoil(loseAnswer);
+    expect(await (await service.write({ body })).json()).toBe(1);
+    service.spoil(loseAnswer);
+    const streamed = service.write({ body: new Blob([body]).stream(), duplex: 'half' });
+    await expect(streamed).rejects.toMatchObject({ code: 'OutcomeUnknown' });
+    expect([service.runs, service.proxy.requests.filter((sent) => sent.body).length]).toEqual([
+      2, 3,
+    ]);
+  });
+
   test('that runs out of retries ends as unknown, with the cause', async () => {
     const service = await setUp();
     service.spoil(lose, lose, lose);
