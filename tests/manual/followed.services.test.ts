@@ -9,6 +9,7 @@ const PAGES = [
   'wiki/configuration.md',
   'wiki/retries.md',
   'wiki/streams.md',
+  'wiki/openapi.md',
 ];
 
 test.each(PAGES)('%s does what it shows', (page) => followPage(page), 180_000);
