@@ -50,9 +50,9 @@ test('a page gets a forward-secret channel', async () => {
   expect(KEY_EXCHANGE.test(code)).toBe(true);
 });
 
-test('a page that does not ask loads none of that code, and under 30,000 bytes gzipped', async () => {
+test('a page that does not ask loads none of that code, and under 20,000 bytes gzipped', async () => {
   const { answer, typ, code } = await write(false);
   expect([answer, typ]).toEqual([{ message: 'Hello' }, 'sealed-key']);
   expect(KEY_EXCHANGE.test(code)).toBe(false);
-  expect(gzipSync(code).length).toBeLessThan(30_000);
+  expect(gzipSync(code).length).toBeLessThan(20_000);
 });
