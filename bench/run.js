@@ -12,6 +12,7 @@ const ALL = [
   'flood',
   'hellos',
   'outage',
+  'replay',
   'retries',
   'secrets',
   'streams',

@@ -1,16 +1,23 @@
+import { Blocks, type Place } from './Blocks.ts';
+
 /** All kept answers together, for one process. */
 export const MAX_KEPT_BYTES = 24 * 1024 ** 2;
-/** What an entry costs beside its answer. */
+/** What an entry costs beside its answer. It is more than a block, so the blocks never run out first. */
 const OVERHEAD_BYTES = 200;
 /** Dropping an eighth at a time spreads the cost of a pass over many answers. */
 const LEFT_AFTER_DROP = 7 / 8;
 const SWEEP_MS = 10_000;
 
 interface Entry {
-  answer: string | undefined;
+  place: Place | undefined;
   bytes: number;
   sender: string;
   expiresAt: number;
+}
+
+interface NewEntry extends Omit<Entry, 'place'> {
+  /** Undefined if it is stored elsewhere. */
+  answer: string | undefined;
 }
 
 /**
@@ -22,22 +29,34 @@ export class KeptAnswers {
   /** Oldest first. */
   readonly #entries = new Map<string, Entry>();
   readonly #bytesBySender = new Map<string, number>();
+  #blocks: Blocks | undefined;
   #bytes = 0;
   #sweptAt = 0;
 
   get(id: string): string | undefined {
     const entry = this.#entries.get(id);
-    return entry && entry.expiresAt > Date.now() ? entry.answer : undefined;
+    if (!entry?.place || entry.expiresAt <= Date.now()) return undefined;
+    return this.#blocks?.read(entry.place);
   }
 
-  /** `answer` is undefined if it is stored elsewhere. Gives the ids that had to make room. */
-  add(id: string, entry: Entry, budget = MAX_KEPT_BYTES): string[] {
+  /** Gives the ids that had to make room. */
+  add(
+    id: string,
+    { answer, bytes, sender, expiresAt }: NewEntry,
+    budget = MAX_KEPT_BYTES,
+  ): string[] {
     this.#sweep();
     const previous = this.#entries.get(id);
     if (previous) this.#delete(id, previous);
+    const entry: Entry = { place: undefined, bytes, sender, expiresAt };
     this.#entries.set(id, entry);
     this.#count(entry, 1);
-    return this.#bytes > budget ? this.#shrinkTo(budget * LEFT_AFTER_DROP) : [];
+    const dropped = this.#bytes > budget ? this.#shrinkTo(budget * LEFT_AFTER_DROP) : [];
+    if (answer !== undefined && this.#entries.has(id)) {
+      this.#blocks ??= new Blocks(MAX_KEPT_BYTES);
+      entry.place = this.#blocks.write(answer);
+    }
+    return dropped;
   }
 
   #shrinkTo(target: number): string[] {
@@ -62,6 +81,7 @@ export class KeptAnswers {
 
   #delete(id: string, entry: Entry): void {
     this.#entries.delete(id);
+    if (entry.place) this.#blocks?.free(entry.place);
     this.#count(entry, -1);
   }
 

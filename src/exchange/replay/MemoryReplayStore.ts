@@ -42,7 +42,8 @@ export class MemoryReplayStore implements ReplayStore {
   }
 
   keepAnswer(id: string, answer: string, ttlMs: number, sender: string): void {
-    this.#answers.add(id, { answer, bytes: answer.length, sender, expiresAt: Date.now() + ttlMs });
+    const bytes = Buffer.byteLength(answer);
+    this.#answers.add(id, { answer, bytes, sender, expiresAt: Date.now() + ttlMs });
   }
 
   keptAnswer(id: string): string | undefined {

@@ -99,3 +99,13 @@ test('a flood of answers stays within the budget, and pushes out only its own ol
   expect(left.length * large.length).toBeGreaterThan(MAX_KEPT_BYTES / 2);
   expect(store.keptAnswer('quiet')).toBe(large);
 });
+
+test('answers of the size that wastes most room still fit, and stay apart', () => {
+  const store = new MemoryReplayStore();
+  const answerTo = (index) => `${index}`.padEnd(193, '.');
+  const count = Math.ceil(MAX_KEPT_BYTES / 193);
+  for (let index = 0; index < count; index++)
+    store.keepAnswer(`${index}`, answerTo(index), TTL, 'sender');
+  for (const index of [count - 1, count - 50_000])
+    expect(store.keptAnswer(`${index}`)).toBe(answerTo(index));
+});
