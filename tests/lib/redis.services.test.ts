@@ -102,15 +102,21 @@ describe('the rate limit', () => {
     expect(Number(redis.command('PTTL sealwire:rate:192.0.2.1'))).toBeGreaterThan(0);
   });
 
-  test('keeps named limiters apart, each with its window, and their keys out of Redis', async () => {
+  test("gives a route's own limit its own window", async () => {
     const redis = await startRedis();
-    const [one, two] = (await limited(redis, PATIENT)).map(({ app }) => app.services);
-    await one.hitStore('login', 60_000).increment('ann@example.com');
-    const login = await two.hitStore('login', 60_000).increment('ann@example.com');
-    const report = await two.hitStore('report', 3_600_000).increment('ann@example.com');
-    expect([login.totalHits, report.totalHits]).toEqual([2, 1]);
-    expect(report.resetTime - login.resetTime).toBeGreaterThan(3_000_000);
-    expect(redis.command('KEYS *')).not.toContain('example.com');
+    const rateLimit = { max: 1, windowMs: 3_600_000 };
+    const report = route({
+      method: 'get',
+      path: '/v1/report',
+      summary: '',
+      rateLimit,
+      handler() {},
+    });
+    const { http } = await startService({ ...PATIENT, REDIS_URL: redis.url }, [report]);
+    await http.get('/v1/report').expect(204);
+    const { headers } = await http.get('/v1/report').expect(429);
+    expect(Number(headers['retry-after'])).toBeGreaterThan(3000);
+    expect(Number(redis.command('TTL sealwire:rate:127.0.0.1'))).toBeLessThanOrEqual(60);
   });
 
   test.each(OUTAGES)(
