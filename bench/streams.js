@@ -9,7 +9,7 @@ import { fileURLToPath } from 'node:url';
 import iocane from 'iocane';
 import * as sealwire from '../dist/crypto/index.node.js';
 import { folder } from './support/processes.js';
-import { heading, median, row } from './support/report.js';
+import { atLeast, heading, median, row, targets } from './support/report.js';
 
 const COMMAND = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
 const ROUNDS = 21;
@@ -166,7 +166,10 @@ async function raceAge(run, command) {
     encrypt: () => command('encrypt', 'plain', '--key-file', 'key', '-o', '/dev/null'),
     decrypt: () => command('decrypt', 'sealed', '--key-file', 'key', '-o', '/dev/null'),
   };
-  await race('2 GiB file, X25519 key', contenders, FILE_BYTES, 3);
+  const ratios = await race('2 GiB file, X25519 key', contenders, FILE_BYTES, 3);
+  if (!contenders.age) return true;
+  const what = 'the command against age, in its slower direction';
+  return targets(atLeast(what, ratios['sealwire command'], MIN_RATIO));
 }
 
 async function onDisk(cwd) {
@@ -188,8 +191,8 @@ async function onDisk(cwd) {
   DIRECTIONS.forEach((way, index) => row(`sealwire ${way}`, Math.round(peaks[index])));
   console.log();
 
-  await raceAge(run, command);
-  return peaks.every((peak) => peak > 0 && peak < MAX_MEMORY_MB);
+  const isFast = await raceAge(run, command);
+  return isFast && peaks.every((peak) => peak > 0 && peak < MAX_MEMORY_MB);
 }
 
 /** Needs 6 GiB of temporary files. */

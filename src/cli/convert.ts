@@ -1,6 +1,7 @@
 import { Option, type Command } from 'commander';
 import type { Secret } from '../crypto/secret.ts';
 import { examples, fileCommand, iterationsFlag, type FileFlags } from './support/flags.ts';
+import { joined } from './support/parts.ts';
 import { readSecret } from './support/secrets.ts';
 import { transformFile } from './support/transform-file.ts';
 
@@ -53,6 +54,6 @@ async function run(file: string | undefined, flags: Flags): Promise<void> {
 
   await transformFile(file, flags, async (input) => {
     const plaintext = await decrypted(input, from, oldSecret, reading);
-    return encrypted(plaintext, flags.to, newSecret, writing);
+    return encrypted(joined(plaintext), flags.to, newSecret, writing);
   });
 }

@@ -16,6 +16,7 @@ import { UsageError } from './failures.ts';
 import type { FileFlags } from './flags.ts';
 import { peek, readAll, type Chunks } from './input.ts';
 import { goesToTerminal } from './output.ts';
+import type { Output } from './parts.ts';
 
 const OWN_FORMATS = ['stream', 'jwe', 'classic'];
 const MIB = 2 ** 20;
@@ -34,7 +35,7 @@ export async function encrypted(
   format: string,
   getSecret: GetSecret,
   flags: FileFlags,
-): Promise<Chunks> {
+): Promise<Output> {
   const { context, iterations, output } = flags;
   const foreign = await loadForeign(format, flags);
   if ((format === 'stream' || foreign?.text === false) && goesToTerminal(output)) {
@@ -56,7 +57,7 @@ export async function decrypted(
   format: string,
   getSecret: GetSecret,
   flags: FileFlags,
-): Promise<Chunks> {
+): Promise<Output> {
   const { context } = flags;
   const foreign = await loadForeign(format, flags);
   const [start, all] = await peek(input, MAX_HEADER_BYTES);
@@ -87,9 +88,9 @@ function pasted(bytes: Uint8Array): string {
   return decodeText(bytes).replace(/\s+/g, '');
 }
 
-async function* through(input: Chunks, { write, end }: Transcoder): AsyncIterable<Uint8Array> {
-  for await (const chunk of input) yield Buffer.concat(await write(chunk));
-  yield Buffer.concat(await end());
+async function* through(input: Chunks, { write, end }: Transcoder): AsyncIterable<Uint8Array[]> {
+  for await (const chunk of input) yield await write(chunk);
+  yield await end();
 }
 
 async function loadForeign(

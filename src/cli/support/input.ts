@@ -1,7 +1,8 @@
 import { fstatSync } from 'node:fs';
-import { open } from 'node:fs/promises';
+import { open, type FileHandle } from 'node:fs/promises';
 import { fileError, UsageError } from './failures.ts';
 
+/** A chunk may be overwritten once the next is asked for, so copy what must last. */
 export type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
 export interface Input extends AsyncIterable<Uint8Array> {
@@ -9,7 +10,29 @@ export interface Input extends AsyncIterable<Uint8Array> {
   size: number;
 }
 
-const READ_BYTES = 256 * 1024;
+const READ_BYTES = 1024 * 1024;
+/** Where a large buffer begins, just past a page boundary, AMD processors copy into it three times slower. */
+const READ_OFFSET = 48;
+
+/** Reads into one buffer while the other is in use. Fresh ones would keep the garbage collector busy. */
+async function* readAhead(file: FileHandle): AsyncIterable<Uint8Array> {
+  const newBuffer = (): Buffer => Buffer.alloc(READ_OFFSET + READ_BYTES).subarray(READ_OFFSET);
+  let [current, spare] = [newBuffer(), newBuffer()];
+  try {
+    let reading = file.read(current);
+    for (;;) {
+      const { bytesRead } = await reading;
+      if (bytesRead === 0) return;
+      reading = file.read(spare);
+      // A failure is thrown in its turn, above, and must not count as unhandled until then.
+      reading.catch(() => undefined);
+      yield current.subarray(0, bytesRead);
+      [current, spare] = [spare, current];
+    }
+  } finally {
+    await file.close();
+  }
+}
 
 /** Opens the file at once, so that a wrong name is reported before a password is asked for. */
 export async function openInput(path = '-'): Promise<Input> {
@@ -33,7 +56,8 @@ export async function openInput(path = '-'): Promise<Input> {
         throw new UsageError('Standard input cannot carry both the data and a secret');
       }
       try {
-        yield* (file?.createReadStream({ highWaterMark: READ_BYTES }) ?? process.stdin) as Chunks;
+        if (file && stats.isFile()) yield* readAhead(file);
+        else yield* (file?.createReadStream() ?? process.stdin) as Chunks;
       } catch (error) {
         fail(error);
       }
@@ -47,7 +71,7 @@ export async function readAll(chunks: Chunks, limit: number, tooLarge: string): 
   for await (const chunk of chunks) {
     length += chunk.length;
     if (length > limit) throw new Error(tooLarge);
-    parts.push(chunk);
+    parts.push(Buffer.from(chunk));
   }
   return Buffer.concat(parts);
 }

@@ -2,13 +2,13 @@ import { randomUUID } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
+import { promisify } from 'node:util';
 import { errorCode } from '../../lib/error-code.ts';
 import { fileError, UsageError } from './failures.ts';
-import type { Chunks } from './input.ts';
+import { joined, writeParts, type Output } from './parts.ts';
 
 const OWNER_ONLY = 0o600;
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
-const WRITE_BYTES = 1024 * 1024;
 
 export function isStandardOutput(path?: string): path is undefined | '-' | '/dev/stdout' {
   // Redirected to a file, /dev/stdout would otherwise be replaced, even under `>>`.
@@ -34,22 +34,35 @@ export function protectSecretFiles(
   }
 }
 
-export async function writeOutput(path: string | undefined, chunks: Chunks): Promise<void> {
-  if (isStandardOutput(path)) return pipeline(chunks, process.stdout);
+export async function writeOutput(path: string | undefined, chunks: Output): Promise<void> {
+  if (isStandardOutput(path)) return pipeline(joined(chunks), process.stdout);
   try {
     const existing = fs.statSync(path, { throwIfNoEntry: false });
     if (!existing) await replaceFile(path, OWNER_ONLY, chunks);
     else if (existing.isFile())
       await replaceFile(fs.realpathSync(path), existing.mode & 0o777, chunks);
     // A device or a pipe, such as /dev/null, must be written to and never replaced.
-    else await pipeline(chunks, fs.createWriteStream(path));
+    else await withFile(path, 'w', (fd) => writeParts(fd, chunks));
   } catch (error) {
     throw error instanceof Error && 'syscall' in error ? fileError('write', path, error) : error;
   }
 }
 
+async function withFile(
+  path: string,
+  flags: string,
+  work: (fd: number) => Promise<void>,
+): Promise<void> {
+  const fd = fs.openSync(path, flags, OWNER_ONLY);
+  try {
+    await work(fd);
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
 /** Writes beside the file and renames at the end, which either happens wholly or not at all. */
-async function replaceFile(path: string, mode: number, chunks: Chunks): Promise<void> {
+async function replaceFile(path: string, mode: number, chunks: Output): Promise<void> {
   const partial = join(dirname(path), `.sealwire-${randomUUID()}.partial`);
   const cleanUp = (): void => {
     fs.rmSync(partial, { force: true });
@@ -61,11 +74,10 @@ async function replaceFile(path: string, mode: number, chunks: Chunks): Promise<
   };
   for (const signal of SIGNALS) process.on(signal, interrupt);
   try {
-    const fd = fs.openSync(partial, 'wx', OWNER_ONLY);
-    await pipeline(
-      chunks,
-      fs.createWriteStream(partial, { fd, flush: true, highWaterMark: WRITE_BYTES }),
-    );
+    await withFile(partial, 'wx', async (fd) => {
+      await writeParts(fd, chunks);
+      await promisify(fs.fsync)(fd);
+    });
     fs.chmodSync(partial, mode);
     fs.renameSync(partial, path);
   } finally {

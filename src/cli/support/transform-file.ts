@@ -1,13 +1,14 @@
 import type { FileFlags } from './flags.ts';
-import { openInput, type Chunks } from './input.ts';
+import { openInput } from './input.ts';
 import { goesToTerminal, writeOutput } from './output.ts';
+import { joined, type Output } from './parts.ts';
 import { withProgress } from './progress.ts';
 
 /** Reads `file`, and writes what `transform` makes of it to where the flags say. */
 export async function transformFile(
   file: string | undefined,
   { output }: FileFlags,
-  transform: (input: AsyncIterable<Uint8Array>) => Promise<Chunks>,
+  transform: (input: AsyncIterable<Uint8Array>) => Promise<Output>,
 ): Promise<void> {
   const source = await openInput(file);
   const onTerminal = goesToTerminal(output);
@@ -22,10 +23,10 @@ export async function transformFile(
 }
 
 /** Keeps the shell's prompt off the last line. Files and pipes get the exact bytes. */
-async function* endingInNewline(chunks: Chunks): AsyncIterable<Uint8Array> {
+async function* endingInNewline(chunks: Output): AsyncIterable<Uint8Array> {
   const NEWLINE = 0x0a;
   let last = NEWLINE;
-  for await (const chunk of chunks) {
+  for await (const chunk of joined(chunks)) {
     last = chunk.at(-1) ?? last;
     yield chunk;
   }
