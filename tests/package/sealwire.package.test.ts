@@ -16,7 +16,7 @@ const ENTRIES = {
 };
 /** All that an entry for browsers may load. */
 const PORTABLE =
-  /^node:(crypto|stream|util)$|\/node_modules\/(jose|@noble\/hashes|eventsource-parser|sealwire\/dist\/(client|crypto|exchange\/(protocol|answer-forms|jwe-header)\.js))(\/|$)/;
+  /^node:(crypto|stream|util)$|\/node_modules\/(jose|@noble\/hashes|eventsource-parser|sealwire\/dist\/(client|crypto|exchange\/(protocol|answer-forms|ecdh-es|jwe-header)\.js))(\/|$)/;
 
 const archive = archiveOf('sealwire');
 let cwd;
