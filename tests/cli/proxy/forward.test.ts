@@ -1,7 +1,7 @@
-import { readFileSync } from 'node:fs';
 import { describe, expect, test } from '@jest/globals';
 import express from 'express';
 import { decodeProtectedHeader } from 'jose';
+import { postmanFiles } from '../../../scripts/postman-files.ts';
 import { encryption } from '../../../src/express.ts';
 import { FIXED_CLASSIC, SECRET } from '../../support/classic.ts';
 import { ALPHA, API_KEYS } from '../../support/credentials.ts';
@@ -63,7 +63,7 @@ describe('to a sealed service', () => {
     const INTERNAL_TOKEN = 'an-internal-token';
     const env = { ...SEALED, ...EVERY_BUILT_IN, API_KEYS, INTERNAL_TOKEN };
     const { url, app } = await startService(env);
-    const collection = JSON.parse(readFileSync(COLLECTION, 'utf8'));
+    const collection = JSON.parse((await postmanFiles())[COLLECTION]);
     const variables = { API_KEY: ALPHA.replace('Bearer ', ''), INTERNAL_TOKEN };
     const run = await runCollection(collection, await runProxy(url), variables);
     expect(run).toMatchObject({ failures: [], passed: 3 * app.routes.length, skipped: 0 });
