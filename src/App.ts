@@ -57,12 +57,21 @@ export type BuiltInName = keyof typeof BUILT_INS;
 const routesOf = (controllers: readonly BaseController[]): Route[] =>
   controllers.flatMap(({ routes }) => routes);
 
-/** The composition root: which features there are, and what a request passes on its way to them. */
+/**
+ * A service: its features, and the steps that a request passes on its way to them. `App.create`
+ * makes one, and `serve` lets it listen.
+ *
+ * @example
+ * const app = await App.create(loadConfig(), { strict: true });
+ * app.log.info('The routes are ready');
+ * await serve(app);
+ */
 export class App<Settings extends LoadedConfig = Config> {
   /** The request listener, for supertest or a server of your own. */
   readonly express: Express = express();
   /** The settings that it was made with. */
   readonly config: Settings;
+  /** The service's log, for lines of your own. */
   readonly log: Log;
   /** The prom-client registry that `METRICS_PORT` serves. Register your own metrics with it. */
   readonly metrics: Registry;

@@ -29,7 +29,10 @@ export type { ReplayHistory, ReplayStore, TicketKeyStore };
  * The request headers that an encrypted call from a web page needs, for an app that lists them.
  *
  * @example
- * app.use(cors({ allowedHeaders: [...CORS_ALLOWED_HEADERS, 'x-tenant'] }));
+ * import cors from 'cors';
+ * import express from 'express';
+ *
+ * express().use(cors({ allowedHeaders: [...CORS_ALLOWED_HEADERS, 'x-tenant'] }));
  */
 export const CORS_ALLOWED_HEADERS: readonly string[] = [
   'content-type',
@@ -45,6 +48,7 @@ export const CORS_EXPOSED_HEADERS: readonly string[] = [
   'retry-after',
 ];
 
+/** The options of `encryption`. Give either `privateKeys` or `secret`. */
 export interface EncryptionOptions {
   /** Refuses a sealed write from before a restart, which could be a replay. Recommended. */
   strict?: boolean;
@@ -173,10 +177,14 @@ function onSuccess(next: NextFunction, step: () => void): NextFunction {
 }
 
 /**
- * Both modes, for an existing Express 4 or 5 app. Mount it after `cors()` and before body parsers.
+ * Decrypts requests and encrypts answers in an existing Express 4 or 5 app, with the sealed
+ * exchange or classic encryption. Mount it after `cors()` and before body parsers.
  *
  * @example
- * app.use(encryption({ privateKeys: process.env.ENCRYPTION_PRIVATE_KEYS }));
+ * import express from 'express';
+ *
+ * const app = express();
+ * app.use(encryption({ privateKeys: process.env.ENCRYPTION_PRIVATE_KEYS, strict: true }));
  * app.use(express.json());
  */
 export function encryption(options: EncryptionOptions): RequestHandler {

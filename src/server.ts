@@ -8,7 +8,14 @@ import { listen } from './server/listen.ts';
 const FLUSH_MS = 5000;
 const FORCED_FLUSH_MS = 1000;
 
-/** Listens, and from then on owns the process: a signal or an uncaught error ends it gracefully. */
+/**
+ * Listens on `PORT`, and from then on owns the process. A signal or an uncaught error ends the
+ * process, once the requests in progress have their answers.
+ *
+ * @example
+ * const { port } = await serve(await App.create(loadConfig(), { strict: true }));
+ * console.log(`Listening on port ${port}`);
+ */
 export async function serve(app: App<LoadedConfig>): Promise<{ port: number }> {
   servedApps.publish(app);
   const { log } = app;

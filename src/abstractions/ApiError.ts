@@ -7,7 +7,15 @@ export interface ApiErrorOptions extends ErrorOptions {
   headers?: Record<string, string>;
 }
 
-/** An error for the caller to see. `name` is a stable code; `message` repeats no submitted value. */
+/**
+ * An error for the caller to see. `name` is a stable code, and `message` should repeat nothing that
+ * the caller sent. On a route, prefer to declare `errors`, which the docs then list.
+ *
+ * @example
+ * throw new ApiError(429, 'QuotaUsed', 'The quota for today is used up', {
+ *   headers: { 'Retry-After': '3600' },
+ * });
+ */
 export class ApiError extends Error {
   override readonly name: string;
   readonly status: number;

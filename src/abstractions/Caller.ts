@@ -1,3 +1,4 @@
+/** Who sent a request, as a route with `auth` finds it in `caller`. */
 export interface Caller {
   /** `anonymous` only in development and test, with no credentials configured. */
   kind: 'key' | 'jwt' | 'anonymous';

@@ -1,5 +1,5 @@
 export type Level = 'error' | 'warn' | 'info' | 'debug';
 export type LogFields = Record<string, unknown>;
 
-/** JSON lines. While a request is handled, each carries its id. */
+/** Writes log lines as JSON. A line that is written during a request carries that request's id. */
 export type Log = Record<Level, (message: string, fields?: LogFields) => void>;

@@ -1,3 +1,4 @@
+/** Why a call failed, as the `code` of a `ClientError`. */
 export type ClientErrorCode =
   | 'InvalidOptions'
   /** The page has no WebCrypto. */
@@ -28,7 +29,18 @@ export function detailsOf({ status, headers }: Response, text?: string): Details
   return { status, text, headers };
 }
 
-/** Every failure of the client's own. Network errors and aborts stay as `fetch` throws them. */
+/**
+ * Every failure of the client's own. Network errors and aborts stay as `fetch` throws them.
+ *
+ * @example
+ * const api = createFetch({ baseUrl: 'https://api.example.com' });
+ * try {
+ *   await api('/v1/orders', { method: 'POST' });
+ * } catch (error) {
+ *   if (!(error instanceof ClientError) || error.code !== 'OutcomeUnknown') throw error;
+ *   console.warn('The order may have been placed: check before you place it again');
+ * }
+ */
 export class ClientError extends Error {
   override readonly name = 'ClientError';
   readonly code: ClientErrorCode;

@@ -54,7 +54,20 @@ function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   });
 }
 
-/** A `fetch` that encrypts what it sends to `baseUrl`, and decrypts what comes back. */
+/**
+ * A `fetch` that encrypts what it sends to `baseUrl`, and decrypts what comes back.
+ *
+ * @example
+ * const api = createFetch({
+ *   baseUrl: 'https://api.example.com',
+ *   publicKey: process.env.PUBLIC_JWK,
+ *   strict: true,
+ *   forwardSecrecy: true,
+ *   retries: 2,
+ * });
+ * const response = await api('/v1/orders');
+ * console.log(await response.json());
+ */
 export function createFetch(options: FetchOptions): typeof fetch {
   const { origin, path } = parseBase(options.baseUrl);
   const root = origin + path;

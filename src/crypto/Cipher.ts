@@ -14,8 +14,14 @@ import { fromBytes, fromJson, fromText, toJson, toText } from './plaintext.ts';
 import { checkSecret, type CheckedSecret, type Secret } from './secret.ts';
 
 /**
- * Many messages under one secret. Keys are imported once. For classic envelopes it derives one key
- * to write with, and remembers by salt those that it has read with.
+ * Encrypts and decrypts many messages under one secret, faster than the functions of the same
+ * names. It imports a key only once. With a password, it derives one key for all the classic
+ * envelopes that it writes, and remembers the keys of those that it has read.
+ *
+ * @example
+ * const cipher = new Cipher({ key: generateKey() });
+ * const messages = await Promise.all(['one', 'two'].map((text) => cipher.encryptText(text)));
+ * for (const message of messages) console.log(await cipher.decryptText(message));
  */
 export class Cipher {
   readonly #secret: CheckedSecret;
@@ -27,6 +33,7 @@ export class Cipher {
     if (this.#secret.kind === 'password') this.#classic = new ClassicCipher(this.#secret.bytes);
   }
 
+  /** Encrypts bytes. */
   async encryptBytes(bytes: Uint8Array, options: EncryptOptions = {}): Promise<string> {
     checkOptions(options, 'format', 'iterations');
     const plaintext = fromBytes(bytes);
@@ -38,6 +45,7 @@ export class Cipher {
     return sealJwe(plaintext, await this.#key('public'), purpose, count);
   }
 
+  /** Opens a classic envelope or a JWE. */
   async decryptBytes(message: string, options: DecryptOptions = {}): Promise<Uint8Array> {
     checkOptions(options);
     if (typeof message !== 'string') throw invalidArgument('The message must be a string');
@@ -49,18 +57,22 @@ export class Cipher {
     return openJwe(message, await this.#key('private'), purpose);
   }
 
+  /** Encrypts text, as UTF-8. */
   async encryptText(text: string, options?: EncryptOptions): Promise<string> {
     return this.encryptBytes(fromText(text), options);
   }
 
+  /** Opens a message that holds UTF-8 text. */
   async decryptText(message: string, options?: DecryptOptions): Promise<string> {
     return toText(await this.decryptBytes(message, options));
   }
 
+  /** Encrypts the JSON text of a value. */
   async encryptJson(value: unknown, options?: EncryptOptions): Promise<string> {
     return this.encryptBytes(fromJson(value), options);
   }
 
+  /** Opens a message, and parses the JSON in it. */
   async decryptJson(message: string, options?: DecryptOptions): Promise<unknown> {
     return toJson(await this.decryptBytes(message, options));
   }

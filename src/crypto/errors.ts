@@ -1,3 +1,4 @@
+/** What kind of failure a `CryptoError` is, as its `code`. */
 export type CryptoErrorCode =
   /** A wrong secret, a wrong context or damaged data: deliberately not told apart. */
   | 'DecryptionFailed'
@@ -8,7 +9,14 @@ export type CryptoErrorCode =
   | 'LimitExceeded'
   | 'Unsupported';
 
-/** Every failure of the crypto library. `code` is stable; `message` is for people. */
+/**
+ * Every failure of the crypto library. `code` is stable; `message` is for people.
+ *
+ * @example
+ * function isWrongSecretOrDamage(error: unknown): boolean {
+ *   return error instanceof CryptoError && error.code === 'DecryptionFailed';
+ * }
+ */
 export class CryptoError extends Error {
   override readonly name = 'CryptoError';
   readonly code: CryptoErrorCode;

@@ -14,20 +14,38 @@ const KEY_PAIR_TYPES = {
   'RSA-4096': { alg: 'RSA-OAEP-256', modulusLength: 4096 },
 };
 
+/** The kinds of key pair that `generateKeyPair` makes: a curve, or RSA with its size in bits. */
 export type KeyPairType = keyof typeof KEY_PAIR_TYPES;
 
-/** PEM text: SPKI and PKCS#8. A pair is itself a secret that encrypts and decrypts. */
+/**
+ * Both keys as PEM text: the public one as SPKI, and the private one as PKCS#8. A pair is itself a
+ * `Secret`, which both encrypts and decrypts.
+ */
 export interface KeyPair {
   publicKey: string;
   privateKey: string;
 }
 
-/** Random bytes to use as `{ key }`. */
+/**
+ * Makes a random AES key, to use as the secret `{ key }`.
+ *
+ * @example
+ * const key = generateKey();
+ * const message = await encryptText('Hello', { key });
+ */
 export function generateKey(bits: 128 | 192 | 256 = 256): Uint8Array {
   if (![128, 192, 256].includes(bits)) throw invalidArgument('bits must be 128, 192 or 256');
   return randomBytes(bits / 8);
 }
 
+/**
+ * Makes a key pair. Anyone who has the public key can encrypt, and only the private key decrypts.
+ *
+ * @example
+ * const { publicKey, privateKey } = await generateKeyPair('X25519');
+ * const message = await encryptText('Hello', { publicKey });
+ * console.log(await decryptText(message, { privateKey }));
+ */
 export async function generateKeyPair(type: KeyPairType = 'P-256'): Promise<KeyPair> {
   const { alg, ...parameters } = choose(KEY_PAIR_TYPES, type, 'The type of key pair');
   const pair = await generateWithJose(alg, { ...parameters, extractable: true });

@@ -25,12 +25,27 @@ function deriveKey([secret, ...options]: PasswordOnly, salt: Uint8Array): Buffer
   return pbkdf2Sync(checked.bytes, salt, CLASSIC_ROUNDS, KEY_BYTES, 'sha512');
 }
 
+/**
+ * Encrypts bytes into a classic envelope. It blocks the thread while it derives the key.
+ *
+ * @example
+ * const secret = { password: 'correct horse battery staple' };
+ * const message = encryptBytesSync(Uint8Array.of(1, 2, 3), secret);
+ */
 export function encryptBytesSync(bytes: Uint8Array, ...secret: PasswordOnly): string {
   const plaintext = fromBytes(bytes);
   const salt = randomBytes(SALT_BYTES);
   return formatEnvelope(salt, encryptGcm(deriveKey(secret, salt), plaintext));
 }
 
+/**
+ * Opens a classic envelope. It blocks the thread while it derives the key.
+ *
+ * @example
+ * const secret = { password: 'correct horse battery staple' };
+ * const message = encryptBytesSync(Uint8Array.of(1, 2, 3), secret);
+ * const bytes = decryptBytesSync(message, secret);
+ */
 export function decryptBytesSync(message: string, ...secret: PasswordOnly): Uint8Array {
   if (typeof message !== 'string') throw invalidArgument('The message must be a string');
   if (isJwe(message)) throw needsPromises();
@@ -38,18 +53,50 @@ export function decryptBytesSync(message: string, ...secret: PasswordOnly): Uint
   return decryptGcm(deriveKey(secret, envelope.salt), envelope);
 }
 
+/**
+ * Encrypts text, as UTF-8, into a classic envelope. It blocks the thread while it derives the key.
+ *
+ * @example
+ * const secret = { password: 'correct horse battery staple' };
+ * const message = encryptTextSync('Hello', secret);
+ */
 export function encryptTextSync(text: string, ...secret: PasswordOnly): string {
   return encryptBytesSync(fromText(text), ...secret);
 }
 
+/**
+ * Opens a classic envelope that holds UTF-8 text. It blocks the thread while it derives the key.
+ *
+ * @example
+ * const secret = { password: 'correct horse battery staple' };
+ * const message = encryptTextSync('Hello', secret);
+ * const text = decryptTextSync(message, secret);
+ */
 export function decryptTextSync(message: string, ...secret: PasswordOnly): string {
   return toText(decryptBytesSync(message, ...secret));
 }
 
+/**
+ * Encrypts the JSON text of a value into a classic envelope. It blocks the thread while it derives
+ * the key.
+ *
+ * @example
+ * const secret = { password: 'correct horse battery staple' };
+ * const message = encryptJsonSync({ card: 4242 }, secret);
+ */
 export function encryptJsonSync(value: unknown, ...secret: PasswordOnly): string {
   return encryptBytesSync(fromJson(value), ...secret);
 }
 
+/**
+ * Opens a classic envelope, and parses the JSON in it. It blocks the thread while it derives the
+ * key.
+ *
+ * @example
+ * const secret = { password: 'correct horse battery staple' };
+ * const message = encryptJsonSync({ card: 4242 }, secret);
+ * const value = decryptJsonSync(message, secret);
+ */
 export function decryptJsonSync(message: string, ...secret: PasswordOnly): unknown {
   return toJson(decryptBytesSync(message, ...secret));
 }

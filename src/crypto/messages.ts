@@ -3,7 +3,13 @@ import { Cipher } from './Cipher.ts';
 import type { DecryptOptions, EncryptOptions } from './options.ts';
 import type { Secret } from './secret.ts';
 
-/** Encrypts text, as UTF-8. A password gives a classic envelope by default; a key gives a JWE. */
+/**
+ * Encrypts text, as UTF-8. A password gives a classic envelope by default; a key gives a JWE.
+ *
+ * @example
+ * const secret = { password: 'correct horse battery staple' };
+ * const message = await encryptText('Hello', secret);
+ */
 export async function encryptText(
   text: string,
   secret: Secret,
@@ -12,7 +18,14 @@ export async function encryptText(
   return new Cipher(secret).encryptText(text, options);
 }
 
-/** Opens a classic envelope or a JWE that holds UTF-8 text. */
+/**
+ * Opens a classic envelope or a JWE that holds UTF-8 text.
+ *
+ * @example
+ * const secret = { password: 'correct horse battery staple' };
+ * const message = await encryptText('Hello', secret);
+ * const text = await decryptText(message, secret);
+ */
 export async function decryptText(
   message: string,
   secret: Secret,
@@ -21,7 +34,14 @@ export async function decryptText(
   return new Cipher(secret).decryptText(message, options);
 }
 
-/** Encrypts the JSON text of a value. A password gives a classic envelope by default; a key gives a JWE. */
+/**
+ * Encrypts the JSON text of a value. A password gives a classic envelope by default; a key gives a
+ * JWE.
+ *
+ * @example
+ * const secret = { key: generateKey() };
+ * const message = await encryptJson({ card: 4242 }, secret, { context: 'user:7' });
+ */
 export async function encryptJson(
   value: unknown,
   secret: Secret,
@@ -30,7 +50,14 @@ export async function encryptJson(
   return new Cipher(secret).encryptJson(value, options);
 }
 
-/** Opens a classic envelope or a JWE, and parses the JSON in it. */
+/**
+ * Opens a classic envelope or a JWE, and parses the JSON in it.
+ *
+ * @example
+ * const secret = { key: generateKey() };
+ * const message = await encryptJson({ card: 4242 }, secret, { context: 'user:7' });
+ * const value = await decryptJson(message, secret, { context: 'user:7' });
+ */
 export async function decryptJson(
   message: string,
   secret: Secret,
@@ -39,7 +66,13 @@ export async function decryptJson(
   return new Cipher(secret).decryptJson(message, options);
 }
 
-/** Encrypts bytes. A password gives a classic envelope by default; a key gives a JWE. */
+/**
+ * Encrypts bytes. A password gives a classic envelope by default; a key gives a JWE.
+ *
+ * @example
+ * const secret = { key: generateKey() };
+ * const message = await encryptBytes(Uint8Array.of(1, 2, 3), secret);
+ */
 export async function encryptBytes(
   bytes: Uint8Array,
   secret: Secret,
@@ -48,7 +81,14 @@ export async function encryptBytes(
   return new Cipher(secret).encryptBytes(bytes, options);
 }
 
-/** Opens a classic envelope or a JWE. */
+/**
+ * Opens a classic envelope or a JWE.
+ *
+ * @example
+ * const secret = { key: generateKey() };
+ * const message = await encryptBytes(Uint8Array.of(1, 2, 3), secret);
+ * const bytes = await decryptBytes(message, secret);
+ */
 export async function decryptBytes(
   message: string,
   secret: Secret,

@@ -7,16 +7,19 @@ const LEVELS = { fast: 2_000, standard: 10_000, high: 100_000, maximum: 600_000 
 /** RFC 7518, 4.8.1.2. */
 const MIN_ITERATIONS = 1_000;
 
+/** The options for decrypting a message or a stream. */
 export interface DecryptOptions {
   /** What the message is for. It opens only under the same context. Not secret: a JWE shows it. */
   context?: string;
 }
 
+/** The options for encrypting a stream. */
 export interface StreamOptions extends DecryptOptions {
   /** PBKDF2 work for a password, as a level or a count. The default is `maximum`. */
   iterations?: keyof typeof LEVELS | number;
 }
 
+/** The options for encrypting a message. */
 export interface EncryptOptions extends StreamOptions {
   /** The default is `classic` for a password with no other option, and otherwise `jwe`. */
   format?: 'classic' | 'jwe';

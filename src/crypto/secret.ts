@@ -11,7 +11,10 @@ type KeyPairSecret =
   | { publicKey: string | JWK }
   | { privateKey: string | JWK; passphrase?: string; publicKey?: string | JWK };
 
-/** The member's name says what the secret is, so a public key cannot be taken for a password. */
+/**
+ * What encrypts or decrypts: a password, a raw key, or the keys of a pair. The member's name says
+ * which it is, so a public key cannot be taken for a password.
+ */
 export type Secret = PasswordSecret | { key: Uint8Array } | KeyPairSecret;
 
 export type CheckedSecret =

@@ -3,12 +3,36 @@ import type { DecryptOptions, StreamOptions } from './options.ts';
 import type { Secret } from './secret.ts';
 import { streamReader, streamWriter, type Transcoder } from './stream-format.ts';
 
-/** `encryptStream` as a Node stream, which costs less in a `pipeline` than a web stream does. */
+/**
+ * `encryptStream` as a Node stream, which costs less in a `pipeline` than a web stream does.
+ *
+ * @example
+ * import { createReadStream, createWriteStream } from 'node:fs';
+ * import { pipeline } from 'node:stream/promises';
+ *
+ * await pipeline(
+ *   createReadStream('backup.tar'),
+ *   encryptNodeStream({ password: 'correct horse battery staple' }),
+ *   createWriteStream('backup.tar.sealed'),
+ * );
+ */
 export function encryptNodeStream(secret: Secret, options?: StreamOptions): Transform {
   return toNodeStream(streamWriter(secret, options));
 }
 
-/** `decryptStream` as a Node stream. */
+/**
+ * `decryptStream` as a Node stream. Use the output only once the pipeline has succeeded.
+ *
+ * @example
+ * import { createReadStream, createWriteStream } from 'node:fs';
+ * import { pipeline } from 'node:stream/promises';
+ *
+ * await pipeline(
+ *   createReadStream('backup.tar.sealed'),
+ *   decryptNodeStream({ password: 'correct horse battery staple' }),
+ *   createWriteStream('backup.tar'),
+ * );
+ */
 export function decryptNodeStream(secret: Secret, options?: DecryptOptions): Transform {
   return toNodeStream(streamReader(secret, options));
 }

@@ -5,12 +5,27 @@ import { streamReader, streamWriter, type Transcoder } from './stream-format.ts'
 
 type ByteTransform = TransformStream<Uint8Array, Uint8Array>;
 
-/** A web stream that encrypts any amount of data in constant memory. */
+/**
+ * A web stream that encrypts any amount of data in constant memory.
+ *
+ * @example
+ * const secret = { key: generateKey() };
+ * const file = new Blob(['any amount of data']);
+ * const encrypted = file.stream().pipeThrough(encryptStream(secret));
+ */
 export function encryptStream(secret: Secret, options?: StreamOptions): ByteTransform {
   return toWebStream(streamWriter(secret, options));
 }
 
-/** What comes out is authentic, but is known to be complete only once the stream has closed. */
+/**
+ * A web stream that decrypts what `encryptStream` wrote. Each piece that comes out is authentic,
+ * but the data is known to be complete only once the stream has closed.
+ *
+ * @example
+ * const secret = { password: 'correct horse battery staple' };
+ * const { body } = await fetch('https://example.com/notes.sealed');
+ * const text = await new Response(body?.pipeThrough(decryptStream(secret))).text();
+ */
 export function decryptStream(secret: Secret, options?: DecryptOptions): ByteTransform {
   return toWebStream(streamReader(secret, options));
 }

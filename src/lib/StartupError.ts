@@ -1,4 +1,16 @@
-/** A reason not to start, such as a port in use. Its message explains it in full: show no stack. */
+/**
+ * A reason not to start, such as a port in use. Its message says all there is to know, so print it
+ * without the stack.
+ *
+ * @example
+ * try {
+ *   await serve(await App.create(loadConfig(), { strict: true }));
+ * } catch (error) {
+ *   if (!(error instanceof StartupError)) throw error;
+ *   console.error(error.message);
+ *   process.exitCode = 1;
+ * }
+ */
 export class StartupError extends Error {
   override readonly name = 'StartupError';
 }

@@ -3,7 +3,23 @@ import type { Route } from './route.ts';
 import { sendCompressed } from '../middleware/compression.ts';
 import { sealOf } from '../middleware/encryption/ResponseSeal.ts';
 
-/** One feature's routes. */
+/**
+ * Holds the routes of one feature. Give an instance to `App.create`.
+ *
+ * @example
+ * class PingController extends BaseController {
+ *   readonly routes = [
+ *     route({
+ *       method: 'get',
+ *       path: '/v1/ping',
+ *       summary: 'Answers at once',
+ *       response: z.object({ pong: z.boolean() }),
+ *       handler: () => ({ pong: true }),
+ *     }),
+ *   ];
+ * }
+ * await App.create(loadConfig(), { strict: true, controllers: [new PingController()] });
+ */
 export abstract class BaseController {
   abstract readonly routes: readonly Route[];
 

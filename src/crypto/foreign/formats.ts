@@ -66,6 +66,7 @@ const FORMATS = {
   'poly-crypto-bcrypt': { codec: () => bcrypt },
 } satisfies Record<string, Format>;
 
+/** The name of another package's format, such as `iocane`. */
 export type ForeignFormat = keyof typeof FORMATS;
 export const FORMAT_NAMES = Object.keys(FORMATS);
 

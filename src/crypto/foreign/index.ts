@@ -9,7 +9,16 @@ import type { ForeignOptions, ForeignSecret } from './types.ts';
 export { CryptoError, type CryptoErrorCode } from '../errors.ts';
 export type { ForeignFormat, ForeignOptions, ForeignSecret };
 
-/** Opens another package's ciphertext. Without authentication, a wrong secret can give garbage. */
+/**
+ * Opens another package's ciphertext. In a format that has no authentication, a wrong secret can
+ * give garbage instead of an error.
+ *
+ * @example
+ * import { readFile } from 'node:fs/promises';
+ *
+ * const message = await readFile('old.txt', 'utf8');
+ * const bytes = await decryptForeign('iocane', message, { password: 'the old password' });
+ */
 export async function decryptForeign(
   format: ForeignFormat,
   message: string | Uint8Array,
@@ -29,7 +38,13 @@ export async function decryptForeign(
   return open(Buffer.from(message, 'latin1'), checked);
 }
 
-/** Writes what another package can read: a string for a text format, bytes for a binary one. */
+/**
+ * Writes what another package can read: a string for a text format, bytes for a binary one.
+ *
+ * @example
+ * const secret = { password: 'correct horse battery staple' };
+ * const message = await encryptForeign('iocane', 'Hello', secret, { algorithm: 'gcm' });
+ */
 export async function encryptForeign(
   format: ForeignFormat,
   plaintext: string | Uint8Array,

@@ -1,10 +1,14 @@
+/** The secret for another package's format: a password, a raw key, or an RSA key. */
 export type ForeignSecret =
   | { password: string | Uint8Array; /** Only for `poly-crypto`. */ salt?: string }
   | { key: Uint8Array }
   | { privateKey: string; passphrase?: string }
   | { publicKey: string };
 
-/** What a format does not store, and so has to be told. Each takes only its own options. */
+/**
+ * The settings that another package wrote with, where its messages do not record them. Each format
+ * takes only its own options.
+ */
 export interface ForeignOptions {
   algorithm?: string;
   encoding?: 'base64' | 'hex' | 'bin';

@@ -8,7 +8,9 @@ import { equalBytes } from '../bytes.ts';
 import { invalidSecret } from '../errors.ts';
 import { encodeBase64 } from '../platform/index.ts';
 
+/** The hashes that `digest` and `hmac` take. */
 export type DigestAlgorithm = 'md5' | 'sha1' | 'sha256' | 'sha512';
+/** How `digest` and `hmac` write their result. */
 export type DigestEncoding = 'hex' | 'base64' | 'base64url';
 type Data = string | Uint8Array;
 
@@ -19,7 +21,13 @@ const ENCODERS = {
   base64url: (bytes: Uint8Array) => encodeBase64(bytes, 'base64url'),
 };
 
-/** MD5 and SHA-1 have known collisions: use them only to match what another system stores. */
+/**
+ * Hashes text or bytes. MD5 and SHA-1 have known collisions, so use them only to match what another
+ * system stores.
+ *
+ * @example
+ * const checksum = digest('sha256', 'Hello', 'base64');
+ */
 export function digest(
   algorithm: DigestAlgorithm,
   data: Data,
@@ -29,7 +37,13 @@ export function digest(
   return choose(ENCODERS, encoding, 'encoding')(hash(toBytes(data, 'The data')));
 }
 
-/** Check a received HMAC with `constantTimeEqual`, never with `===`. */
+/**
+ * Signs text or bytes with a shared key. Check a received HMAC with `constantTimeEqual`, never with
+ * `===`.
+ *
+ * @example
+ * const signature = hmac('sha256', 'the shared key', '{"paid":true}');
+ */
 export function hmac(
   algorithm: DigestAlgorithm,
   key: Data,
@@ -44,7 +58,15 @@ export function hmac(
   return choose(ENCODERS, encoding, 'encoding')(mac);
 }
 
-/** Takes the same time wherever the two differ. Their lengths are not hidden. */
+/**
+ * Compares two values in a time that does not show where they differ. It does not hide their
+ * lengths.
+ *
+ * @example
+ * function isSigned(body: Uint8Array, signature: string, key: string): boolean {
+ *   return constantTimeEqual(signature, hmac('sha256', key, body));
+ * }
+ */
 export function constantTimeEqual(a: Data, b: Data): boolean {
   return equalBytes(toBytes(a, 'Each value'), toBytes(b, 'Each value'));
 }

@@ -8,7 +8,13 @@ const DEFAULT_COST = 12;
 const MAX_COST = 16;
 const HASH = /^\$2[aby]\$(0[4-9]|[12]\d|3[01])\$[./A-Za-z\d]{53}$/;
 
-/** A `$2b$` bcrypt hash. Refuses a password that bcrypt would cut short. */
+/**
+ * Makes a `$2b$` bcrypt hash, to store in place of a password. It refuses a password of over 72
+ * bytes, which bcrypt would cut short.
+ *
+ * @example
+ * const hash = await hashPassword('correct horse battery staple');
+ */
 export async function hashPassword(
   password: string,
   options: { cost?: number } = {},
@@ -23,7 +29,14 @@ export async function hashPassword(
   return bcrypt(password, cost);
 }
 
-/** Only the first 72 bytes count, because that is all that other programs hashed. */
+/**
+ * Tells whether a password fits a bcrypt hash. Only its first 72 bytes count, because other
+ * programs hash no more than those.
+ *
+ * @example
+ * const hash = await hashPassword('correct horse battery staple');
+ * console.log(await verifyPassword('a wrong guess', hash)); // false
+ */
 export async function verifyPassword(
   password: string,
   hash: string,

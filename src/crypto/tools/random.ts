@@ -5,6 +5,7 @@ const MAX_LENGTH = 2 ** 24;
 /** What one call of `getRandomValues` may fill. */
 const QUOTA_BYTES = 65_536;
 
+/** Ready alphabets for `randomString`. */
 export const ALPHABETS = Object.freeze({
   alphanumeric: '0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz',
   hex: '0123456789abcdef',
@@ -14,6 +15,12 @@ export const ALPHABETS = Object.freeze({
   paper: '3479ACEFHJKMNPRTWXY',
 });
 
+/**
+ * Gives `length` bytes from the system's secure source of randomness.
+ *
+ * @example
+ * const salt = randomBytes(16);
+ */
 export function randomBytes(length: number): Uint8Array {
   const bytes = new Uint8Array(requireInteger(length, 'length', 0, MAX_LENGTH));
   for (let offset = 0; offset < length; offset += QUOTA_BYTES) {
@@ -22,7 +29,13 @@ export function randomBytes(length: number): Uint8Array {
   return bytes;
 }
 
-/** `length` characters (code points) of `alphabet`, each as likely as any other. */
+/**
+ * Gives `length` random characters (code points) of `alphabet`, each as likely as any other.
+ *
+ * @example
+ * const token = randomString(32);
+ * const voucher = randomString(12, ALPHABETS.paper);
+ */
 export function randomString(length: number, alphabet: string = ALPHABETS.alphanumeric): string {
   requireInteger(length, 'length', 0, MAX_LENGTH);
   textToBytes(alphabet, 'The alphabet');
@@ -42,7 +55,12 @@ export function randomString(length: number, alphabet: string = ALPHABETS.alphan
   return picked.join('');
 }
 
-/** A version 4 UUID. */
+/**
+ * Gives a random UUID, of version 4.
+ *
+ * @example
+ * const id = randomUuid();
+ */
 export function randomUuid(): string {
   return crypto.randomUUID();
 }
