@@ -48,6 +48,8 @@ export class Session {
   readonly #forwardSecrecy: boolean;
   #opened: { channel: Promise<Channel>; at: Moment } | undefined;
   #hello: Hello | undefined;
+  /** What the service last said that it takes sealed. This outlasts a channel, for the next hello. */
+  #toldHeaders: readonly string[] = [];
 
   constructor(
     sealedHeaders: readonly string[],
@@ -127,10 +129,12 @@ export class Session {
   async #sayHello(call: Call): Promise<Link> {
     const channel = await this.#channel();
     const exchange = this.#forwardSecrecy ? await startKeyExchange() : undefined;
-    const request = helloRequest(call, this.#sealedHeaders, exchange?.offer);
+    const withheld = [...this.#sealedHeaders, ...this.#toldHeaders];
+    const request = helloRequest(call, withheld, exchange?.offer);
     const askedAt = new Moment();
     const answer = await this.#send(channel, call, request);
     const greeting = await readGreeting(answer);
+    if (greeting !== NO_FEATURES) this.#toldHeaders = greeting.headers;
     const store = storeOf(greeting, askedAt);
     return {
       channel: exchange ? await exchange.finish(channel, answer.jti, greeting) : channel,

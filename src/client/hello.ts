@@ -1,5 +1,5 @@
 // The hello: a sealed request that runs no handler, and tells the time and what the service can do.
-import { SEALABLE_HEADERS, type Greeting } from '../exchange/protocol.ts';
+import { NEWER_SEALED_HEADERS, SEALABLE_HEADERS, type Greeting } from '../exchange/protocol.ts';
 import { ClientError, detailsOf } from './ClientError.ts';
 import { Moment } from './Moment.ts';
 import type { Unsealed } from './seal-request.ts';
@@ -28,7 +28,8 @@ export function helloRequest(
   hello: object = {},
 ): Unsealed {
   const outer = new Headers(call.headers);
-  for (const name of [...sealedHeaders, ...SEALABLE_HEADERS, 'content-type']) outer.delete(name);
+  const withheld = [...sealedHeaders, ...NEWER_SEALED_HEADERS, ...SEALABLE_HEADERS, 'content-type'];
+  for (const name of withheld) outer.delete(name);
   const claims = { method: 'OPTIONS', hello };
   return { method: 'GET', target: call.path, inner: undefined, outer, body: undefined, claims };
 }

@@ -12,7 +12,6 @@ export const JWKS_PATH = '/.well-known/jwks.json';
 export const SEALED_HEADERS: readonly string[] = [
   'authorization',
   'x-encryption-key',
-  'content-encoding',
   'range',
   'if-match',
   'if-none-match',
@@ -20,6 +19,9 @@ export const SEALED_HEADERS: readonly string[] = [
   'if-unmodified-since',
   'if-range',
 ];
+
+/** The same, but version 1.0.0 refuses these sealed, so a client waits for the hello to name them. */
+export const NEWER_SEALED_HEADERS: readonly string[] = ['content-encoding'];
 
 /** Sealed if the hello allows it. They also count from outside, where version 1.0.0 sends them. */
 export const SEALABLE_HEADERS: readonly string[] = ['x-internal-authorization', 'last-event-id'];

@@ -8,6 +8,7 @@ import type { Log } from '../abstractions/Log.ts';
 import { errorCode } from '../lib/error-code.ts';
 import { REQUEST_ID } from '../exchange/protocol.ts';
 import { isWatched } from '../middleware/body/watch-sender.ts';
+import { arrivingUploadOf } from '../middleware/encryption/ArrivingUpload.ts';
 import { giveUpOnBody } from '../middleware/encryption/not-begun.ts';
 import { formatError, prepareError } from '../middleware/prepare-error.ts';
 
@@ -50,6 +51,11 @@ export function answerClientError(
     res.setHeader('Connection', 'close');
     // A whole request keeps its answer, whatever came after it.
     if (res.req.complete) return;
+    const upload = arrivingUploadOf(res.req);
+    if (upload) {
+      upload.cutOff();
+      return;
+    }
     giveUpOnBody(res);
     res.end(prepareError(res, refusal, format));
   } else {

@@ -109,6 +109,18 @@ describe('sealed headers', () => {
     expect(JSON.stringify(proxy.requests)).not.toContain('hidden');
   });
 
+  test('a name that the service has told stays out of later hellos', async () => {
+    const { proxy, call } = await throughProxy();
+    await call('/v1/orders/1?first');
+    // A proxy can ask for a new hello at any time.
+    const faults = [{ status: 400, headers: {}, body: '{"status":400,"name":"UnknownKey"}' }];
+    proxy.handle = (request, forward) => faults.pop() ?? forward(request);
+    const headers = { 'x-session': 'hidden' };
+    expect(await (await call('/v1/orders/1', { headers })).json()).toMatchObject({ headers });
+    expect(proxy.requests).toHaveLength(5);
+    expect(JSON.stringify(proxy.requests)).not.toContain('hidden');
+  });
+
   test.each(['x-forwarded-for', 'Host', 'a:b'])('the setting refuses %s', (name) =>
     expect(startService({ ...SEALED, ENCRYPTION_SEALED_HEADERS: name })).rejects.toThrow(
       'ENCRYPTION_SEALED_HEADERS, entry 1, must be the name of a header',

@@ -64,6 +64,22 @@ test.each([0, 2])('with %i retries, the client works through a rollout', async (
   }
 });
 
+test('Content-Encoding is sealed only for a service that takes it so', async () => {
+  const headers = { 'content-type': 'application/json', 'content-encoding': 'identity' };
+  const outside = [];
+  for (const { url } of [released, current]) {
+    const proxy = await startProxy(url);
+    const call = createFetch({ baseUrl: proxy.url, publicKey });
+    const body = JSON.stringify({ id: `encoded for ${url}` });
+    expect(await statusOf(call('/v1/entries', { method: 'POST', headers, body }))).toBe(201);
+    outside.push(proxy.requests.map((request) => request.headers['content-encoding']));
+  }
+  expect(outside).toEqual([
+    [undefined, 'identity'],
+    [undefined, undefined],
+  ]);
+});
+
 test('a write to the released service is never sent again', async () => {
   const proxy = await startProxy(released.url);
   proxy.handle = async (request, forward) => {

@@ -12,6 +12,11 @@ import { replaceHeaders } from './request-headers.ts';
 /** How long a sender may go on after a refusal. Closing at once could lose the refusal. */
 const LINGER_MS = 5000;
 
+const arriving = new WeakMap<IncomingMessage, ArrivingUpload>();
+
+export const arrivingUploadOf = (req: IncomingMessage): ArrivingUpload | undefined =>
+  arriving.get(req);
+
 export interface UploadLimits {
   /** Of the plaintext, in bytes. */
   limit: number;
@@ -72,7 +77,18 @@ export class ArrivingUpload {
     res.once('finish', () => {
       if (req.readableFlowing === null) this.#abandon(null);
     });
+    arriving.set(req, this);
+    const { socket } = req;
+    req.once('aborted', () => {
+      // Nobody reads this refusal now. A retry gets it, and not what the handler makes of a part.
+      if (socket.destroyed && !res.writableEnded) this.cutOff();
+    });
     if (idleMs !== undefined) this.#watchIdle(idleMs);
+  }
+
+  /** Fails the upload because no more of it can come. */
+  cutOff(): void {
+    this.#fail(refusal('UploadDamaged'));
   }
 
   /** Gives false to have Node pause the connection until the reader has caught up. */

@@ -110,8 +110,8 @@ export class Encryption {
         openWhole(req, res, next);
         return;
       }
-      // All of it is here already, as it always is under an adapter such as serverless-http.
-      if (req.complete) {
+      // No more of it will come. Under an adapter such as serverless-http, that is always so.
+      if (req.complete || req.destroyed) {
         this.openBody(limits.limit)(req, res, next);
         return;
       }

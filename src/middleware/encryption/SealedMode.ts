@@ -4,6 +4,7 @@ import type { TicketKeyStore } from '../../abstractions/TicketKeyStore.ts';
 import { ChannelKeys, type PublicJwk } from '../../exchange/channel-keys.ts';
 import {
   isWrite,
+  NEWER_SEALED_HEADERS,
   SEALABLE_HEADERS,
   SEALED_HEADERS,
   SEALED_KEY,
@@ -14,6 +15,7 @@ import { clientAddress, clientKey } from '../client-address.ts';
 import { refuseChannel } from './channel-refusals.ts';
 import { greet } from './hello.ts';
 import { InnerHeaders } from './InnerHeaders.ts';
+import { sendKeptAnswer } from './kept-answer.ts';
 import type { BodyOpener } from './open-body.ts';
 import { refusal } from './refusals.ts';
 import { ResponseSeal, type SealOptions } from './ResponseSeal.ts';
@@ -49,6 +51,7 @@ export class SealedMode {
     this.#answers = { innerHeaders: new InnerHeaders(sealedHeaders), now: this.#writes.timeToTell };
     this.#headerNames = new Set([
       ...SEALED_HEADERS,
+      ...NEWER_SEALED_HEADERS,
       ...sealedHeaders.map((name) => name.toLowerCase()),
     ]);
   }
@@ -66,24 +69,41 @@ export class SealedMode {
     const wrapped = String(req.headers[SEALED_KEY]);
     const key = this.#channels.known(wrapped) ?? (await this.#openChannel(wrapped, req));
     const claims = claimsOf(req, key);
-    new ResponseSeal(res, sealerFor(key, claims, this.#answers), options);
+    const writes = isWrite(claims.method);
+    let earlierAnswer: string | undefined;
+    try {
+      // Not yet sealed: a timeout that answers a copy meanwhile would pass for the write's outcome.
+      if (claims.keep) earlierAnswer = await this.#writes.admitKept(req, claims, claims.keep);
+      else if (writes) await this.#writes.admit(req, claims);
+    } catch (error) {
+      if (!res.headersSent) this.#seal(res, key, claims, options);
+      throw error;
+    }
+    if (res.writableEnded) return { isAnswered: true };
+    this.#seal(res, key, claims, options);
+
     if (claims.hello) {
       const channel = await this.#forwardSecretChannel(claims, req);
       greet(res, { ...this.#greeting(), channel });
       return { isAnswered: true };
     }
 
-    const writes = isWrite(claims.method);
     if (claims.keep) {
-      const isFirst = await this.#writes.admitKept(req, res, claims, claims.keep);
-      if (!isFirst) return { isAnswered: true };
-    } else if (writes) await this.#writes.admit(req, claims);
-    else refuseIfSkewed(claims);
+      if (earlierAnswer !== undefined) {
+        sendKeptAnswer(claims.keep.key, res, earlierAnswer);
+        return { isAnswered: true };
+      }
+      this.#writes.keepAnswerOf(res, claims, claims.keep);
+    } else if (!writes) refuseIfSkewed(claims);
 
     restoreTarget(req, claims);
     restoreHeaders(req, claims, this.#headerNames);
     const open = bodyOpener(req, claims, key);
     return { isAnswered: false, openBody: open && writes ? unlessLate(open, claims) : open };
+  }
+
+  #seal(res: Response, key: Uint8Array, claims: Claims, options: SealOptions): void {
+    new ResponseSeal(res, sealerFor(key, claims, this.#answers), options);
   }
 
   #greeting(): Greeting {

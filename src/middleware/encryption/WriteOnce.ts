@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Request, Response } from 'express';
 import type { ApiError } from '../../abstractions/ApiError.ts';
-import type { ReplayStore } from '../../abstractions/ReplayStore.ts';
+import type { ReplayHistory, ReplayStore } from '../../abstractions/ReplayStore.ts';
 import {
   MAX_CLOCK_SKEW_SECONDS,
   nowInSeconds,
@@ -10,7 +10,7 @@ import {
   type Greeting,
 } from '../../exchange/protocol.ts';
 import { clientAddress, clientKey } from '../client-address.ts';
-import { packAnswer, sendKeptAnswer } from './kept-answer.ts';
+import { packAnswer } from './kept-answer.ts';
 import type { BodyOpener } from './open-body.ts';
 import { refusal } from './refusals.ts';
 import { sealOf } from './ResponseSeal.ts';
@@ -44,6 +44,11 @@ function refuseIfLate(iat: number): void {
   if (nowInSeconds() >= iat + WRITE_LIFE_SECONDS) throw inDoubt('it has arrived too late');
 }
 
+/** How much longer the record and the answer of a write that may be retried are needed. */
+function keptMsLeft(iat: number): number {
+  return Math.ceil((iat + WRITE_LIFE_SECONDS + REPLICA_SKEW_SECONDS) * 1000 - Date.now());
+}
+
 /** A proxy can pass on a write's headers, and hold its body back. */
 export function unlessLate(open: BodyOpener, { iat }: Claims): BodyOpener {
   const date = Math.min(iat, nowInSeconds());
@@ -75,7 +80,7 @@ export class WriteOnce {
   offer(): Pick<Greeting, 'features' | 'store'> {
     const store = this.#store;
     if (!store.history || !store.keepAnswer || !store.keptAnswer) return { features: [] };
-    const history = store.history();
+    const history = this.#history();
     if (!history) return { features: ['keep'] };
     const { id, ageMs } = history;
     if (id === undefined) return { features: [] };
@@ -84,7 +89,7 @@ export class WriteOnce {
 
   /** The time that answers tell. A write that is dated by it is never older than the store. */
   readonly timeToTell = (): number => {
-    const since = this.#strict ? this.#store.history?.()?.since : undefined;
+    const since = this.#strict ? this.#history()?.since : undefined;
     return Math.max(nowInSeconds(), since ?? 0);
   };
 
@@ -97,31 +102,34 @@ export class WriteOnce {
     this.#checkHistory(claims);
   }
 
-  /** For a write that may be retried. False if it is a copy, and has got the first one's answer. */
-  async admitKept(req: Request, res: Response, claims: Claims, keep: Keep): Promise<boolean> {
+  /** For a write that may be retried. Gives nothing if it may run, and for a copy the kept answer. */
+  async admitKept(req: Request, claims: Claims, keep: Keep): Promise<string | undefined> {
     const { jti, iat } = claims;
     if (iat > nowInSeconds()) refuseIfSkewed(claims);
     refuseIfLate(iat);
     this.#checkNamedStore(keep);
-    const endsAt = (iat + WRITE_LIFE_SECONDS + REPLICA_SKEW_SECONDS) * 1000;
-    const timeLeft = (): number => Math.ceil(endsAt - Date.now());
-    const sender = senderOf(req);
-    const isNew = await this.#record(jti, timeLeft(), sender);
+    const isNew = await this.#record(jti, keptMsLeft(iat), senderOf(req));
     // The store may have lost its records, or the write its time, while this one was made.
     this.#checkNamedStore(keep);
     refuseIfLate(iat);
+    if (isNew) return undefined;
 
-    if (!isNew) {
-      const answer = await this.#keptAnswer(jti);
-      if (answer && sendKeptAnswer(keep.key, res, answer)) return false;
-      throw refusal('Replayed');
-    }
+    const answer = await this.#keptAnswer(jti);
+    if (!answer) throw refusal('Replayed');
+    return answer;
+  }
+
+  /** For a write that `admitKept` has let run, once its response is sealed. */
+  keepAnswerOf(res: Response, { jti, iat }: Claims, keep: Keep): void {
+    const sender = senderOf(res.req);
     const earlier = res.getHeaders();
     sealOf(res)?.onWholeAnswer((body) => {
+      // This sends nothing yet. It runs the hooks that set headers at the last moment, such as a cookie.
+      if (!res.headersSent) res.writeHead(res.statusCode);
       const answer = packAnswer(keep.key, res, body, earlier);
-      if (answer && timeLeft() > 0) void this.#keepAnswer(jti, answer, timeLeft(), sender);
+      const ttlMs = keptMsLeft(iat);
+      if (answer && ttlMs > 0) void this.#keepAnswer(jti, answer, ttlMs, sender);
     });
-    return true;
   }
 
   /** A write that ran before its date could be newer than the next store, and so run again. */
@@ -138,7 +146,7 @@ export class WriteOnce {
 
   #checkHistory({ iat }: Claims): void {
     if (!this.#store.history) return;
-    const since = this.#store.history()?.since;
+    const since = this.#history()?.since;
     if (this.#strict) {
       if (since === undefined) throw inDoubt();
       if (iat < since) throw inDoubt('it is dated before the replay store began');
@@ -149,11 +157,20 @@ export class WriteOnce {
   }
 
   #checkNamedStore({ store }: Keep): void {
-    const history = this.#store.history?.();
+    const history = this.#history();
     if (!history) throw inDoubt();
     // Waiting would not help: the client must say hello again.
     if (history.id !== store)
       throw refusal('ReplayCheckUnavailable', 'it names another replay store', 0);
+  }
+
+  /** A store that throws is unavailable. A 500 for a copy would pass for the write's outcome. */
+  #history(): ReplayHistory | undefined {
+    try {
+      return this.#store.history?.();
+    } catch {
+      return undefined;
+    }
   }
 
   async #record(jti: string, ttlMs: number, sender: string): Promise<boolean> {

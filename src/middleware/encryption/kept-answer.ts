@@ -2,6 +2,7 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { openDirect, sealDirect } from '../../exchange/direct-jwe.ts';
 import { markNotBegun, wasNotBegun } from './not-begun.ts';
+import { refusal } from './refusals.ts';
 
 const TYP = 'sealed-kept';
 /** Of the body and headers together. */
@@ -35,13 +36,13 @@ export function packAnswer(
   return String(sealDirect(key, { alg: 'dir', enc: 'A256GCM', typ: TYP }, plaintext));
 }
 
-/** False if the answer was kept under another key. */
-export function sendKeptAnswer(key: Uint8Array, res: ServerResponse, packed: string): boolean {
+/** Throws `Replayed` if the answer was kept under another key. */
+export function sendKeptAnswer(key: Uint8Array, res: ServerResponse, packed: string): void {
   let plaintext: Buffer;
   try {
     ({ plaintext } = openDirect(key, packed, TYP));
   } catch {
-    return false;
+    throw refusal('Replayed');
   }
   const headEnd = plaintext.indexOf('\n');
   const { status, headers, notBegun } = JSON.parse(plaintext.toString('utf8', 0, headEnd)) as Head;
@@ -49,5 +50,4 @@ export function sendKeptAnswer(key: Uint8Array, res: ServerResponse, packed: str
   res.statusCode = status;
   for (const [name, value] of Object.entries(headers)) res.setHeader(name, value ?? '');
   res.end(plaintext.subarray(headEnd + 1));
-  return true;
 }
