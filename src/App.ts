@@ -29,15 +29,11 @@ import { resumeWith } from './middleware/resume.ts';
 import { securityHeaders } from './middleware/security-headers.ts';
 import { tracing } from './middleware/tracing.ts';
 import { wellFormed } from './middleware/well-formed.ts';
-import {
-  isErrorHandler,
-  mountMiddleware,
-  objectToLateAdditions,
-} from './routing/app-middleware.ts';
+import { isErrorHandler, mountMiddleware, reportLateAdditions } from './routing/app-middleware.ts';
 import type { BaseController } from './routing/BaseController.ts';
 import { checkRoutes } from './routing/check-routes.ts';
 import { checkJsonAnswers } from './routing/handler.ts';
-import { Mistakes } from './routing/Mistakes.ts';
+import { StartupProblems } from './routing/StartupProblems.ts';
 import { mount } from './routing/mount.ts';
 import { notFound, noteAllowed } from './routing/not-found.ts';
 import type { ApiDescription, ApiIdentity } from './routing/openapi/document.ts';
@@ -104,9 +100,9 @@ export class App<Settings extends LoadedConfig = Config> {
     options: AppOptions<ErrorSchema> = {},
   ): Promise<App<Settings>> {
     const { strict = false, builtIns, logOutput = process.stdout } = options;
-    const mistakes = new Mistakes(strict);
-    checkOptions(options, Object.keys(BUILT_INS), mistakes);
-    mistakes.throwIfFatal();
+    const problems = new StartupProblems(strict);
+    checkOptions(options, Object.keys(BUILT_INS), problems);
+    problems.throwIfFatal();
 
     const settings = serviceConfig(config);
     const chosen = Object.entries<BuiltIn<Config>>(BUILT_INS).filter(
@@ -130,7 +126,7 @@ export class App<Settings extends LoadedConfig = Config> {
         opened.push(
           await feature.open({ config: settings as Config, isSet, api, log: services.logger }),
         );
-      return new App(config, services, opened, { ...options, api }, mistakes);
+      return new App(config, services, opened, { ...options, api }, problems);
     } catch (error) {
       await closeFeatures([...opened, { onClose: services.close }]);
       throw error;
@@ -142,7 +138,7 @@ export class App<Settings extends LoadedConfig = Config> {
     services: Services,
     builtIns: Feature[],
     options: AppOptions & { api: ApiIdentity },
-    mistakes: Mistakes,
+    problems: StartupProblems,
   ) {
     const { sealed, logger, metrics } = services;
     this.config = config;
@@ -172,9 +168,9 @@ export class App<Settings extends LoadedConfig = Config> {
       builtIn: routesOf(features),
       fixed: routesOf(fixed),
     };
-    checkRoutes(groups, services.config, mistakes);
-    mistakes.throwIfFatal();
-    for (const warning of mistakes.warnings) logger.warn(warning);
+    checkRoutes(groups, services.config, problems);
+    problems.throwIfFatal();
+    for (const warning of problems.warnings) logger.warn(warning);
 
     this.routes = Object.values(groups).flat();
     this.#wire([...own, ...features, ...fixed], options);
@@ -245,6 +241,6 @@ export class App<Settings extends LoadedConfig = Config> {
       ...middleware.filter(isErrorHandler),
       errorHandler(log, this.description.errorFormat, config.NODE_ENV === 'development'),
     );
-    objectToLateAdditions(app, strict, log);
+    reportLateAdditions(app, strict, log);
   }
 }

@@ -13,7 +13,7 @@ import {
   FLAG,
   optional,
 } from './routing/check-members.ts';
-import type { Mistakes } from './routing/Mistakes.ts';
+import type { StartupProblems } from './routing/StartupProblems.ts';
 import type { ApiIdentity } from './routing/openapi/document.ts';
 
 /** All that an application adds to the service. */
@@ -35,7 +35,11 @@ export interface AppOptions<ErrorSchema extends z.ZodType = z.ZodType> extends F
 const text = z.string().optional();
 const controller = z.object({ routes: z.array(z.object()), send: aFunction });
 
-export function checkOptions(options: object, builtInNames: string[], mistakes: Mistakes): void {
+export function checkOptions(
+  options: object,
+  builtInNames: string[],
+  problems: StartupProblems,
+): void {
   const members = {
     strict: FLAG,
     api: cosmetic(
@@ -69,5 +73,5 @@ export function checkOptions(options: object, builtInNames: string[], mistakes: 
     ),
     logOutput: optional(z.object({ write: aFunction }), 'a writable stream'),
   };
-  checkMembers(options, members, 'App.create', mistakes);
+  checkMembers(options, members, 'App.create', problems);
 }

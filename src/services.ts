@@ -7,7 +7,7 @@ import { Authenticator } from './lib/auth/Authenticator.ts';
 import { tokenVerifier } from './lib/auth/tokens.ts';
 import { Logger } from './lib/logger/Logger.ts';
 import { Metrics } from './lib/Metrics.ts';
-import { LocalHits } from './lib/rate-limit/LocalHits.ts';
+import { MemoryRateLimitStore } from './lib/rate-limit/MemoryRateLimitStore.ts';
 import { redisTicketKeyStore } from './exchange/forward-secrecy/redis-ticket-keys.ts';
 import { MemoryReplayStore } from './exchange/replay/MemoryReplayStore.ts';
 import { RedisReplayStore } from './exchange/replay/RedisReplayStore.ts';
@@ -28,7 +28,7 @@ export interface Services {
 }
 
 interface Stores {
-  hitStore: (name: string | undefined, windowMs: number) => LocalHits;
+  rateLimitStore: (name: string | undefined, windowMs: number) => MemoryRateLimitStore;
   openReplayStore: () => ReplayStore | Promise<ReplayStore>;
   ticketKeyStore?: TicketKeyStore;
   close: () => void;
@@ -41,16 +41,16 @@ async function openStores(
 ): Promise<Stores> {
   if (!REDIS_URL)
     return {
-      hitStore: (_name, windowMs) => new LocalHits(windowMs),
+      rateLimitStore: (_name, windowMs) => new MemoryRateLimitStore(windowMs),
       openReplayStore: () => new MemoryReplayStore(),
       close: () => undefined,
     };
   const { Redis } = await import('./lib/Redis.ts');
-  const { SharedHits } = await import('./lib/rate-limit/SharedHits.ts');
+  const { RedisRateLimitStore } = await import('./lib/rate-limit/RedisRateLimitStore.ts');
   const redis = new Redis(REDIS_URL, logger, REDIS_TIMEOUT_MS);
   await redis.tried;
   return {
-    hitStore: (name, windowMs) => new SharedHits(windowMs, redis, name),
+    rateLimitStore: (name, windowMs) => new RedisRateLimitStore(windowMs, redis, name),
     openReplayStore: () => RedisReplayStore.open(redis, logger),
     ticketKeyStore: redisTicketKeyStore(redis),
     close: () => redis.close(),
@@ -99,7 +99,10 @@ export async function openServices(
   const metrics =
     config.METRICS_PORT === undefined ? undefined : new Metrics(() => logger.droppedLines);
   const classic = classicMode(config, metrics);
-  const { hitStore, openReplayStore, ticketKeyStore, close } = await openStores(config, logger);
+  const { rateLimitStore, openReplayStore, ticketKeyStore, close } = await openStores(
+    config,
+    logger,
+  );
   await classic?.ready;
 
   const sealed =
@@ -125,7 +128,7 @@ export async function openServices(
     config,
     logger,
     metrics,
-    limiter: limiters(hitStore, () => metrics?.rateLimited.inc()),
+    limiter: limiters(rateLimitStore, () => metrics?.rateLimited.inc()),
     authenticator: authenticator(config, logger),
     sealed,
     encryption,

@@ -21,7 +21,7 @@ export interface LoadedConfig {
   /** @internal */
   readonly reading: {
     /** The service's defaults for the names that the application took. */
-    displaced: Record<string, unknown>;
+    shadowedDefaults: Record<string, unknown>;
     /** The service's settings that are set, rather than left at their defaults. */
     given: string[];
     /** What is wrong with each built-in feature's settings. It counts only if the feature is on. */
@@ -97,7 +97,9 @@ export function readConfig(
   // The start fails anyway, and one report should hold all that may be wrong.
   if (problems.length > 0) throw new ConfigError([...problems, ...postponed]);
 
-  const displaced = Object.fromEntries(Object.entries(values).filter(([name]) => isTaken(name)));
+  const shadowedDefaults = Object.fromEntries(
+    Object.entries(values).filter(([name]) => isTaken(name)),
+  );
   return {
     ...values,
     ...application.values,
@@ -105,11 +107,11 @@ export function readConfig(
     maskedEnv: maskEnvironment(environment, [...groups, own]),
     secrets: secretTexts(environment, [...groups, own]),
     warnings: [...warnings(parsed), ...declarationWarnings(own)],
-    reading: { displaced, given, problems: featureProblems },
+    reading: { shadowedDefaults, given, problems: featureProblems },
   };
 }
 
 /** The settings as the service sees them: it does not read a name that the application took. */
 export function serviceConfig(config: LoadedConfig): ServiceConfig {
-  return { ...config, ...config.reading.displaced } as ServiceConfig;
+  return { ...config, ...config.reading.shadowedDefaults } as ServiceConfig;
 }

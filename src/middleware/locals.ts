@@ -13,7 +13,7 @@ export interface Locals {
   /** The methods that this path does take, when the request's is not among them. */
   allowed?: string[];
   /** Whose allowance a route's own rate limit counts, if not that of the address. */
-  allowance?: string;
+  rateLimitKey?: string;
   /** Why the answer stopped short, for the access log. */
   endedBy?: EndedBy;
   /** Set by an answer that can still tell of an error after it has begun. */

@@ -22,7 +22,7 @@ export function limiters(
       legacyHeaders: false,
       // Its checks print to the console, about settings that the config module has checked.
       validate: false,
-      keyGenerator: (_req, res) => locals(res).allowance ?? clientKey(locals(res).ip),
+      keyGenerator: (_req, res) => locals(res).rateLimitKey ?? clientKey(locals(res).ip),
       handler(_req, res, next) {
         onRefusal();
         markNotBegun(res);

@@ -13,7 +13,7 @@ const SAMPLE_SIZE = 100;
 /** Gives the payload to send, or throws. It gives a promise only if the schema is async. */
 export type AnswerCheck = (payload: unknown, res: Response) => unknown;
 
-function misfit(route: Route, member: string, { issues }: z.ZodError): string {
+function describeMismatch(route: Route, member: string, { issues }: z.ZodError): string {
   const problems = issues
     .slice(0, MAX_LISTED_PROBLEMS)
     .map(({ path, message }) => `${path.map(String).join('.') || 'the value'}: ${message}`);
@@ -31,7 +31,7 @@ const isEmptyOnPurpose = (payload: unknown, { statusCode }: Response): boolean =
   payload === undefined && (isBodiless('', statusCode) || (statusCode >= 300 && statusCode < 400));
 
 /** Gives a value with the fields of `declared` alone, or throws. `member` is its name in the route. */
-export function holdTo(
+export function schemaEnforcer(
   declared: z.ZodType,
   route: Route,
   member: string,
@@ -39,7 +39,7 @@ export function holdTo(
   // On first use, so that an App with many routes starts no slower.
   let prepared: AnswerSchema | undefined;
   const settle = ({ data, error }: z.ZodSafeParseResult<unknown>): unknown => {
-    if (error) throw new TypeError(misfit(route, member, error));
+    if (error) throw new TypeError(describeMismatch(route, member, error));
     return data;
   };
   return (value) => {
@@ -49,9 +49,9 @@ export function holdTo(
 }
 
 export function strictAnswers(route: Route): AnswerCheck {
-  const hold = route.response && holdTo(route.response, route, 'response');
+  const enforceSchema = route.response && schemaEnforcer(route.response, route, 'response');
   return (payload, res) => {
-    if (hold) return isEmptyOnPurpose(payload, res) ? undefined : hold(payload);
+    if (enforceSchema) return isEmptyOnPurpose(payload, res) ? undefined : enforceSchema(payload);
     if (isNothing(payload)) return undefined;
     throw new TypeError(undeclaredData(route));
   };
@@ -69,7 +69,7 @@ export function lenientAnswers(route: Route, log: Log): AnswerCheck {
     // An async schema may query a database, which a mere warning does not justify.
     if (isAsync || isEmptyOnPurpose(payload, res)) return undefined;
     const { data, error } = schema.safeParse(payload);
-    if (error) return misfit(route, 'response', error);
+    if (error) return describeMismatch(route, 'response', error);
     return JSON.stringify(payload).length > JSON.stringify(data).length
       ? `${nameOf(route)}: the answer has fields that its response schema leaves out, and they are sent: turn strict on`
       : undefined;

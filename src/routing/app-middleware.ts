@@ -49,7 +49,7 @@ const TOO_LATE = {
 };
 
 /** From now on, whatever is added to `app` would sit behind the handlers that end every request. */
-export function objectToLateAdditions(app: Express, strict: boolean, log: Log): void {
+export function reportLateAdditions(app: Express, strict: boolean, log: Log): void {
   const warned = new Set<string>();
   // `app.get`, `app.post` and the like all call `route`.
   for (const name of ['use', 'route'] as const) {

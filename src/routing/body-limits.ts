@@ -4,7 +4,7 @@ import { byteSize } from '../config/values.ts';
 import { takesFiles } from '../lib/schemas.ts';
 import type { RouteServices } from './mount.ts';
 import type { Route } from './route.ts';
-import { patientlyOpen } from './streams/forms.ts';
+import { withIdleTimeout } from './streams/forms.ts';
 import { uploadLimitOf } from './streams/uploads.ts';
 
 export function bodyLimitOf(route: Route, { bodyLimit }: RouteServices): number {
@@ -17,5 +17,5 @@ export function bodyOpenerFor(route: Route, services: RouteServices): RequestHan
   const bodyLimit = bodyLimitOf(route, services);
   if (route.upload) return encryption.openUpload({ limit: uploadLimitOf(route.upload), bodyLimit });
   const openBody = encryption.openBody(bodyLimit);
-  return takesFiles(route.body) ? patientlyOpen(openBody, timeoutMs, errorFormat) : openBody;
+  return takesFiles(route.body) ? withIdleTimeout(openBody, timeoutMs, errorFormat) : openBody;
 }

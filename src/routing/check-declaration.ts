@@ -11,7 +11,7 @@ import {
   required,
 } from './check-members.ts';
 import { isGuard, stepsOf, type Step } from './guard.ts';
-import type { Mistakes } from './Mistakes.ts';
+import type { StartupProblems } from './StartupProblems.ts';
 import { parameterNames } from './paths.ts';
 import { nameOf, type Route } from './route.ts';
 import { checkStreamMembers } from './streams/check-streams.ts';
@@ -110,24 +110,28 @@ const GUARD_MEMBERS = {
   handler: HANDLER,
 };
 
-function checkGuards(use: readonly Step[] | undefined, where: string, mistakes: Mistakes): boolean {
+function checkGuards(
+  use: readonly Step[] | undefined,
+  where: string,
+  problems: StartupProblems,
+): boolean {
   return (use ?? [])
     .filter(isGuard)
     .every(
       (guard) =>
-        checkMembers(guard, GUARD_MEMBERS, `${where}, in a guard`, mistakes) &&
-        checkGuards(guard.use, where, mistakes),
+        checkMembers(guard, GUARD_MEMBERS, `${where}, in a guard`, problems) &&
+        checkGuards(guard.use, where, problems),
     );
 }
 
 /** Callers tell errors apart by name, so on one route a name has one status. */
-function checkErrorNames(route: Route, mistakes: Mistakes): void {
+function checkErrorNames(route: Route, problems: StartupProblems): void {
   const statuses = new Map<string, number>();
   for (const { errors = {} } of [...stepsOf(route.use).filter(isGuard), route]) {
     for (const [name, [status]] of Object.entries(errors)) {
       const earlier = statuses.get(name) ?? status;
       if (earlier !== status)
-        mistakes.refuse(
+        problems.refuse(
           `${nameOf(route)}: the error ${name} is declared as both ${earlier} and ${status}: rename one`,
         );
       statuses.set(name, status);
@@ -135,38 +139,38 @@ function checkErrorNames(route: Route, mistakes: Mistakes): void {
   }
 }
 
-function checkZodVersion(route: Route, mistakes: Mistakes): void {
+function checkZodVersion(route: Route, problems: StartupProblems): void {
   for (const part of ['params', 'query', 'headers', 'body', 'response', 'events'] as const) {
     const schema = route[part];
     if (schema && !isZod4(schema))
-      mistakes.refuseIfStrict(
+      problems.refuseIfStrict(
         `${nameOf(route)}: ${part} is not a schema of zod 4: import z from sealwire`,
       );
   }
 }
 
-function checkParams(route: Route, mistakes: Mistakes): void {
+function checkParams(route: Route, problems: StartupProblems): void {
   if (!route.params || !isZod4(route.params)) return;
   const inPath = parameterNames(route.path) ?? [];
   const inSchema = Object.keys(shapeOf(route.params));
   for (const name of inPath.filter((each) => !inSchema.includes(each)))
-    mistakes.refuseIfStrict(
+    problems.refuseIfStrict(
       `${nameOf(route)}: the path has :${name}, but params does not: add it to params`,
     );
   for (const name of inSchema.filter((each) => !inPath.includes(each)))
-    mistakes.refuseIfStrict(
+    problems.refuseIfStrict(
       `${nameOf(route)}: params has ${name}, but the path does not: write :${name} in the path, or remove it`,
     );
 }
 
-function checkTextFields(route: Route, mistakes: Mistakes): void {
+function checkTextFields(route: Route, problems: StartupProblems): void {
   const formBody = takesFiles(route.body) ? (['body'] as const) : [];
   for (const part of ['params', 'query', 'headers', ...formBody] as const) {
     for (const [name, schema] of Object.entries(shapeOf(route[part]))) {
       const trap = textTrap(schema);
-      if (trap) mistakes.warn(`${nameOf(route)}: ${part}.${name} arrives as text, and ${trap}`);
+      if (trap) problems.warn(`${nameOf(route)}: ${part}.${name} arrives as text, and ${trap}`);
       if (part === 'headers' && name !== name.toLowerCase())
-        mistakes.refuseIfStrict(
+        problems.refuseIfStrict(
           `${nameOf(route)}: headers.${name} would never be found: write it in lower case`,
         );
     }
@@ -174,18 +178,18 @@ function checkTextFields(route: Route, mistakes: Mistakes): void {
 }
 
 /** Reports what is wrong with one route by itself. True if it is sound enough to compare with others. */
-export function checkDeclaration(route: Route, mistakes: Mistakes): boolean {
+export function checkDeclaration(route: Route, problems: StartupProblems): boolean {
   const { method, path } = route as Partial<Record<keyof Route, unknown>>;
   const where = nameOf({ method: String(method), path: String(path) });
-  if (!checkMembers(route, ROUTE_MEMBERS, where, mistakes)) return false;
-  if (!checkGuards(route.use, where, mistakes)) return false;
+  if (!checkMembers(route, ROUTE_MEMBERS, where, problems)) return false;
+  if (!checkGuards(route.use, where, problems)) return false;
 
   if (route.scopes && !route.auth)
-    mistakes.refuse(`${where}: scopes need a caller: add auth: 'caller'`);
-  checkStreamMembers(route, mistakes);
-  checkErrorNames(route, mistakes);
-  checkZodVersion(route, mistakes);
-  checkParams(route, mistakes);
-  checkTextFields(route, mistakes);
+    problems.refuse(`${where}: scopes need a caller: add auth: 'caller'`);
+  checkStreamMembers(route, problems);
+  checkErrorNames(route, problems);
+  checkZodVersion(route, problems);
+  checkParams(route, problems);
+  checkTextFields(route, problems);
   return true;
 }

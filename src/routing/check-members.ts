@@ -1,7 +1,7 @@
 // JavaScript, spreads and casts all get past the compiler, so declarations are checked at start too.
 import { z } from 'zod';
 import { withinEdits } from '../lib/edit-distance.ts';
-import type { Mistakes } from './Mistakes.ts';
+import type { StartupProblems } from './StartupProblems.ts';
 
 export interface Member {
   fits: (value: unknown) => boolean;
@@ -34,14 +34,14 @@ export function checkMembers(
   subject: object,
   members: Record<string, Member>,
   where: string,
-  mistakes: Mistakes,
+  problems: StartupProblems,
 ): boolean {
   let allFit = true;
   for (const [name, { fits, expected, isCosmetic }] of Object.entries(members)) {
     if (fits(Reflect.get(subject, name))) continue;
     const message = `${where}: ${name} must be ${expected}`;
-    if (isCosmetic) mistakes.refuseIfStrict(message);
-    else mistakes.refuse(message);
+    if (isCosmetic) problems.refuseIfStrict(message);
+    else problems.refuse(message);
     allFit &&= isCosmetic ?? false;
   }
 
@@ -49,8 +49,8 @@ export function checkMembers(
     const [meant, member] = Object.entries(members).find(([known]) => resembles(name, known)) ?? [];
     const message = `${where}: ${name} is unknown: ${meant ? `did you mean ${meant}?` : 'remove it'}`;
     // `Auth: 'caller'` would leave a route open.
-    if (member && !member.isCosmetic) mistakes.refuse(message);
-    else mistakes.refuseIfStrict(message);
+    if (member && !member.isCosmetic) problems.refuse(message);
+    else problems.refuseIfStrict(message);
   }
   return allFit;
 }

@@ -1,6 +1,6 @@
 import type { ServiceConfig } from '../config/index.ts';
 import { checkDeclaration } from './check-declaration.ts';
-import type { Mistakes } from './Mistakes.ts';
+import type { StartupProblems } from './StartupProblems.ts';
 import { routeFinder, samplePaths } from './paths.ts';
 import { nameOf, type Route } from './route.ts';
 import { checkStreamsUnderClassic } from './streams/check-streams.ts';
@@ -15,67 +15,80 @@ export interface RouteGroups {
   fixed: readonly Route[];
 }
 
-function reportHidden(route: Route, taker: Route, groups: RouteGroups, mistakes: Mistakes): void {
-  const hidden = `${nameOf(route)} is never reached, because ${nameOf(taker)} comes before it`;
-  const isDuplicate = taker.path === route.path;
+function reportShadowed(
+  route: Route,
+  winner: Route,
+  groups: RouteGroups,
+  problems: StartupProblems,
+): void {
+  const hidden = `${nameOf(route)} is never reached, because ${nameOf(winner)} comes before it`;
+  const isDuplicate = winner.path === route.path;
   if (groups.fixed.includes(route)) {
-    if (!isDuplicate) mistakes.warn(`The built-in ${hidden}`);
+    if (!isDuplicate) problems.warn(`The built-in ${hidden}`);
   } else if (groups.builtIn.includes(route)) {
-    mistakes.refuseIfStrict(`The built-in ${hidden}: leave its feature out of builtIns`);
-  } else if (groups.probes.includes(taker)) {
-    mistakes.refuseIfStrict(
+    problems.refuseIfStrict(`The built-in ${hidden}: leave its feature out of builtIns`);
+  } else if (groups.probes.includes(winner)) {
+    problems.refuseIfStrict(
       `${nameOf(route)} is the service's own probe: choose another path, or add a readiness check`,
     );
   } else if (isDuplicate) {
-    mistakes.refuseIfStrict(`${nameOf(route)} is declared twice: remove one`);
+    problems.refuseIfStrict(`${nameOf(route)} is declared twice: remove one`);
   } else {
-    mistakes.refuseIfStrict(`${hidden}: put the more specific one first, or remove one`);
+    problems.refuseIfStrict(`${hidden}: put the more specific one first, or remove one`);
   }
 }
 
-function checkReach(routes: Route[], groups: RouteGroups, mistakes: Mistakes): void {
+function checkReachable(routes: Route[], groups: RouteGroups, problems: StartupProblems): void {
   const find = routeFinder(routes);
   for (const [index, route] of routes.entries()) {
-    const takers = samplePaths(route.path).map((path) => find(route.method, path));
-    const isReached = takers.includes(route) && routes.indexOf(route) === index;
-    if (!isReached && takers[0]) reportHidden(route, takers[0], groups, mistakes);
+    const winners = samplePaths(route.path).map((path) => find(route.method, path));
+    const isReached = winners.includes(route) && routes.indexOf(route) === index;
+    if (!isReached && winners[0]) reportShadowed(route, winners[0], groups, problems);
   }
 }
 
-function checkOperationIds(routes: Route[], mistakes: Mistakes): void {
+function checkOperationIds(routes: Route[], problems: StartupProblems): void {
   for (const route of routes) {
     const { operationId } = route;
     const first = routes.find((other) => operationId && other.operationId === operationId);
     if (first && first !== route)
-      mistakes.refuseIfStrict(
+      problems.refuseIfStrict(
         `${nameOf(route)} has the operationId of ${nameOf(first)}: rename one`,
       );
   }
 }
 
-function checkAgainstSettings(routes: Route[], config: ServiceConfig, mistakes: Mistakes): void {
+function checkAgainstSettings(
+  routes: Route[],
+  config: ServiceConfig,
+  problems: StartupProblems,
+): void {
   const { isLocal, API_KEYS, JWT_JWKS_URL, INTERNAL_TOKEN, RATE_LIMIT_MAX, RATE_LIMIT_WINDOW_MS } =
     config;
   if (isLocal && API_KEYS.length === 0 && !JWT_JWKS_URL && routes.some(({ auth }) => auth))
-    mistakes.warn('Neither API_KEYS nor JWT_JWKS_URL is set: every caller is one anonymous owner');
+    problems.warn('Neither API_KEYS nor JWT_JWKS_URL is set: every caller is one anonymous owner');
   if (isLocal && !INTERNAL_TOKEN && routes.some(({ auth }) => auth === 'internal'))
-    mistakes.warn('INTERNAL_TOKEN is not set: any x-internal-authorization passes');
+    problems.warn('INTERNAL_TOKEN is not set: any x-internal-authorization passes');
 
   for (const route of routes) {
     if (!route.rateLimit || route.rateLimit.by) continue;
     const { max, windowMs } = route.rateLimit;
     if (max > RATE_LIMIT_MAX * Math.ceil(windowMs / RATE_LIMIT_WINDOW_MS))
-      mistakes.warn(
+      problems.warn(
         `${nameOf(route)}: its rateLimit allows more than RATE_LIMIT_MAX, which applies too: raise that`,
       );
   }
 }
 
-export function checkRoutes(groups: RouteGroups, config: ServiceConfig, mistakes: Mistakes): void {
-  const sound = groups.own.filter((route) => checkDeclaration(route, mistakes));
+export function checkRoutes(
+  groups: RouteGroups,
+  config: ServiceConfig,
+  problems: StartupProblems,
+): void {
+  const sound = groups.own.filter((route) => checkDeclaration(route, problems));
   const routes = [...groups.probes, ...sound, ...groups.builtIn, ...groups.fixed];
-  checkReach(routes, groups, mistakes);
-  checkOperationIds(routes, mistakes);
-  checkAgainstSettings(routes, config, mistakes);
-  checkStreamsUnderClassic(sound, config, mistakes);
+  checkReachable(routes, groups, problems);
+  checkOperationIds(routes, problems);
+  checkAgainstSettings(routes, config, problems);
+  checkStreamsUnderClassic(sound, config, problems);
 }

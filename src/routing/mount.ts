@@ -19,7 +19,7 @@ import { bodyLimitOf, bodyOpenerFor } from './body-limits.ts';
 import { errorMakers } from './declared-errors.ts';
 import { isGuard, stepsOf } from './guard.ts';
 import { handlerStep } from './handler.ts';
-import { chooseAllowance } from './route-limit.ts';
+import { rateLimitKeyStep } from './route-limit.ts';
 import { nameOf, type Route } from './route.ts';
 import { eventsStep } from './streams/events.ts';
 import { formStep } from './streams/forms.ts';
@@ -110,7 +110,7 @@ function stepsFor(
     takesFiles(route.body) && formStep(route.body, bodyLimit),
     (route.body !== undefined || route.rawBody) && readBody(route, bodyLimit),
     validation(route),
-    ...(rateLimit?.by ? [chooseAllowance(rateLimit.by, route), limiter] : []),
+    ...(rateLimit?.by ? [rateLimitKeyStep(rateLimit.by, route), limiter] : []),
     !plain && encryption.encryptAnswer,
     route.compress && compressInsideSeal,
     route.contentType !== undefined && compression(),

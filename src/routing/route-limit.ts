@@ -4,8 +4,8 @@ import { nameOf, type RateLimit, type Route } from './route.ts';
 import { visitOf } from './Visit.ts';
 
 /** Leaves what a route's `by` function gives, for the limiter that follows. */
-export function chooseAllowance(by: NonNullable<RateLimit['by']>, route: Route): RequestHandler {
-  return function nameAllowance(_req, res, next) {
+export function rateLimitKeyStep(by: NonNullable<RateLimit['by']>, route: Route): RequestHandler {
+  return function setRateLimitKey(_req, res, next) {
     const visit = visitOf(res);
     visit.run(
       () => by(visit.context),
@@ -16,7 +16,7 @@ export function chooseAllowance(by: NonNullable<RateLimit['by']>, route: Route):
             `${nameOf(route)}: rateLimit.by gave an object: give its id, as text or a number`,
           );
         // The prefix keeps a caller's text from naming someone's address.
-        if (owner || owner === 0) locals(res).allowance = `by:${owner}`;
+        if (owner || owner === 0) locals(res).rateLimitKey = `by:${owner}`;
         next();
       },
       next,

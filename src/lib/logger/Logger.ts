@@ -19,7 +19,7 @@ export interface LogContext {
 /** Why an answer that had begun did not reach its end. */
 export type EndedBy = 'disconnect' | 'stall' | 'error' | 'shutdown';
 
-export interface Access {
+export interface AccessLogEntry {
   method: string;
   path: string;
   status: number;
@@ -75,7 +75,7 @@ export class Logger implements Log {
   /** Takes known, flat fields, and so skips the walk through them that other lines get. */
   access(
     { requestId, traceId, spanId }: LogContext,
-    { method, path, status, endedBy, durationMs, ip, userAgent }: Access,
+    { method, path, status, endedBy, durationMs, ip, userAgent }: AccessLogEntry,
   ): void {
     this.#winston.log({
       level: 'info',

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
-import { correct, Metadata, standalone, type JsonSchema, type Side } from './json-schema.ts';
+import { correctForHttp, Metadata, standalone, type JsonSchema, type Side } from './json-schema.ts';
 import { claimName, componentName } from './names.ts';
 
 type Schema = z.core.$ZodType;
@@ -98,7 +98,7 @@ export class JsonSchemas {
         metadata: new Metadata((schema) => this.#nameOf(schema)),
         unrepresentable: 'any',
         override({ zodSchema, jsonSchema }) {
-          correct(zodSchema, jsonSchema);
+          correctForHttp(zodSchema, jsonSchema);
           // Clients that are made from the document must not break when an answer gains a field.
           if (zodSchema instanceof z.core.$ZodObject && !zodSchema._zod.def.catchall)
             delete jsonSchema.additionalProperties;

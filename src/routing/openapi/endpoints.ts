@@ -1,6 +1,6 @@
 import type { Route } from '../route.ts';
 import { claimName } from './names.ts';
-import { pathForms, spell, type PathForm } from './path-forms.ts';
+import { pathForms, formatPath, type PathForm } from './path-forms.ts';
 
 /** What becomes one operation of the document: a route, in one form of its path. */
 export interface Endpoint {
@@ -42,7 +42,7 @@ export function endpointsOf(routes: readonly Route[]): Endpoint[] {
   const byAddress = new Map<string, Endpoint>();
   for (const route of routes) {
     for (const form of pathForms(route.path)) {
-      const template = spell(form, ({ name }) => `{${name}}`);
+      const template = formatPath(form, ({ name }) => `{${name}}`);
       const address = `${route.method} ${template}`;
       // Of two routes at one address, the first is the one that answers.
       if (!byAddress.has(address))

@@ -49,7 +49,7 @@ export function dropPatterns(json: JsonSchema): void {
   if (json.type === 'string') delete json.allOf;
 }
 
-export function correct(schema: Schema, json: JsonSchema): void {
+export function correctForHttp(schema: Schema, json: JsonSchema): void {
   if (schema instanceof z.core.$ZodDate)
     Object.assign(json, { type: 'string', format: 'date-time' });
   if (schema instanceof z.core.$ZodBigInt)
@@ -80,7 +80,10 @@ export function correct(schema: Schema, json: JsonSchema): void {
 export function standalone(
   schema: Schema,
   io: Side,
-  { target, override = correct }: { target?: 'draft-7'; override?: typeof correct } = {},
+  {
+    target,
+    override = correctForHttp,
+  }: { target?: 'draft-7'; override?: typeof correctForHttp } = {},
 ): JsonSchema | undefined {
   try {
     const converted = z.toJSONSchema(schema, {

@@ -41,7 +41,10 @@ export function parametersIn({ parts }: PathForm): PathParameter[] {
 }
 
 /** The path as text, with what `fill` gives in place of each parameter. */
-export function spell({ parts }: PathForm, fill: (parameter: PathParameter) => string): string {
+export function formatPath(
+  { parts }: PathForm,
+  fill: (parameter: PathParameter) => string,
+): string {
   const text = parts
     .map((part) =>
       part.type === 'text' ? part.value.replace(/[{}]/g, encodeURIComponent) : fill(part),

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
 import { ERROR_EVENT, isBodiless, JWKS_PATH } from '../../exchange/protocol.ts';
-import { correct, dropPatterns, patternsOf, standalone } from '../openapi/json-schema.ts';
+import { correctForHttp, dropPatterns, patternsOf, standalone } from '../openapi/json-schema.ts';
 import { statusesOf, type Route } from '../route.ts';
 import { literal } from './script.ts';
 
@@ -17,7 +17,7 @@ function forPostman(schema: z.ZodType): string {
     override(part, json) {
       // Without its format, a string keeps the pattern that says the same.
       delete json.format;
-      correct(part, json);
+      correctForHttp(part, json);
       if (patternsOf(part).some(({ flags }) => /[uv]/.test(flags))) dropPatterns(json);
     },
   });

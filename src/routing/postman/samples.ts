@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { takesFiles } from '../../lib/schemas.ts';
 import {
   asJson,
-  correct,
+  correctForHttp,
   isRequired,
   standalone,
   type JsonSchema,
@@ -78,7 +78,7 @@ function sample(schema: unknown): unknown {
 
 /** A file keeps zod's own list of its media types. */
 function correctAllButFiles(schema: z.core.$ZodType, json: JsonSchema): void {
-  if (!(schema instanceof z.core.$ZodFile)) correct(schema, json);
+  if (!(schema instanceof z.core.$ZodFile)) correctForHttp(schema, json);
 }
 
 export function sampleOf(route: Route, part: Part): unknown {

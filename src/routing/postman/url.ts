@@ -1,5 +1,5 @@
 import { asJson } from '../openapi/json-schema.ts';
-import { pathForms, spell, type PathParameter } from '../openapi/path-forms.ts';
+import { pathForms, formatPath, type PathParameter } from '../openapi/path-forms.ts';
 import type { Route } from '../route.ts';
 import { sampleOf, type Fields } from './samples.ts';
 
@@ -52,9 +52,9 @@ function pathOf(route: Route): { path: string; variable: Pair[] } {
   if (!form) return { path: '/', variable: [] };
 
   // Postman's own path variables work only as whole segments.
-  const segments = spell(form, ({ name }) => `{${name}}`).split('/');
+  const segments = formatPath(form, ({ name }) => `{${name}}`).split('/');
   const variable: Pair[] = [];
-  const path = spell(form, ({ type, name }: PathParameter) => {
+  const path = formatPath(form, ({ type, name }: PathParameter) => {
     if (type === 'wildcard' || !/^\w+$/.test(name) || !segments.includes(`{${name}}`))
       return valueOf(name);
     variable.push({ key: name, value: valueOf(name) });

@@ -19,7 +19,7 @@ const SHUTTING_DOWN = new ApiError(
 /** What all streams of one route share. */
 export interface StreamSetup {
   /** Holds an event's data to the route's schema. It gives a promise if the schema is async. */
-  hold: (data: unknown) => unknown;
+  enforceSchema: (data: unknown) => unknown;
   heartbeatMs: number;
   errorFormat: ErrorFormat;
 }
@@ -76,7 +76,7 @@ export class EventStream implements OpenStream {
 
   async #write(event: unknown): Promise<void> {
     const hasLabels = event instanceof ServerEvent;
-    const data = await this.#setup.hold(hasLabels ? event.data : event);
+    const data = await this.#setup.enforceSchema(hasLabels ? event.data : event);
     if (!this.#isOpen()) return;
     this.#heartbeat.refresh();
     if (this.#res.write(hasLabels ? event.textWith(data) : eventText(data))) return;

@@ -1,11 +1,11 @@
 import type { ServiceConfig } from '../../config/index.ts';
 import { isEventStream } from '../../exchange/protocol.ts';
 import { takesFiles } from '../../lib/schemas.ts';
-import type { Mistakes } from '../Mistakes.ts';
+import type { StartupProblems } from '../StartupProblems.ts';
 import { nameOf, type Route } from '../route.ts';
 
 /** Members that say the same thing in different ways, so that a route can have only one of each pair. */
-const RIVALS = [
+const MUTUALLY_EXCLUSIVE = [
   ['events', 'response'],
   ['events', 'contentType'],
   ['upload', 'body'],
@@ -13,24 +13,24 @@ const RIVALS = [
   ['upload', 'bodyLimit'],
 ] as const;
 
-export function checkStreamMembers(route: Route, mistakes: Mistakes): void {
+export function checkStreamMembers(route: Route, problems: StartupProblems): void {
   const where = nameOf(route);
-  for (const [one, other] of RIVALS)
+  for (const [one, other] of MUTUALLY_EXCLUSIVE)
     if (route[one] && route[other])
-      mistakes.refuse(`${where}: it has both ${one} and ${other}: remove one`);
+      problems.refuse(`${where}: it has both ${one} and ${other}: remove one`);
   if (route.upload && route.method === 'get')
-    mistakes.refuse(`${where}: a GET has no body to upload: use put or post`);
+    problems.refuse(`${where}: a GET has no body to upload: use put or post`);
   if (route.rawBody && takesFiles(route.body))
-    mistakes.refuse(`${where}: a form with files has no rawBody: remove one`);
+    problems.refuse(`${where}: a form with files has no rawBody: remove one`);
   if (route.heartbeatMs && !route.events)
-    mistakes.refuse(`${where}: heartbeatMs is for a route with events: remove it`);
+    problems.refuse(`${where}: heartbeatMs is for a route with events: remove it`);
 }
 
 /** Classic encryption carries whole JSON documents, and nothing else. */
 export function checkStreamsUnderClassic(
   routes: readonly Route[],
   { APPLY_ENCRYPTION, ENCRYPTION_PRIVATE_KEYS }: ServiceConfig,
-  mistakes: Mistakes,
+  problems: StartupProblems,
 ): void {
   if (!APPLY_ENCRYPTION) return;
   for (const route of routes) {
@@ -40,8 +40,8 @@ export function checkStreamsUnderClassic(
 
     const problem = `${nameOf(route)}: classic encryption (APPLY_ENCRYPTION) cannot stream or carry files`;
     const advice = `${problem}: use the sealed exchange, or give the route plain: true`;
-    if (ENCRYPTION_PRIVATE_KEYS.length > 0) mistakes.warn(`${problem}, so call this route sealed`);
-    else if (isDeclared) mistakes.refuse(advice);
-    else mistakes.refuseIfStrict(advice);
+    if (ENCRYPTION_PRIVATE_KEYS.length > 0) problems.warn(`${problem}, so call this route sealed`);
+    else if (isDeclared) problems.refuse(advice);
+    else problems.refuseIfStrict(advice);
   }
 }

@@ -3,7 +3,7 @@ import type { RequestHandler, Response } from 'express';
 import type { z } from 'zod';
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
 import { sealOf } from '../../middleware/encryption/ResponseSeal.ts';
-import { holdTo } from '../answers.ts';
+import { schemaEnforcer } from '../answers.ts';
 import { nameOf, statusesOf, type Route } from '../route.ts';
 import { visitOf } from '../Visit.ts';
 import { EventStream } from './EventStream.ts';
@@ -33,7 +33,11 @@ export function eventsStep(
 ): RequestHandler {
   const [status] = statusesOf(route);
   const { heartbeatMs = HEARTBEAT_MS } = route;
-  const setup = { hold: holdTo(schema, route, 'events'), heartbeatMs, errorFormat };
+  const setup = {
+    enforceSchema: schemaEnforcer(schema, route, 'events'),
+    heartbeatMs,
+    errorFormat,
+  };
 
   return function streamEvents(req, res, next) {
     const visit = visitOf(res);

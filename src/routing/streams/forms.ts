@@ -19,7 +19,7 @@ import { takesFields } from '../text-fields.ts';
 const MIN_BYTES = 4096;
 
 /** Puts an idle deadline in the place of the request's, and then lets `openBody` go on. */
-export function patientlyOpen(
+export function withIdleTimeout(
   openBody: RequestHandler,
   idleMs: number,
   errorFormat: ErrorFormat,

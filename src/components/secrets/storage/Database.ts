@@ -14,6 +14,6 @@ export interface Database extends Queries {
   /** Runs `work` in a transaction that no other process's `exclusively` overlaps. */
   exclusively<T>(work: (queries: Queries) => Promise<T>): Promise<T>;
   /** For a fault that waiting would not mend, the error that stops the start and names the fix. */
-  lastingFault(error: unknown): Error | undefined;
+  permanentFault(error: unknown): Error | undefined;
   close(): Promise<void>;
 }

@@ -39,7 +39,7 @@ export async function openSecretStore(
     await store.salt();
   } catch (error) {
     const { cause } = error as Error;
-    const fault = database.lastingFault(cause);
+    const fault = database.permanentFault(cause);
     if (fault) {
       await store.close();
       throw fault;

@@ -2,22 +2,22 @@ import pg from 'pg';
 import { StartupError } from '../../../../lib/StartupError.ts';
 import { cannotOpen } from '../cannot-open.ts';
 import { findPassword, tlsOptions } from './credentials.ts';
-import { Overdue, within } from './deadline.ts';
-import { dependsOnTls, lacksTls, lastingFault } from './faults.ts';
+import { DatabaseTimeout, within } from './deadline.ts';
+import { dependsOnTls, lacksTls, permanentFault } from './faults.ts';
 import type { Server, Settings } from './settings.ts';
 
 const SILENT_SERVER_MS = 60_000;
 
 type Role = NonNullable<Settings['target_session_attrs']>;
 
-interface Facts {
+interface ServerState {
   encoding: string;
   isStandby: boolean;
   isReadOnly: boolean;
 }
 
 // A standby refuses any query at the serializable level, which may be the server's default.
-const ASK_FACTS = `BEGIN ISOLATION LEVEL READ COMMITTED;
+const SERVER_STATE_QUERY = `BEGIN ISOLATION LEVEL READ COMMITTED;
   SELECT current_setting('server_encoding') AS encoding, pg_is_in_recovery() AS "isStandby",
     current_setting('transaction_read_only') = 'on' AS "isReadOnly";
   COMMIT`;
@@ -26,7 +26,7 @@ const types = new pg.TypeOverrides();
 // Versions and times in milliseconds fit a double.
 types.setTypeParser(pg.types.builtins.INT8, Number);
 
-function hasRole(role: Role, { isStandby, isReadOnly }: Facts): boolean {
+function hasRole(role: Role, { isStandby, isReadOnly }: ServerState): boolean {
   if (role === 'any') return true;
   if (role === 'read-write') return !isReadOnly;
   if (role === 'read-only') return isReadOnly;
@@ -40,7 +40,7 @@ function tlsPlan({ sslmode = 'prefer' }: Settings, { address }: Server): [boolea
   return sslmode === 'prefer' ? [true, false] : [true];
 }
 
-const unbound = (): StartupError =>
+const channelBindingMissing = (): StartupError =>
   cannotOpen('28000', 'channel_binding=require needs TLS, and a SCRAM password on the server');
 
 /** Opens connections as psql would: to each server in turn, with TLS or without. */
@@ -62,12 +62,12 @@ export class Connector {
         try {
           return await this.#negotiate(server, role);
         } catch (error) {
-          if (error instanceof Overdue) this.#silentAt.set(server, performance.now());
+          if (error instanceof DatabaseTimeout) this.#silentAt.set(server, performance.now());
           errors.push(error);
         }
       }
     }
-    throw errors.find(lastingFault) ?? errors[0];
+    throw errors.find(permanentFault) ?? errors[0];
   }
 
   #serversInOrder(): Server[] {
@@ -99,7 +99,7 @@ export class Connector {
       user: settings.user,
       database: settings.dbname,
       password() {
-        if (needsBinding && !binding.isOffered) throw unbound();
+        if (needsBinding && !binding.isOffered) throw channelBindingMissing();
         return findPassword(settings, server);
       },
       options: settings.options,
@@ -124,7 +124,7 @@ export class Connector {
 
     try {
       await within(settings.connectTimeoutMs, client.connect());
-      if (needsBinding && !binding.isProven) throw unbound();
+      if (needsBinding && !binding.isProven) throw channelBindingMissing();
       await within(settings.connectTimeoutMs, checkServer(client, role));
       return client;
     } catch (error) {
@@ -135,10 +135,12 @@ export class Connector {
 }
 
 async function checkServer(client: pg.Client, role: Role): Promise<void> {
-  const results = (await client.query(ASK_FACTS)) as unknown as pg.QueryResult<Facts>[];
-  const facts = results[1]?.rows[0];
-  if (facts?.encoding !== 'UTF8')
+  const results = (await client.query(
+    SERVER_STATE_QUERY,
+  )) as unknown as pg.QueryResult<ServerState>[];
+  const state = results[1]?.rows[0];
+  if (state?.encoding !== 'UTF8')
     throw new StartupError('DATABASE_URL must name a database whose encoding is UTF8');
-  if (!hasRole(role, facts))
+  if (!hasRole(role, state))
     throw new Error(`The server does not fit target_session_attrs=${role}`);
 }

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import type { Database, Queries, SqlValue } from '../Database.ts';
-import { Overdue, within } from './deadline.ts';
-import { lastingFault } from './faults.ts';
+import { DatabaseTimeout, within } from './deadline.ts';
+import { permanentFault } from './faults.ts';
 import type { Pool } from './Pool.ts';
 
 const STATEMENT_DEADLINE_MS = 4000;
@@ -36,7 +36,7 @@ function queriesOn(client: pg.Client): Queries {
 
 export class PostgresDatabase implements Database {
   readonly types = { text: 'TEXT COLLATE "C"', bytes: 'BYTEA' };
-  readonly lastingFault = lastingFault;
+  readonly permanentFault = permanentFault;
   readonly #pool: Pool;
 
   constructor(pool: Pool) {
@@ -91,7 +91,8 @@ export class PostgresDatabase implements Database {
       this.#pool.release(client);
       return result;
     } catch (error) {
-      if (commit && error instanceof Overdue) void this.#outwait(client, commit.pid, commit.answer);
+      if (commit && error instanceof DatabaseTimeout)
+        void this.#awaitStuckCommit(client, commit.pid, commit.answer);
       else await this.#recover(client, error);
       throw error;
     }
@@ -113,7 +114,7 @@ export class PostgresDatabase implements Database {
    * A commit that waits for a synchronous standby heeds neither its deadline nor a closed socket.
    * Its connection stays counted until the server is done with it, or new ones would fill the server.
    */
-  async #outwait(client: pg.Client, pid: number, answer: Promise<unknown>): Promise<void> {
+  async #awaitStuckCommit(client: pg.Client, pid: number, answer: Promise<unknown>): Promise<void> {
     const discard = (): void => this.#pool.discard(client);
     answer.then(discard, discard);
     while (this.#pool.isOpen(client)) {

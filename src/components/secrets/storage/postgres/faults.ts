@@ -7,7 +7,7 @@ import { cannotOpen } from '../cannot-open.ts';
  * The faults that waiting would not mend, and their fixes. Each pattern is held against the code
  * and the message, because PgBouncer gives all its errors one code, and node-postgres gives none.
  */
-const LASTING_FAULTS: [pattern: RegExp, fix: string][] = [
+const PERMANENT_FAULTS: [pattern: RegExp, fix: string][] = [
   [/^08P01 SSL required/, 'the server takes only TLS: set sslmode=verify-full'],
   [/^28000 /, 'the server refuses this login: check the user, sslmode, sslcert and pg_hba.conf'],
   [
@@ -38,9 +38,9 @@ const describe = (error: unknown): string =>
   `${errorCode(error)} ${error instanceof Error ? error.message : ''}`;
 
 /** A `StartupError` with the fix, or `undefined` for a fault that may pass by itself. */
-export function lastingFault(error: unknown): StartupError | undefined {
+export function permanentFault(error: unknown): StartupError | undefined {
   if (error instanceof StartupError) return error;
-  const [, fix] = LASTING_FAULTS.find(([pattern]) => pattern.test(describe(error))) ?? [];
+  const [, fix] = PERMANENT_FAULTS.find(([pattern]) => pattern.test(describe(error))) ?? [];
   return fix === undefined ? undefined : cannotOpen(errorCode(error), fix);
 }
 
@@ -50,5 +50,5 @@ export const lacksTls = (error: unknown): boolean =>
 /** Whether the same login might work with TLS where it failed without, or the other way round. */
 export function dependsOnTls(error: unknown): boolean {
   if (error instanceof pg.DatabaseError) return /^28000 |SSL required/.test(describe(error));
-  return !(error instanceof StartupError) && lastingFault(error) !== undefined;
+  return !(error instanceof StartupError) && permanentFault(error) !== undefined;
 }

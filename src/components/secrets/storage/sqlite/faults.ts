@@ -10,7 +10,7 @@ const FIXES: Partial<Record<string, string>> = {
 };
 
 /** A `StartupError` with the fix, or `undefined` for a fault that may pass by itself. */
-export function lastingFault(error: unknown): StartupError | undefined {
+export function permanentFault(error: unknown): StartupError | undefined {
   if (error instanceof StartupError) return error;
   const fix = FIXES[errorCode(error)];
   return fix === undefined ? undefined : cannotOpen(errorCode(error), fix);

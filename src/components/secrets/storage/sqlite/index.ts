@@ -5,8 +5,8 @@ import { errorCode } from '../error-code.ts';
 import { cannotOpen } from '../cannot-open.ts';
 import type { Database, Queries, SqlValue } from '../Database.ts';
 import { findDriver } from './driver.ts';
-import { lastingFault } from './faults.ts';
-import { LogEraser } from './LogEraser.ts';
+import { permanentFault } from './faults.ts';
+import { WalEraser } from './WalEraser.ts';
 import { SqliteThread } from './SqliteThread.ts';
 
 const IN_MEMORY = ':memory:';
@@ -20,7 +20,7 @@ const PRAGMAS = [
 ];
 
 /** SQLite's own wait for a lock would hold up the reads that are queued behind it. */
-async function whenFree<T>(work: () => Promise<T>): Promise<T> {
+async function retryWhileBusy<T>(work: () => Promise<T>): Promise<T> {
   const deadline = Date.now() + BUSY_DEADLINE_MS;
   for (;;) {
     try {
@@ -62,24 +62,25 @@ export async function openSqlite(name: string): Promise<Database> {
 
   const thread = new SqliteThread(path, driver);
   try {
-    for (const pragma of PRAGMAS) await whenFree(() => thread.all(pragma));
+    for (const pragma of PRAGMAS) await retryWhileBusy(() => thread.all(pragma));
   } catch (error) {
     await thread.close();
-    throw lastingFault(error) ?? error;
+    throw permanentFault(error) ?? error;
   }
-  const eraser = new LogEraser(thread);
+  const eraser = new WalEraser(thread);
   // A process that was killed may have left a log behind.
   eraser.schedule();
 
   const queries: Queries = {
-    select: <Row>(sql: string, values?: SqlValue[]) => whenFree(() => thread.all<Row>(sql, values)),
+    select: <Row>(sql: string, values?: SqlValue[]) =>
+      retryWhileBusy(() => thread.all<Row>(sql, values)),
     execute: (sql, values) =>
-      whenFree(() => thread.run(sql, values)).finally(() => eraser.schedule()),
+      retryWhileBusy(() => thread.run(sql, values)).finally(() => eraser.schedule()),
   };
   return {
     ...queries,
     types: { text: 'TEXT', bytes: 'BLOB' },
-    lastingFault,
+    permanentFault,
     async hasTable(table) {
       const found = await queries.select('SELECT 1 FROM sqlite_schema WHERE name = $1', [table]);
       return found.length > 0;

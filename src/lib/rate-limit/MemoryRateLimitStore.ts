@@ -15,7 +15,7 @@ function bounded(key: string): string {
 }
 
 /** Hits in this process. The limiter's own memory store grows with every address that it meets. */
-export class LocalHits implements Store {
+export class MemoryRateLimitStore implements Store {
   readonly #windows = new LRUCache<string, { hits: number; resetTime: Date }>({
     // Not `max`, which sets aside the memory for all of them at once, in every limiter.
     maxSize: MAX_CLIENTS,

@@ -1,7 +1,7 @@
 import { StartupError } from '../lib/StartupError.ts';
 
 /** Gathers what is wrong with an application's declarations, so that one start reports it all. */
-export class Mistakes {
+export class StartupProblems {
   readonly warnings = new Set<string>();
   readonly #strict: boolean;
   readonly #fatal = new Set<string>();

@@ -1,9 +1,9 @@
 import type { ClientRateLimitInfo } from 'express-rate-limit';
 import type { Redis } from '../Redis.ts';
-import { digest, LocalHits } from './LocalHits.ts';
+import { digest, MemoryRateLimitStore } from './MemoryRateLimitStore.ts';
 
 /** Hits across replicas. The local count runs alongside, so an outage gives nobody a new allowance. */
-export class SharedHits extends LocalHits {
+export class RedisRateLimitStore extends MemoryRateLimitStore {
   readonly #redis: Redis;
   readonly #name: string | undefined;
 

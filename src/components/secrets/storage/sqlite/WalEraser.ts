@@ -7,7 +7,7 @@ const RETRY_MS = 100;
  * Empties the write-ahead log soon after each write. The `-wal` file keeps earlier copies of every
  * page, so a deleted or rekeyed record could otherwise be read from it, with its old key.
  */
-export class LogEraser {
+export class WalEraser {
   readonly #thread: SqliteThread;
   #timer: NodeJS.Timeout | undefined;
   #isStopped = false;
