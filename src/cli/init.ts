@@ -5,6 +5,7 @@ import { newSealedKey, newToken } from './support/service-keys.ts';
 
 const HEADING =
   '# Settings for Sealwire. This file holds a secret: keep it out of version control.';
+const WROTE = 'Wrote .env. Start your service in this folder, or the sample with `sealwire serve`.';
 
 export function init(program: Command): void {
   program
@@ -15,14 +16,12 @@ export function init(program: Command): void {
     .action(async ({ sealed }: { sealed?: true }) => {
       if (!sealed) {
         createFile('.env', `${HEADING}\nAPPLY_ENCRYPTION=true\nSECRET_KEY=${newToken()}\n`);
-        console.error('Wrote .env. Start the service with `sealwire serve`.');
+        console.error(WROTE);
         return;
       }
       const { entry, publicJwk } = await newSealedKey();
       createFile('.env', `${HEADING}\nENCRYPTION_PRIVATE_KEYS=${entry}\n`);
-      console.error(
-        'Wrote .env. Start the service with `sealwire serve`. Clients can pin this key:',
-      );
+      console.error(`${WROTE} Clients can pin this key:`);
       console.log(publicJwk);
     });
 }

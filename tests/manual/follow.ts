@@ -20,7 +20,8 @@ function fits(printed, promised) {
   return new RegExp(`^${parts.map(literal).join('.*')}$`).test(withoutSpace(printed));
 }
 
-async function runTranscript(project, transcript) {
+/** Runs the commands of a `console` block, and holds each to the lines below it. */
+export async function runTranscript(project, transcript) {
   for (const step of transcript.split(/^\$ /m).slice(1)) {
     // A command goes on in the next line after a backslash.
     const [, command, promised] = /^((?:.*\\\n)*.*)\n([^]*)$/.exec(step);

@@ -12,6 +12,8 @@ WORKDIR /app
 COPY package.json ./
 COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/dist dist
+# The one folder that the service can write to. Mount a volume here to keep its files.
+RUN mkdir data && chown node data
 
 # Without a key, the service refuses to start rather than serve plaintext.
 ENV NODE_ENV=production REQUIRE_ENCRYPTION=true LOG_DIR=off
