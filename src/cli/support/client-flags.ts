@@ -58,10 +58,22 @@ async function chooseMode(flags: ClientFlags): Promise<Partial<FetchOptions>> {
     throw new UsageError('--forward-secrecy is for the sealed exchange, not classic encryption');
   if (flags.keyFile !== undefined) {
     if (flags.classic) throw new UsageError('--key-file is for the sealed exchange, not --classic');
-    return { publicKey: decodeText(await readFile(flags.keyFile)) };
+    return { publicKey: await readPublicKey(flags.keyFile) };
   }
   if (isClassic) return { secret: await readPassword(flags) };
   return flags.forwardSecrecy ? {} : { secret: await readServiceSecret(flags) };
+}
+
+/** The client reads its key only at the first call, which for a proxy is long after the start. */
+async function readPublicKey(path: string): Promise<string> {
+  const { pinnedChannel } = await import('../../client/channel.ts');
+  const publicKey = decodeText(await readFile(path));
+  try {
+    await pinnedChannel(publicKey);
+  } catch (cause) {
+    throw new Error(`${path} must hold a public P-256 key, as a JWK or PEM`, { cause });
+  }
+  return publicKey;
 }
 
 export function httpUrl(text: string): string {

@@ -154,7 +154,9 @@ describe('a failure names its cause', () => {
     [`${service.url}?token=confidential`, 2, 'no credentials, query'],
     [`${service.url} --strict`, 2, 'needs a --key-file'],
     [`${service.url} --key-file missing.json`, 1, 'Cannot read missing.json'],
+    [`${service.url} --key-file no-key.json`, 1, 'no-key.json must hold a public P-256 key'],
   ])('at the start (%#)', async (args, code, cause) => {
+    here.write({ 'no-key.json': '{"kty":"oct","k":"confidential"}' });
     const result = await here.run(`proxy ${args}`);
     expect(result).toMatchObject({ code, stderr: expect.stringContaining(cause) });
     expect(result.stderr).not.toContain('confidential');
