@@ -1,6 +1,7 @@
 // Requests as bytes, in each of the three modes.
 import { generateKeyPairSync, randomBytes } from 'node:crypto';
 import { calculateJwkThumbprint, CompactEncrypt } from 'jose';
+import { ACCEPTS } from '../../dist/client/open-response.js';
 import { sealDirect } from '../../dist/exchange/direct-jwe.js';
 import { Cipher } from '../../dist/crypto/index.node.js';
 import { ORIGIN } from '../servers/common.js';
@@ -40,6 +41,7 @@ export async function sealer() {
       target: path,
       headers: sealedHeaders,
       body: body && true,
+      accepts: ACCEPTS,
       ...more,
     });
     const headers = {
