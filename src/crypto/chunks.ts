@@ -1,11 +1,9 @@
 // Cobblestone-256 (c2sp.org/chunked-encryption) with an empty context.
-import { expand } from '@noble/hashes/hkdf.js';
-import { sha512 } from '@noble/hashes/sha2.js';
 import { concat, equalBytes, randomBytes, utf8 } from './bytes.ts';
 import { Cutter } from './Cutter.ts';
 import { decryptionFailed } from './errors.ts';
 import { IV_BYTES, KEY_BYTES, TAG_BYTES, type GcmMessage } from './gcm.ts';
-import { decryptGcm, type GcmOptions } from './platform/index.ts';
+import { decryptGcm, hmacSha512, type GcmOptions } from './platform/index.ts';
 
 const LABEL = 'c2sp.org/chunked-encryption@v1+AEAD_AES_256_GCM\0';
 const SALT_BYTES = 24;
@@ -19,11 +17,16 @@ interface Schedule {
   nextNonce: () => Uint8Array;
 }
 
+/** HKDF-Expand (RFC 5869, 2.3) for up to two blocks. Node and WebCrypto offer it only with Extract. */
+function expand(key: Uint8Array, info: Uint8Array, length: number): Uint8Array {
+  const first = hmacSha512(key, concat(info, Uint8Array.of(1)));
+  const second = hmacSha512(key, concat(first, info, Uint8Array.of(2)));
+  return concat(first, second).subarray(0, length);
+}
+
 function schedule(streamKey: Uint8Array, salt: Uint8Array): Schedule {
   const length = KEY_BYTES + IV_BYTES + COMMITMENT_BYTES;
-  // @noble/hashes wants a key as long as the hash. HMAC pads keys with zeros, so this is the same key.
-  const padded = concat(streamKey, new Uint8Array(sha512.outputLen - KEY_BYTES));
-  const derived = expand(sha512, padded, concat(utf8(LABEL), salt), length);
+  const derived = expand(streamKey, concat(utf8(LABEL), salt), length);
   let index = 0;
   return {
     key: derived.subarray(0, KEY_BYTES),

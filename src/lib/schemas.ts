@@ -34,6 +34,23 @@ export function takesFiles(schema: Schema | undefined, seen = new Set<Schema>())
   );
 }
 
+/** The kinds of schema and check that call a function of the application's, or hide what they hold. */
+const OPAQUE_KINDS: unknown[] = ['custom', 'transform', 'lazy', 'promise'];
+
+/** Whether parsing may give a promise. Nothing tells that of a refinement or a transform beforehand. */
+export function mayBeAsync(part: object, seen = new Set<object>()): boolean {
+  if (!isZod4(part)) return true;
+  if (seen.has(part)) return false;
+  seen.add(part);
+  const definition = (part as { _zod: { def: Record<string, unknown> } })._zod.def;
+  const { type, check, transform, shape = {} } = definition;
+  if (OPAQUE_KINDS.includes(type) || OPAQUE_KINDS.includes(check) || transform) return true;
+  return [...Object.values(definition).flat(), ...Object.values(shape as z.core.$ZodShape)].some(
+    (member) =>
+      typeof member === 'object' && member !== null && isZod4(member) && mayBeAsync(member, seen),
+  );
+}
+
 /** Why a field that arrives as text would be misread by this schema, if it would. */
 export function textTrap(schema: Schema): string | undefined {
   const inner = unwrap(schema);

@@ -1,8 +1,8 @@
 import type { Request, RequestHandler } from 'express';
 import { StatusCodes } from 'http-status-codes';
-import type { z } from 'zod';
+import { z } from 'zod';
 import { ApiError } from '../abstractions/ApiError.ts';
-import { shapeOf } from '../lib/schemas.ts';
+import { mayBeAsync, shapeOf } from '../lib/schemas.ts';
 import { isForm } from '../middleware/body/body-parser.ts';
 import type { Route } from './route.ts';
 import { arrangeFields } from './text-fields.ts';
@@ -21,6 +21,14 @@ interface Declared {
   shape: z.core.$ZodShape;
 }
 
+interface Outcome {
+  part: Part;
+  input: unknown;
+  result: z.ZodSafeParseResult<unknown>;
+}
+
+type Validator = (req: Request) => Outcome[] | Promise<Outcome[]>;
+
 function describe(part: Part, issue: z.core.$ZodIssue): Problem {
   // zod's message would list the unknown keys, which are the caller's text.
   const message =
@@ -37,13 +45,10 @@ function inputFor(req: Request, { part, shape }: Declared): unknown {
 }
 
 /** The values go into the context, and not back on `req`: Express 5 forgets writes to `req.query`. */
-async function validate(context: Visit['context'], parts: Declared[]): Promise<void> {
+function settle(context: Visit['context'], outcomes: Outcome[]): void {
   const problems: Problem[] = [];
-  for (const declared of parts) {
-    const { part, schema } = declared;
-    const input = inputFor(context.req, declared);
-    // `safeParse` would start an async refinement, and leave its rejection to end the process.
-    const { data, error } = await schema.safeParseAsync(input);
+  for (const { part, input, result } of outcomes) {
+    const { data, error } = result;
     Object.assign(context, { [part]: data });
     if (!error) continue;
     if (input === undefined) problems.push([part, { message: 'This route needs a body' }]);
@@ -56,6 +61,27 @@ async function validate(context: Visit['context'], parts: Declared[]): Promise<v
   }
 }
 
+function validatorFor(parts: Declared[]): Validator {
+  // `safeParse` would start an async refinement, and leave its rejection to end the process.
+  if (parts.some(({ schema }) => mayBeAsync(schema))) {
+    return async (req) => {
+      const outcomes: Outcome[] = [];
+      for (const declared of parts) {
+        const input = inputFor(req, declared);
+        const result = await declared.schema.safeParseAsync(input);
+        outcomes.push({ part: declared.part, input, result });
+      }
+      return outcomes;
+    };
+  }
+  const compiled = parts.map((declared) => ({ ...declared, schema: z.compile(declared.schema) }));
+  return (req) =>
+    compiled.map((declared) => {
+      const input = inputFor(req, declared);
+      return { part: declared.part, input, result: declared.schema.safeParse(input) };
+    });
+}
+
 /** Gives no step for a route that has nothing to validate. */
 export function validation(route: Route): RequestHandler | undefined {
   const parts = PARTS.flatMap((part): Declared[] => {
@@ -63,12 +89,17 @@ export function validation(route: Route): RequestHandler | undefined {
     return schema ? [{ part, schema, shape: shapeOf(schema) }] : [];
   });
   if (parts.length === 0) return undefined;
+  // Made on first use, so that an App with many routes starts no slower.
+  let validate: Validator | undefined;
 
-  return function validateRequest(_req, res, next) {
+  return function validateRequest(req, res, next) {
     const visit = visitOf(res);
     visit.run(
-      () => validate(visit.context, parts),
-      () => next(),
+      () => (validate ??= validatorFor(parts))(req),
+      (outcomes) => {
+        settle(visit.context, outcomes);
+        next();
+      },
       next,
     );
   };

@@ -19,6 +19,7 @@ export interface Platform {
   /** ECDH between a fresh P-256 key and `peer`. Throws if that point is not on the curve. */
   agreeWith: (peer: Uint8Array) => Awaitable<Agreement>;
   sha256: (bytes: Uint8Array) => Awaitable<Uint8Array>;
+  hmacSha512: (key: Uint8Array, message: Uint8Array) => Uint8Array;
   /** 32 bytes of PBKDF2-HMAC-SHA512, off the main thread. */
   pbkdf2: (password: Uint8Array, salt: Uint8Array, rounds: number) => Promise<Uint8Array>;
   encodeBase64: (parts: Uint8Array | Uint8Array[], alphabet: Base64) => string;
@@ -51,6 +52,7 @@ export const decryptGcm: Platform['decryptGcm'] = implementation.decryptGcm;
 export const importGcmKey: Platform['importGcmKey'] = implementation.importGcmKey;
 export const agreeWith: Platform['agreeWith'] = implementation.agreeWith;
 export const sha256: Platform['sha256'] = implementation.sha256;
+export const hmacSha512: Platform['hmacSha512'] = implementation.hmacSha512;
 export const pbkdf2: Platform['pbkdf2'] = implementation.pbkdf2;
 export const encodeBase64: Platform['encodeBase64'] = implementation.encodeBase64;
 export const decodeBase64: Platform['decodeBase64'] = implementation.decodeBase64;

@@ -63,6 +63,10 @@ export function sha256(bytes: Uint8Array): Buffer {
   return crypto.hash('sha256', bytes, 'buffer');
 }
 
+export function hmacSha512(key: Uint8Array, message: Uint8Array): Buffer {
+  return crypto.createHmac('sha512', key).update(message).digest();
+}
+
 export function pbkdf2(password: Uint8Array, salt: Uint8Array, rounds: number): Promise<Buffer> {
   return promisify(crypto.pbkdf2)(password, salt, rounds, KEY_BYTES, 'sha512');
 }

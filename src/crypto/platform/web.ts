@@ -1,3 +1,5 @@
+import { hmac } from '@noble/hashes/hmac.js';
+import { sha512 } from '@noble/hashes/sha2.js';
 import { exportJWK, importPKCS8, importSPKI, type JWK } from 'jose';
 import { concat, randomBytes } from '../bytes.ts';
 import { CryptoError, decryptionFailed } from '../errors.ts';
@@ -82,6 +84,11 @@ export async function agreeWith(peer: Uint8Array): Promise<Agreement> {
 
 export async function sha256(bytes: Uint8Array): Promise<Uint8Array> {
   return new Uint8Array(await crypto.subtle.digest('SHA-256', bytes as Unshared));
+}
+
+/** Not WebCrypto's, which gives a promise. */
+export function hmacSha512(key: Uint8Array, message: Uint8Array): Uint8Array {
+  return hmac(sha512, key, message);
 }
 
 export async function pbkdf2(
