@@ -47,21 +47,26 @@ export class ChunkWriter<Chunk> {
   /** `salt ‖ commitment`: goes out before the first chunk. */
   readonly preamble: Uint8Array;
   readonly #cutter = new Cutter(PIECE_BYTES);
-  readonly #seal: (piece: Uint8Array) => Chunk;
+  readonly #schedule: Schedule;
+  readonly #encrypt: Encrypt<Chunk>;
 
   constructor(streamKey: Uint8Array, encrypt: Encrypt<Chunk>) {
     const salt = randomBytes(SALT_BYTES);
-    const { key, commitment, nextNonce } = schedule(streamKey, salt);
-    this.preamble = concat(salt, commitment);
-    this.#seal = (piece) => encrypt(key, piece, { iv: nextNonce() });
+    this.#schedule = schedule(streamKey, salt);
+    this.#encrypt = encrypt;
+    this.preamble = concat(salt, this.#schedule.commitment);
   }
 
   write(data: Uint8Array): Chunk[] {
-    return this.#cutter.cut(data).map(this.#seal);
+    return this.#cutter.cut(data).map((piece) => this.#seal(piece));
   }
 
   end(): Chunk {
     return this.#seal(this.#cutter.rest());
+  }
+
+  #seal(piece: Uint8Array): Chunk {
+    return this.#encrypt(this.#schedule.key, piece, { iv: this.#schedule.nextNonce() });
   }
 }
 

@@ -7,7 +7,7 @@ import { visitOf } from './Visit.ts';
 const JSON_CHECK = Symbol('sealwire.jsonCheck');
 
 /** The check is set while a handler runs whose route declares a `response`. */
-type CheckedResponse = Response & { [JSON_CHECK]?: ((payload: unknown) => unknown) | undefined };
+type CheckedResponse = Response & { [JSON_CHECK]?: AnswerCheck | undefined };
 
 /** A handler that calls `res.json` itself must not get past its schema that way. */
 export function checkJsonAnswers({ response }: Express): void {
@@ -15,7 +15,7 @@ export function checkJsonAnswers({ response }: Express): void {
     const send = response[name];
     response[name] = function sendChecked(this: CheckedResponse, payload: unknown) {
       const check = this.statusCode < 300 ? this[JSON_CHECK] : undefined;
-      return send.call(this, check ? check(payload) : payload);
+      return send.call(this, check ? check(payload, this) : payload);
     };
   }
 }
@@ -26,6 +26,16 @@ export function handlerStep(
   check: AnswerCheck,
 ): RequestHandler {
   const [status] = statusesOf(route);
+
+  function checkAtOnce(payload: unknown, res: Response): unknown {
+    const checked = check(payload, res);
+    if (checked === payload || !(checked instanceof Promise)) return checked;
+    checked.catch(() => undefined);
+    throw new TypeError(
+      `${nameOf(route)}: res.json cannot wait for an async response schema: return the value instead`,
+    );
+  }
+
   return function handle(_req, res: CheckedResponse, next) {
     const visit = visitOf(res);
     const send = (payload: unknown): void => controller.send(res, payload);
@@ -38,16 +48,7 @@ export function handlerStep(
     };
 
     res.statusCode = status;
-    if (route.response) {
-      res[JSON_CHECK] = (payload) => {
-        const checked = check(payload, res);
-        if (checked === payload || !(checked instanceof Promise)) return checked;
-        checked.catch(() => undefined);
-        throw new TypeError(
-          `${nameOf(route)}: res.json cannot wait for an async response schema: return the value instead`,
-        );
-      };
-    }
+    if (route.response) res[JSON_CHECK] = checkAtOnce;
     visit.run(() => route.handler(visit.context), answer, next);
   };
 }

@@ -158,7 +158,7 @@ export class Encryption {
     const { sealed } = this.#setup;
     if (!sealed) throw refusal('EncryptionUnavailable');
     const { isAnswered, openBody } = await sealed.open(req, res, this.#sealAll);
-    if (openBody) req[CLOSED_BODY] = (limit) => decryptBody(req, res, limit, openBody);
+    if (openBody) leaveClosed(req, (limit) => decryptBody(req, res, limit, openBody));
     if (openBody?.upload) req[UPLOAD] = openBody.upload;
     return isAnswered;
   }
@@ -168,12 +168,12 @@ export class Encryption {
     if (!classic) throw refusal('EncryptionUnavailable');
     sealClassic(req, res, await classic.sealer(), this.#sealAll);
     if (!hasBody(req)) return;
-    req[CLOSED_BODY] = (limit) =>
+    leaveClosed(req, (limit) =>
       decryptBody(req, res, limit, classic.bodyOpener(req)).catch((error: unknown) => {
         // The sender may hold another secret, and must be able to read why it was refused.
         if (error instanceof ApiError && !res.headersSent) sealOf(res)?.remove();
         throw error;
-      });
+      }));
   }
 
   #continueAfter(step: Promise<void>, res: Response, next: NextFunction): void {
@@ -197,6 +197,11 @@ export class Encryption {
   #isPassedOn({ name }: ApiError): boolean {
     return name === 'PayloadTooLarge' && this.#setup.passesOnTooLarge === true;
   }
+}
+
+/** `open` comes as an argument for the reason that `intercept.ts` gives for its named functions. */
+function leaveClosed(req: EncryptedRequest, open: (limit: number) => Promise<void>): void {
+  req[CLOSED_BODY] = open;
 }
 
 function sealClassic(req: Request, res: Response, sealer: Sealer, options: SealOptions): void {
