@@ -1,4 +1,5 @@
 // Memory over 10 million good and bad requests, with both modes of encryption and metrics on.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { load } from './support/load.js';
 import { clientKinds, preparedKinds } from './support/mixture.js';
 import { startServer } from './support/processes.js';
@@ -11,6 +12,9 @@ const STEPS = 200;
 const WARM_UP_STEPS = 60;
 /** Memory rises and falls between collections, so each figure is the median of this many steps. */
 const WINDOW = 20;
+
+/** The real client costs many times what prepared bytes do, and would take most of the run. */
+const CALLER_PAUSE_MS = 200;
 
 const add = (counts, name, count = 1) => void (counts[name] = (counts[name] ?? 0) + count);
 
@@ -34,7 +38,7 @@ export default async function run() {
     while (isRunning()) {
       let sent = 0;
       const next = () => sent < STEP && kinds[sent++ % kinds.length]();
-      const { outcomes, count } = await load(server.port, next, { seconds: 300 });
+      const { outcomes, count } = await load(server.port, next, { seconds: 300, connections: 64 });
       if (count < STEP) throw new Error('The service is too slow to finish');
       for (const [outcome, times] of Object.entries(outcomes)) add(statuses, outcome, times);
       memory.push((await server.usage()).memoryMb);
@@ -43,7 +47,11 @@ export default async function run() {
     }
   }
   async function keepCalling([name, call]) {
-    for (; isRunning(); add(calls, name)) await call();
+    while (isRunning()) {
+      await call();
+      add(calls, name);
+      await sleep(CALLER_PAUSE_MS);
+    }
   }
   const callers = Object.entries(await clientKinds(server.url));
   await Promise.all([sendPrepared(), ...callers.map(keepCalling)]);

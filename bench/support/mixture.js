@@ -1,20 +1,25 @@
 // The kinds of request in the soak: cheap ones as prepared bytes, and the rest through the real client.
 import assert from 'node:assert/strict';
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomInt } from 'node:crypto';
 import { createFetch, readEvents } from '../../dist/client/index.js';
 import { CALLS } from '../servers/common.js';
 import { CLASSIC_HEADERS, MODES, request, sealer } from './requests.js';
 
 const [get, post] = [CALLS['small GET'], CALLS['1 KB POST']];
-const noise = (bytes) => randomBytes(bytes).toString('hex');
+const NOISE = randomBytes(1_000_000).toString('hex');
 
-/** Functions that each give one request's bytes. Most of the kinds are bad. */
+function noise(bytes) {
+  const start = randomInt(NOISE.length - 2 * bytes);
+  return NOISE.slice(start, start + 2 * bytes);
+}
+
+/** Functions that each give one request's bytes. About one in six is bad. */
 export async function preparedKinds() {
   const seal = await sealer();
   const client = () => ({
-    'x-forwarded-for': `10.0.${randomBytes(1)[0] % 16}.${randomBytes(1)[0]}`,
+    'x-forwarded-for': `10.0.${randomInt(16)}.${randomInt(256)}`,
   });
-  return [
+  const good = [
     () => request({ ...get, headers: { ...client(), 'x-request-id': noise(8) } }),
     () => request(post),
     await MODES.classic.prepare(post),
@@ -22,6 +27,8 @@ export async function preparedKinds() {
     () => seal(get),
     () => seal(post),
     () => request({ method: 'GET', path: '/healthz' }),
+  ];
+  const bad = [
     () => request({ method: 'GET', path: `/${noise(20)}?q=${noise(20)}` }),
     () => request({ method: 'GET', path: '/v1/%FF' }),
     () => request({ ...get, method: 'DELETE' }),
@@ -35,6 +42,7 @@ export async function preparedKinds() {
     () => request({ ...get, headers: { 'sealed-key': noise(99), 'sealed-request': noise(99) } }),
     () => request({ ...get, headers: { 'bad name': 'not HTTP' } }),
   ];
+  return [...Array(8).fill(good).flat(), ...bad];
 }
 
 /** A `fetch` that loses the answer to every second POST, so that each write has to be retried. */

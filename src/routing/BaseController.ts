@@ -32,8 +32,7 @@ export abstract class BaseController {
     const body = JSON.stringify(payload);
     res.setHeader('content-type', 'application/json; charset=utf-8');
     // Straight into the seal: `res.send` would first hash the plaintext for an ETag.
-    const seal = sealOf(res);
-    if (seal) seal.finish(body);
+    if (sealOf(res)) res.end(body);
     else sendCompressed(res, body);
   }
 }

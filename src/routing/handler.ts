@@ -1,6 +1,7 @@
 import type { Express, RequestHandler, Response } from 'express';
 import type { AnswerCheck } from './answers.ts';
 import type { BaseController } from './BaseController.ts';
+import { sendWithBatch } from './batched-write.ts';
 import { nameOf, statusesOf, type Route } from './route.ts';
 import { visitOf } from './Visit.ts';
 
@@ -38,7 +39,8 @@ export function handlerStep(
 
   return function handle(_req, res: CheckedResponse, next) {
     const visit = visitOf(res);
-    const send = (payload: unknown): void => controller.send(res, payload);
+    const send = (payload: unknown): void =>
+      sendWithBatch(res, () => controller.send(res, payload));
     const answer = (payload: unknown): void => {
       // The handler has its own answer under way.
       if (payload === res || res.headersSent) return;

@@ -14,13 +14,26 @@ function bounded(key: string): string {
   return key.length > MAX_KEY_LENGTH ? digest(key) : key;
 }
 
+interface Hits {
+  totalHits: number;
+  resetTime: Date;
+}
+
+/** Gives a copy, which later hits do not change. */
+function countHit(window: Hits): Hits {
+  window.totalHits++;
+  return { ...window };
+}
+
 /** Hits in this process. The limiter's own memory store grows with every address that it meets. */
 export class MemoryRateLimitStore implements Store {
-  readonly #windows = new LRUCache<string, { hits: number; resetTime: Date }>({
+  readonly #windows = new LRUCache<string, Hits>({
     // Not `max`, which sets aside the memory for all of them at once, in every limiter.
     maxSize: MAX_CLIENTS,
     sizeCalculation: () => 1,
   });
+  /** Whether other processes count too. */
+  readonly isShared: boolean = false;
   protected readonly windowMs: number;
 
   constructor(windowMs: number) {
@@ -28,18 +41,28 @@ export class MemoryRateLimitStore implements Store {
   }
 
   increment(key: string): ClientRateLimitInfo | Promise<ClientRateLimitInfo> {
+    return countHit(this.#windowOf(key));
+  }
+
+  /** Counts a hit only if that leaves the key with `max` hits or fewer. */
+  incrementBelow(key: string, max: number): Hits | undefined {
+    const window = this.#windowOf(key);
+    return window.totalHits < max ? countHit(window) : undefined;
+  }
+
+  #windowOf(key: string): Hits {
     const now = Date.now();
     let window = this.#windows.get(bounded(key));
     if (!window || window.resetTime.getTime() <= now) {
-      window = { hits: 0, resetTime: new Date(now + this.windowMs) };
+      window = { totalHits: 0, resetTime: new Date(now + this.windowMs) };
       this.#windows.set(bounded(key), window);
     }
-    return { totalHits: ++window.hits, resetTime: window.resetTime };
+    return window;
   }
 
   decrement(key: string): void {
     const window = this.#windows.get(bounded(key));
-    if (window) window.hits--;
+    if (window) window.totalHits--;
   }
 
   resetKey(key: string): void {

@@ -4,6 +4,7 @@ import { digest, MemoryRateLimitStore } from './MemoryRateLimitStore.ts';
 
 /** Hits across replicas. The local count runs alongside, so an outage gives nobody a new allowance. */
 export class RedisRateLimitStore extends MemoryRateLimitStore {
+  override readonly isShared = true;
   readonly #redis: Redis;
   readonly #name: string | undefined;
 

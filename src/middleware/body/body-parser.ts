@@ -41,9 +41,7 @@ export function isForm(req: Request): boolean {
   return FORM.test(req.headers['content-type'] ?? '') || isMultipart(req);
 }
 
-async function textOf({ headers }: Request, received: Buffer, limit: number): Promise<string> {
-  const encoding = headers['content-encoding']?.toLowerCase() ?? 'identity';
-  const bytes = encoding === 'identity' ? received : await inflate(received, encoding, limit);
+function textOf(bytes: Buffer): string {
   if (!isUtf8(bytes))
     throw new ApiError(StatusCodes.BAD_REQUEST, 'InvalidBody', 'The body is not valid UTF-8');
   return bytes.toString();
@@ -65,9 +63,14 @@ export async function receiveBody(
   if (!hasBody(req)) return Buffer.alloc(0);
 
   const parser = parse && parserFor(req.headers['content-type']);
-  const received = await readBody(req, limit);
+  const reading = readBody(req, limit);
+  // Most bodies are here already, and each `await` is costly once async context is tracked.
+  const received = reading instanceof Promise ? await reading : reading;
   if (parser) {
-    const text = await textOf(req, received, limit);
+    const encoding = req.headers['content-encoding']?.toLowerCase() ?? 'identity';
+    const text = textOf(
+      encoding === 'identity' ? received : await inflate(received, encoding, limit),
+    );
     // Windows tools write a BOM, which RFC 8259, 8.1 lets a parser ignore.
     if (text) req.body = parser(text.replace(/^\uFEFF/, ''));
   }

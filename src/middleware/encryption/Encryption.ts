@@ -64,12 +64,7 @@ export class Encryption {
   readonly decrypt: RequestHandler = (req, res, next) => {
     const mode = modeOf(req);
     if (mode === 'sealed') {
-      this.#openSealed(req, res).then(
-        (isAnswered) => {
-          if (!isAnswered) next();
-        },
-        (error: unknown) => this.refuse(error, res, next),
-      );
+      this.#openSealed(req, res, next);
     } else if (mode === 'classic') {
       this.#continueAfter(this.#openClassic(req, res), res, next);
     } else {
@@ -153,14 +148,20 @@ export class Encryption {
     next();
   };
 
-  /** Gives whether the exchange has answered the request by itself. */
-  async #openSealed(req: EncryptedRequest, res: Response): Promise<boolean> {
+  #openSealed(req: EncryptedRequest, res: Response, next: NextFunction): void {
     const { sealed } = this.#setup;
-    if (!sealed) throw refusal('EncryptionUnavailable');
-    const { isAnswered, openBody } = await sealed.open(req, res, this.#sealAll);
-    if (openBody) leaveClosed(req, (limit) => decryptBody(req, res, limit, openBody));
-    if (openBody?.upload) req[UPLOAD] = openBody.upload;
-    return isAnswered;
+    if (!sealed) {
+      this.refuse(refusal('EncryptionUnavailable'), res, next);
+      return;
+    }
+    sealed.open(req, res, this.#sealAll).then(
+      ({ isAnswered, openBody }) => {
+        if (openBody) leaveClosed(req, (limit) => decryptBody(req, res, limit, openBody));
+        if (openBody?.upload) req[UPLOAD] = openBody.upload;
+        if (!isAnswered) next();
+      },
+      (error: unknown) => this.refuse(error, res, next),
+    );
   }
 
   async #openClassic(req: EncryptedRequest, res: Response): Promise<void> {
@@ -173,7 +174,8 @@ export class Encryption {
         // The sender may hold another secret, and must be able to read why it was refused.
         if (error instanceof ApiError && !res.headersSent) sealOf(res)?.remove();
         throw error;
-      }));
+      }),
+    );
   }
 
   #continueAfter(step: Promise<void>, res: Response, next: NextFunction): void {

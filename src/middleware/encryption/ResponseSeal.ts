@@ -40,7 +40,6 @@ export class ResponseSeal implements Interceptor {
   #onWholeAnswer: ((body: Buffer | string) => void) | undefined;
   #compresses = false;
   #ended = false;
-  #writesLater = false;
 
   constructor(res: Sealable, sealer: Sealer, options: SealOptions) {
     this.#res = res;
@@ -73,15 +72,6 @@ export class ResponseSeal implements Interceptor {
   /** Lets the answer leave in plaintext. Only for a refusal that holds nothing of the application's. */
   remove(): void {
     this.#wire.restore();
-  }
-
-  /**
-   * `res.end`, for a caller that is done with the response. The write waits a microtask, so that a
-   * batch of answers is encrypted with no system call in between to empty the CPU's cache.
-   */
-  finish(body: string): void {
-    this.#writesLater = true;
-    this.#res.end(body);
   }
 
   /** The handler has settled its headers: what cannot be sent is refused now, not at its first event. */
@@ -143,9 +133,8 @@ export class ResponseSeal implements Interceptor {
       this.#wire.end('');
     } else if (this.#compresses && this.#isWorthCompressing(body)) {
       markBegun(this.#res);
-      void this.#endAfter(this.#compressAndSeal(body));
-    } else if (this.#writesLater) void this.#endAfter(this.#seal(body));
-    else this.#wire.end(this.#seal(body));
+      void this.#sendCompressed(body);
+    } else this.#wire.end(this.#seal(body));
   }
 
   /** An error may quote the request, which is text that others choose. */
@@ -156,19 +145,15 @@ export class ResponseSeal implements Interceptor {
     );
   }
 
-  async #compressAndSeal(body: Buffer | string): Promise<Buffer | string> {
-    return this.#seal(await promisify(gzip)(body), 'gzip');
-  }
-
   #seal(body: Buffer | string, encoding?: 'gzip'): Buffer | string {
     const sealed = this.#sealer.body(this.#res, body, encoding);
     this.#res.setHeader('content-length', sealed.length);
     return sealed;
   }
 
-  async #endAfter(sealing: Buffer | string | Promise<Buffer | string>): Promise<void> {
+  async #sendCompressed(body: Buffer | string): Promise<void> {
     try {
-      const sealed = await sealing;
+      const sealed = this.#seal(await promisify(gzip)(body), 'gzip');
       if (!this.#res.writableEnded) this.#wire.end(sealed);
     } catch {
       // Such as an invalid status message. No error handler is waiting any more.

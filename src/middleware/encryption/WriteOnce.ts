@@ -175,7 +175,8 @@ export class WriteOnce {
 
   async #record(jti: string, ttlMs: number, sender: string): Promise<boolean> {
     try {
-      return await this.#store.record(jti, ttlMs, sender);
+      const isNew = this.#store.record(jti, ttlMs, sender);
+      return typeof isNew === 'boolean' ? isNew : await isNew;
     } catch {
       throw inDoubt();
     }

@@ -45,7 +45,9 @@ export async function decryptBody(
   try {
     if ((open.upload?.size ?? 0) > limit) throw tooLarge(limit);
     const taken = takeBody(req, limit, Math.ceil((limit * 4) / 3) + OVERHEAD_BYTES);
-    const opened = await open(taken instanceof Promise ? await awaitBody(res, taken) : taken);
+    // Most bodies are here already, and each `await` is costly once async context is tracked.
+    const opening = open(taken instanceof Promise ? await awaitBody(res, taken) : taken);
+    const opened = opening instanceof Promise ? await opening : opening;
     if (opened.plaintext.length > limit) throw tooLarge(limit);
     refill(req, opened);
   } catch (error) {
