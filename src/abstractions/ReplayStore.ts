@@ -5,7 +5,10 @@ export interface ReplayHistory {
    * clients do not retry writes.
    */
   id?: string;
-  /** Every write that ran and is dated from this time on has its record. In whole seconds, as `iat` is. */
+  /**
+   * Every write that ran, and is dated at or after this time, has a record. It is in whole seconds
+   * since 1970, like a request's `iat`.
+   */
   since: number;
   /** The store has had this `id` for at least so long. */
   ageMs: number;

@@ -40,7 +40,10 @@ export function statusIn({ statuses = {} }: ErrorFormat, name: string, usual: nu
   return (Object.hasOwn(statuses, name) ? statuses[name] : undefined) ?? usual;
 }
 
-/** Anyone can provoke an error, so a faulty format costs only its form, and never the answer. */
+/**
+ * Falls back to the standard body if an application's format fails, so that the caller still gets
+ * an answer.
+ */
 export function failSafe(format: ErrorFormat, log: Log): ErrorFormat {
   return {
     ...format,

@@ -105,7 +105,7 @@ async function writePair({ type, output, passwordFile }: Flags): Promise<void> {
   try {
     createFile(`${output}.pub`, `${publicKey}\n`, 0o644);
   } catch (error) {
-    // Left beside another key's public half, it would look like a pair.
+    // Beside another key's public half, the new private key would look like one of a pair.
     rmSync(output);
     throw error;
   }

@@ -36,7 +36,7 @@ export function password(program: Command): void {
 
 async function run({ passwordFile, cost, check }: Flags): Promise<void> {
   const { hashPassword, verifyPassword } = await import('../crypto/tools/passwords.ts');
-  // Not SECRET_KEY: the service's secret is nobody's login.
+  // Unlike the other commands, this one never reads SECRET_KEY, which is not a user's password.
   const typed =
     passwordFile === undefined && isatty(0)
       ? await askHidden('Password', check === undefined)

@@ -45,7 +45,10 @@ export function request(program: Command): void {
     .action(run);
 }
 
-/** A large file is read as it is sent. Not by `openAsBlob`, which gets a size over 4 GiB wrong. */
+/**
+ * A large file is read while it is sent. `openAsBlob` is not used, because it gets a size over 4
+ * GiB wrong.
+ */
 async function fileBody(path: string, headers: Headers): Promise<BodyInit> {
   const input = await openInput(path);
   if (input.size <= MAX_READ_AHEAD_BYTES) return Uint8Array.from(await readInput(input, path));

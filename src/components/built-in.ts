@@ -15,7 +15,7 @@ export interface Feature {
   onClose?: () => unknown;
 }
 
-/** With the defaults filled in. */
+/** The values of these settings, once the feature's defaults are filled in. */
 type Settled<Schemas> = {
   [Name in keyof SettingValues<Schemas>]: NonNullable<SettingValues<Schemas>[Name]>;
 };
@@ -33,14 +33,17 @@ export interface BuiltIn<Config> extends FeatureSettings {
   open: (host: Host<Config>) => Feature | Promise<Feature>;
 }
 
-/** The settings of all these features, as one type. */
+/**
+ * The settings of all these features, as one type. Inferring one parameter from a union of
+ * functions is how TypeScript turns a union into an intersection.
+ */
 export type SettingsOf<Features extends Record<string, FeatureSettings>> = {
   [Name in keyof Features]: (settings: Settled<Features[Name]['settings']>) => void;
 }[keyof Features] extends (settings: infer All) => void
   ? All
   : never;
 
-/** Only now do a feature's faulty settings count: one that is off checks none. */
+/** Throws for the faulty settings of these features. Those of a feature that is off are ignored. */
 export function checkBuiltInSettings(names: readonly string[], config: ServiceConfig): void {
   const problems = names.flatMap((name) => config.reading.problems[name] ?? []);
   if (problems.length > 0) throw new ConfigError(problems);

@@ -13,7 +13,10 @@ export interface EnvFile {
 const ASSIGNMENT = /^(?:export\s+|set\s+|\$env:)?([^=:]*?)\s*(?:[=:]\s*(.*))?$/i;
 const UNQUOTED_HASH = /^[^"'`#][^#]*(?<!\s)#|^#\S/;
 
-/** dotenv skips what it cannot read and says nothing, so each line is held against its result. */
+/**
+ * dotenv silently skips what it cannot read, so each line is compared with what dotenv made of the
+ * file.
+ */
 function lineProblem(
   line: string,
   values: Record<string, string>,

@@ -32,8 +32,9 @@ export interface Environment {
   problems: string[];
 }
 
-// `docker run --env-file` makes variables of a file's typos. These are the ones that would leave
-// encryption off; the other names are too close to what other programs keep in the environment.
+// `docker run --env-file` turns a file's typos into variables, so the environment is searched for
+// typos too. Only these names are searched for: a typo in one would leave encryption off, and the
+// other names are too close to those of other programs.
 const SWITCHES = [
   'APPLY_ENCRYPTION',
   'REQUIRE_ENCRYPTION',

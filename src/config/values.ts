@@ -46,7 +46,7 @@ export function integer(min: number, max: number): z.ZodType<number, string> {
   );
 }
 
-/** Timers overflow, and fire at once, a little above this. */
+/** The upper limit is just below the delay at which a timer overflows and fires at once. */
 export const milliseconds = (min = 1): z.ZodType<number, string> => integer(min, 2_000_000_000);
 
 export const flag = z.stringbool({ error: 'must be true or false' });
@@ -56,10 +56,10 @@ const UNITS = { k: 1024, m: 1024 ** 2, g: 1024 ** 3, t: 1024 ** 4 };
 function sizeUpTo(most: number, text: string): number | undefined {
   const [, amount, unit] =
     /^(\d+(?:\.\d+)?) ?(?:([kmgt])(?:i?b)?|b)?$/.exec(text.toLowerCase()) ?? [];
+  if (amount === undefined) return undefined;
   const bytes = Number(amount) * (unit ? UNITS[unit as keyof typeof UNITS] : 1);
-  return bytes >= 1 && bytes <= most && (unit || Number.isInteger(bytes))
-    ? Math.floor(bytes)
-    : undefined;
+  if (!unit && !Number.isInteger(bytes)) return undefined;
+  return bytes >= 1 && bytes <= most ? Math.floor(bytes) : undefined;
 }
 
 export const byteSize = parsed('must be a size from 1b to 256mb, such as 512kb or 1mb', (text) =>
@@ -114,13 +114,16 @@ function isSubnet(text: string): boolean {
   return Number(bits) >= 1 && Number(bits) <= (version === 4 ? 32 : 128);
 }
 
-/** Never Express's `true`, which believes the whole header and so lets a client pick its address. */
+/**
+ * `true` means one hop. It never becomes Express's own `true`, which believes the whole header and
+ * so lets a client pick its address.
+ */
 export const trustedProxies = parsed<number | string[]>(
   'must be true, false, a number of hops, or a list of addresses and CIDRs',
   (text) => {
     if (/^\d{1,2}$/.test(text)) return Number(text);
     const { data: enabled } = flag.safeParse(text);
-    if (enabled !== undefined) return Number(enabled);
+    if (enabled !== undefined) return enabled ? 1 : 0;
     const subnets = text
       .toLowerCase()
       .split(/[\s,]+/)

@@ -5,7 +5,10 @@ const MAX_CACHED_KEYS = 64;
 /** Far below the 2^32 messages that random IVs allow under one key (NIST SP 800-38D, 8.3). */
 const MAX_USES = 2 ** 28;
 
-/** Classic envelopes under one password: one derivation to write, and one a salt to read. */
+/**
+ * Classic envelopes under one password. It derives one key to write with, and one for each salt
+ * that it reads.
+ */
 export class ClassicCipher {
   readonly #password: string | Uint8Array;
   readonly #keys = new Map<string, Promise<SaltedKey>>();
@@ -17,8 +20,12 @@ export class ClassicCipher {
   }
 
   async encrypt(plaintext: Uint8Array): Promise<string> {
-    if (this.#uses++ % MAX_USES === 0) this.#own = undefined;
-    const own = (this.#own ??= deriveClassicKey(this.#password));
+    if (!this.#own || this.#uses === MAX_USES) {
+      this.#own = deriveClassicKey(this.#password);
+      this.#uses = 0;
+    }
+    this.#uses++;
+    const own = this.#own;
     const { salt, key } = await own;
     void this.#remember(salt, () => own);
     return formatEnvelope(salt, await encryptGcm(key, plaintext));

@@ -1,4 +1,5 @@
-// Checks for callers whom no compiler watches. No message here repeats a value: it may be secret.
+// Checks of arguments, for callers in plain JavaScript. No message repeats a value, which may be
+// secret.
 import { utf8 } from './bytes.ts';
 import { invalidArgument, type CryptoError } from './errors.ts';
 

@@ -25,7 +25,7 @@ export function utf8(text: string): Uint8Array<ArrayBuffer> {
 
 /** Takes the same time wherever the two differ. */
 export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
-  return (
-    a.reduce((diff, byte, index) => diff | (byte ^ (b[index] ?? 0)), a.length ^ b.length) === 0
-  );
+  let difference = a.length ^ b.length;
+  for (const [index, byte] of a.entries()) difference |= byte ^ (b[index] ?? 0);
+  return difference === 0;
 }

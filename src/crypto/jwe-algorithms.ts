@@ -34,7 +34,10 @@ function isSameButForDamage(name: string, known: string): boolean {
   return name.length === known.length && changed.length <= 2;
 }
 
-/** The error for a header that asks for something which is not read. Damage is not told apart. */
+/**
+ * The error for a header that asks for something unsupported. A name that looks like a damaged one
+ * gives none, so that damage stays a `DecryptionFailed`.
+ */
 export function unsupportedIn(header: JWEHeaderParameters): CryptoError | undefined {
   for (const [member, supported] of Object.entries(SUPPORTED)) {
     const name = header[member];

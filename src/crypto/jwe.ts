@@ -49,7 +49,7 @@ export async function openJwe(message: string, key: JweKey, purpose: Purpose): P
       const plaintext = await decryptAs(recipient, key);
       if (plaintext) return plaintext;
     }
-    // If a recipient that could be this key's was tried, the others' algorithms are no reason.
+    // If this key fits any recipient's algorithm, the error must not blame those of the others.
     const relevant = candidates.length > 0 ? candidates : jwe.recipients;
     throw relevant.map(({ header }) => unsupportedIn(header)).find(Boolean) ?? decryptionFailed();
   } catch (error) {

@@ -21,12 +21,20 @@ export type CheckedSecret =
   | { kind: 'password' | 'key'; bytes: Uint8Array }
   | { kind: 'pair'; publicKey?: string | JWK; privateKey?: string | JWK; passphrase?: string };
 
-const PAIR_SHAPES = /^((passphrase )?privateKey( publicKey)?|publicKey)$/;
+/** The members that the keys of a pair may come with, as `shapeOf` lists them. */
+export const PAIR_SHAPES = [
+  'publicKey',
+  'privateKey',
+  'privateKey publicKey',
+  'passphrase privateKey',
+  'passphrase privateKey publicKey',
+];
 
 /** The names of the members that are set, in order, such as `passphrase privateKey`. */
 export function shapeOf(secret: object): string {
   return Object.entries({ ...secret })
-    .flatMap(([name, value]) => (value === undefined ? [] : name))
+    .filter(([, value]) => value !== undefined)
+    .map(([name]) => name)
     .sort()
     .join(' ');
 }
@@ -64,7 +72,7 @@ export function checkSecret(secret: Secret, { allowCbcKey = false } = {}): Check
     if (!lengths.includes(bytes.length)) throw wrongKeyLength(bytes);
     return { kind: 'key', bytes };
   }
-  if (PAIR_SHAPES.test(shape)) return { kind: 'pair', ...secret };
+  if (PAIR_SHAPES.includes(shape)) return { kind: 'pair', ...secret };
   throw invalidSecret(
     'Give the secret as { password }, { key }, { publicKey } or { privateKey, passphrase? }',
   );

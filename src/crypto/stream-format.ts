@@ -1,4 +1,5 @@
-// `header ‖ 0x0A ‖ chunks`: the header is a JWE around the random key that the chunks are under.
+// A stream is a header, a newline and then chunks. The chunks are encrypted under a random key, and
+// the header is a JWE that holds this key.
 import { decodeProtectedHeader } from 'jose/decode/protected_header';
 import { concat, randomBytes, utf8 } from './bytes.ts';
 import { ChunkReader, ChunkWriter } from './chunks.ts';

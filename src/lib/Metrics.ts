@@ -37,15 +37,16 @@ export class Metrics {
 
   constructor(droppedLogLines: () => number) {
     collectDefaultMetrics({ register: this.registry });
-    new Counter({
+    const dropped = new Counter({
       name: 'sealwire_log_lines_dropped_total',
       help: 'Log lines that could not be written',
-      registers: [this.registry],
+      registers: [],
       collect() {
         this.reset();
         this.inc(droppedLogLines());
       },
     });
+    this.registry.registerMetric(dropped);
   }
 
   /** `route` is a declared template, never a path. */

@@ -76,7 +76,8 @@ export class Redis {
     if (!connection?.server) throw new Error('Redis is unavailable');
     try {
       const replies = Promise.all(commands.map(connection.send));
-      // The client writes at the end of the turn. Our own delay until then is not Redis's.
+      // The client writes at the end of this turn of the event loop, so the deadline starts only
+      // then.
       await Promise.race([replies, nextTurn()]);
       return await withDeadline(replies, this.#timeoutMs);
     } catch (error) {
@@ -130,7 +131,8 @@ export class Redis {
       starting = false;
       started();
 
-      // Only a connection that lasted ends the backoff, or one that fails at once would be a storm.
+      // Only a connection that lasted resets the backoff. Otherwise connections that fail at once
+      // would be retried without a real pause.
       if (performance.now() - readyAt > LONGEST_RETRY_MS) retryMs = FIRST_RETRY_MS;
       // At random within the last quarter, so that replicas do not all return at once.
       await sleep(retryMs * (1 - Math.random() / 4), undefined, { ref: false });

@@ -1,7 +1,8 @@
 /** Settles as `work` does, or rejects after `ms`. The work itself goes on. */
 export function withDeadline<T>(work: Promise<T>, ms: number): Promise<T> {
   return new Promise((resolve, reject) => {
-    // After a busy stretch timers run before sockets are read; an answer that is there still counts.
+    // In a busy process, timers run before sockets are read. Waiting one more turn lets an answer
+    // that has already arrived count.
     const timer = setTimeout(
       () => setImmediate(() => reject(new Error(`No answer within ${ms} ms`))),
       ms,

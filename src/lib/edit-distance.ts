@@ -1,4 +1,7 @@
-/** Whether `edits` slips or fewer turn `a` into `b`. Swapping two neighbours counts as one. */
+/**
+ * Whether at most `edits` edits turn `a` into `b`. An edit adds, removes or replaces a character,
+ * or swaps two neighbours.
+ */
 export function withinEdits(a: string, b: string, edits: number): boolean {
   if (Math.abs(a.length - b.length) > edits) return false;
   if (a === b) return true;

@@ -1,6 +1,9 @@
 const METHODS = new Set(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']);
 
-/** For labels and span names, of which a caller must not be able to make new ones. */
+/**
+ * Gives the method only if it is a usual one, so that a caller cannot invent metric labels or span
+ * names.
+ */
 export function knownMethod(method: string): string | undefined {
   return METHODS.has(method) ? method : undefined;
 }

@@ -9,7 +9,10 @@ export interface RedisServer {
   allowsTransactions: boolean;
 }
 
-/** So many that, in a cluster, some belong to another shard. */
+/**
+ * Enough keys that some belong to another shard if the server is a cluster, which then shows at the
+ * start.
+ */
 const TRIAL_KEYS = Array.from({ length: 32 }, (_, index) => `sealwire:trial:${index}`);
 
 /** Faults that waiting would not mend, by Redis's reply or the socket's error code. */

@@ -17,7 +17,7 @@ export function parseRedisUrl(url: string): RedisAddress | undefined {
   const parts = REDIS_URL.exec(url.trim())?.groups;
   if (!parts) return undefined;
   const { tls, username, password, ipv6, name, port, database } = parts;
-  if (Number(port) > 65_535) return undefined;
+  if (port && Number(port) > 65_535) return undefined;
   try {
     return {
       tls: tls !== undefined,

@@ -1,4 +1,5 @@
-// The size of a compressed secret tells of its content, so only plaintext is compressed unasked.
+// The size of compressed data gives hints about its content, so an encrypted answer is compressed
+// only if its route asks for that.
 import compress from 'compression';
 import type { RequestHandler, Response } from 'express';
 import { isEventStream } from '../exchange/protocol.ts';

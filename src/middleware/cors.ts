@@ -33,7 +33,8 @@ export function crossOrigin(origins: string[]): RequestHandler {
       applyCors(req, res, () => res.status(204).end());
       return;
     }
-    (byOrigin.get(req.headers.origin) ?? forOthers)(res);
+    const setHeaders = byOrigin.get(req.headers.origin) ?? forOthers;
+    setHeaders(res);
     next();
   };
 }

@@ -14,7 +14,8 @@ function clientError(error: unknown): ApiError | undefined {
   if (error instanceof URIError && status === StatusCodes.BAD_REQUEST) {
     return statusError(StatusCodes.BAD_REQUEST, 'The path is not percent-encoded UTF-8');
   }
-  // Only with http-errors' `expose`: an HTTP client's error also has a status, but another server's.
+  // Only errors from http-errors count, and those have `expose`. An HTTP client's error has a
+  // `status` too, but that is another server's.
   return expose !== undefined && typeof status === 'number' && status >= 400 && status < 500
     ? statusError(status)
     : undefined;

@@ -3,7 +3,10 @@ import { Socket } from 'node:net';
 
 type Middleware = (req: IncomingMessage, res: ServerResponse, next: () => void) => void;
 
-/** Runs, once, a middleware that gives all such requests the same headers; the result repeats them. */
+/**
+ * For middleware that sets the same headers on every request with these `headers`. It runs the
+ * middleware once, and gives a function that sets those response headers, which is faster.
+ */
 export function fixedHeaders(
   middleware: Middleware,
   headers: IncomingHttpHeaders = {},

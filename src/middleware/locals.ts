@@ -12,7 +12,7 @@ export interface Locals {
   route?: string;
   /** The methods that this path does take, when the request's is not among them. */
   allowed?: string[];
-  /** Whose allowance a route's own rate limit counts, if not that of the address. */
+  /** What a route's own rate limit counts by, if not by the client's address. */
   rateLimitKey?: string;
   /** Why the answer stopped short, for the access log. */
   endedBy?: EndedBy;

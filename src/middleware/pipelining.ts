@@ -31,12 +31,15 @@ export function isPipelined(res: ServerResponse): boolean {
 export function afterEarlierAnswers(res: ServerResponse, start: () => void): void {
   const { socket } = res.req;
   const queue = queueOf(socket);
-  if (++queue.waiting === MAX_WAITING) socket.pause();
+  queue.waiting++;
+  if (queue.waiting === MAX_WAITING) socket.pause();
   // The event comes in the async context of the request before.
   const context = new AsyncResource('PipelinedRequest');
   // Node hands the socket to the next response only if the connection stays open.
   res.once('socket', () => {
-    if (queue.waiting-- === MAX_WAITING) socket.resume();
+    const wasFull = queue.waiting === MAX_WAITING;
+    queue.waiting--;
+    if (wasFull) socket.resume();
     // A tick later, because Node has not finished the handover yet.
     process.nextTick(() => {
       if (socket.writable && !res.writableEnded) context.runInAsyncScope(start);

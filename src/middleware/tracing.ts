@@ -14,7 +14,8 @@ import { locals } from './locals.ts';
 
 /** The span that OpenTelemetry's HTTP instrumentation has begun for this request, if it is loaded. */
 function instrumentedSpan(): Span | undefined {
-  // The SDK's spans tell their kind. One of another kind is left over from the start of the service.
+  // The SDK's spans have a `kind`. An active span that is not a server's is left over from the
+  // start of the service.
   const span: (Span & { kind?: SpanKind }) | undefined = trace.getActiveSpan();
   return (span?.kind ?? SpanKind.SERVER) === SpanKind.SERVER ? span : undefined;
 }

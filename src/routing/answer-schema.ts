@@ -1,4 +1,5 @@
-// A handler returns what its `response` schema gives out, so that side is what an answer must fit.
+// Prepares a `response` schema for checking answers. A handler returns the schema's output type, so
+// an answer must fit the output side.
 import { z } from 'zod';
 
 type Schema = z.core.$ZodType;

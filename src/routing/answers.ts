@@ -1,4 +1,4 @@
-// Holds what handlers return to what their routes declare.
+// Checks what handlers return against what their routes declare.
 import type { Response } from 'express';
 import type { z } from 'zod';
 import type { Log } from '../abstractions/Log.ts';
@@ -43,7 +43,8 @@ export function schemaEnforcer(
     return data;
   };
   return (value) => {
-    const { schema, isAsync } = (prepared ??= answerSchema(declared));
+    prepared ??= answerSchema(declared);
+    const { schema, isAsync } = prepared;
     return isAsync ? schema.safeParseAsync(value).then(settle) : settle(schema.safeParse(value));
   };
 }
@@ -65,7 +66,8 @@ export function lenientAnswers(route: Route, log: Log): AnswerCheck {
 
   function problemWith(payload: unknown, res: Response): string | undefined {
     if (!route.response) return isNothing(payload) ? undefined : undeclaredData(route);
-    const { schema, isAsync } = (prepared ??= answerSchema(route.response));
+    prepared ??= answerSchema(route.response);
+    const { schema, isAsync } = prepared;
     // An async schema may query a database, which a mere warning does not justify.
     if (isAsync || isEmptyOnPurpose(payload, res)) return undefined;
     const { data, error } = schema.safeParse(payload);

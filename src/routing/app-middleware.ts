@@ -13,8 +13,9 @@ export type AppMiddleware = RequestHandler | ErrorRequestHandler;
 export const isErrorHandler = (middleware: AppMiddleware): boolean => middleware.length === 4;
 
 /**
- * Middleware may read the body or answer by itself, so encryption comes first, as the route that
- * the request is headed for would have it. Where there is no such route, nothing is exempt.
+ * Middleware may read the body or answer by itself, so the encryption steps run before it. They
+ * follow the declaration of the route that the request will reach. A request that matches no route
+ * is exempt from nothing.
  */
 function encryptionFirst(routes: readonly Route[], services: RouteServices): RequestHandler {
   const { encryption } = services;
@@ -48,7 +49,10 @@ const TOO_LATE = {
     'A route that is added to app.express comes after the 404, and never runs: declare it in a controller',
 };
 
-/** From now on, whatever is added to `app` would sit behind the handlers that end every request. */
+/**
+ * Reports middleware or a route that is added to `app` later. It would come after the 404 handler,
+ * and never run.
+ */
 export function reportLateAdditions(app: Express, strict: boolean, log: Log): void {
   const warned = new Set<string>();
   // `app.get`, `app.post` and the like all call `route`.

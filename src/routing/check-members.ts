@@ -7,7 +7,7 @@ export interface Member {
   fits: (value: unknown) => boolean;
   /** Completes the sentence "… must be". */
   expected: string;
-  /** Only the docs read it, so a slip in it harms no request. */
+  /** Only the docs read it, so a mistake in it harms no request. */
   isCosmetic?: boolean;
 }
 
@@ -40,9 +40,12 @@ export function checkMembers(
   for (const [name, { fits, expected, isCosmetic }] of Object.entries(members)) {
     if (fits(Reflect.get(subject, name))) continue;
     const message = `${where}: ${name} must be ${expected}`;
-    if (isCosmetic) problems.refuseIfStrict(message);
-    else problems.refuse(message);
-    allFit &&= isCosmetic ?? false;
+    if (isCosmetic) {
+      problems.refuseIfStrict(message);
+    } else {
+      problems.refuse(message);
+      allFit = false;
+    }
   }
 
   for (const name of Object.keys(subject).filter((each) => !Object.hasOwn(members, each))) {

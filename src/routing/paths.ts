@@ -11,7 +11,7 @@ export function parameterNames(path: string): string[] | undefined {
   }
 }
 
-export function pathPattern(path: string): RegExp {
+function pathPattern(path: string): RegExp {
   return pathToRegexp(path === '/' ? path : path.replace(/\/+$/, '')).regexp;
 }
 

@@ -3,14 +3,14 @@ import { locals } from '../middleware/locals.ts';
 import { nameOf, type RateLimit, type Route } from './route.ts';
 import { visitOf } from './Visit.ts';
 
-/** Leaves what a route's `by` function gives, for the limiter that follows. */
+/** Runs a route's `rateLimit.by`, and keeps the result as the key for the limiter that follows. */
 export function rateLimitKeyStep(by: NonNullable<RateLimit['by']>, route: Route): RequestHandler {
   return function setRateLimitKey(_req, res, next) {
     const visit = visitOf(res);
     visit.run(
       () => by(visit.context),
       (owner) => {
-        // As text most objects look the same, and all callers would share one allowance.
+        // As text most objects look the same, so all callers would share one limit.
         if (owner && typeof owner === 'object')
           throw new TypeError(
             `${nameOf(route)}: rateLimit.by gave an object: give its id, as text or a number`,

@@ -19,7 +19,10 @@ type Events<Data> = AsyncIterable<Data | ServerEvent<Data>>;
 export interface RateLimit<C = Context> {
   max: number;
   windowMs: number;
-  /** Whose allowance a valid request uses up. Without it, or if it gives nothing, its address's. */
+  /**
+   * Gives what a valid request is counted by, such as a user's id. Without this, or if it gives
+   * nothing, the client's address is used.
+   */
   by?: (context: C) => Answer<string | number | undefined>;
 }
 

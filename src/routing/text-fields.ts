@@ -20,7 +20,10 @@ export function takesFields(schema: Schema): boolean {
   return inner instanceof z.core.$ZodObject || inner instanceof z.core.$ZodRecord;
 }
 
-/** `entries` are what stood in the first brackets, with any later brackets behind it. */
+/**
+ * Builds one list or object. Each entry has the text in the first brackets, any later brackets, and
+ * the value.
+ */
 function gather(entries: [key: string, rest: string, value: unknown][], schema: Schema): unknown {
   const isList = !takesFields(schema) && entries.every(([key, rest]) => /^\d*$/.test(key + rest));
   if (isList)

@@ -28,7 +28,7 @@ const RESERVED = new Set([
 
 function joinContext(context: Visit['context'], given: unknown, route: Route): void {
   if (given === undefined) return;
-  // `return false` is meant as a refusal, and must not pass for consent.
+  // `return false` is meant as a refusal, so it must not let the request through.
   if (typeof given !== 'object' || given === null)
     throw new TypeError(
       `${nameOf(route)}: a guard must return an object or nothing. To refuse, throw one of its errors`,
@@ -112,7 +112,10 @@ export function middlewareStep(middleware: RequestHandler, resume: Resume): Requ
   };
 }
 
-/** The two ways on from the App's own middleware: without an error, and with one. */
+/**
+ * Restores the request's log and trace context after the App's own middleware, whether or not that
+ * passed on an error.
+ */
 export function afterMiddleware(resume: Resume): [RequestHandler, ErrorRequestHandler] {
   return [
     (_req, res, next) => resume(res, next),

@@ -17,8 +17,9 @@ const STALL_MARGIN_MS = 5000;
 const PROBE = /^\/(?:healthz|readyz)\/?(?:\?|$)/;
 
 /**
- * Express sets the prototype of every request and response, which ruins V8's inline caches. Objects
- * that are born with that prototype make the call a no-op, and the service three times as fast.
+ * Express sets the prototype of every request and response, which defeats V8's inline caches. These
+ * classes have that prototype from the start, so the call changes nothing, and the service is three
+ * times as fast.
  */
 function expressClasses(app: Express): {
   IncomingMessage: typeof IncomingMessage;

@@ -19,12 +19,13 @@ export function element(
 /** Keeps the end of a growing list in view, unless the reader has scrolled up since its last entry. */
 export function followEnd(list: HTMLElement): void {
   let lastHeight = 0;
-  new MutationObserver((changes) => {
+  const observer = new MutationObserver((changes) => {
     const hasNewEntry = changes.some(({ target }) => target === list);
     const wasAtEnd = list.scrollTop + list.clientHeight >= lastHeight - 40;
     if (hasNewEntry || wasAtEnd) list.scrollTop = list.scrollHeight;
     lastHeight = list.scrollHeight;
-  }).observe(list, { childList: true, subtree: true });
+  });
+  observer.observe(list, { childList: true, subtree: true });
 }
 
 export const inBytes = (count: number): string => `${count.toLocaleString('en')} bytes`;

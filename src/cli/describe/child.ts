@@ -27,7 +27,7 @@ function explain(error: unknown, file: string): string {
 
 const [kind, file] = process.argv.splice(2) as [Kind, string];
 process.on('disconnect', () => process.exit(1));
-// Or the channel would keep this process alive after the file has nothing left to do.
+// Without this, the channel to the parent would keep the process alive after the file has finished.
 process.channel?.unref();
 
 const outcome: Outcome = await describe(kind, file).then(

@@ -7,13 +7,15 @@ import { pathToFileURL } from 'node:url';
 import type { App } from '../../App.ts';
 import { servedApps } from '../../lib/app-channel.ts';
 
-/** For a file that exports no App, and has not yet called `serve` when its last line has run. */
+/** How long a file that exports no App has to call `serve`, after its last line has run. */
 const SERVE_WAIT_MS = 20_000;
 
 /** The file gives no App. Any other error is the file's own. */
 export class NoAppError extends Error {}
 
-/** By its shape: the file may use another copy of this package than the command does. */
+/**
+ * Goes by the shape, because the file may use another copy of this package than the command does.
+ */
 function isApp(value: unknown): value is App {
   const { description, close } = Object(value) as Partial<App>;
   return Array.isArray(description?.routes) && typeof close === 'function';

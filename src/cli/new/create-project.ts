@@ -19,7 +19,7 @@ const REAL_NAMES: Record<string, string> = {
 };
 /** A folder that holds only these still counts as empty. */
 const HARMLESS = ['.git', '.DS_Store'];
-/** Less what the user's umask takes away. */
+/** The user's umask narrows this, as it does for any new file. */
 const ORDINARY_MODE = 0o666;
 
 function requireEmpty(folder: string): void {

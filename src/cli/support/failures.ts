@@ -20,7 +20,7 @@ export function fileError(verb: 'read' | 'write', path: string, cause: unknown):
 export function report(error: unknown): number {
   // Commander has printed its own message, or the help.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : WRONG_USAGE;
-  // The reader, such as `head`, has had enough.
+  // The reader, such as `head`, has closed the pipe. That needs no message.
   if (errorCode(error) === 'EPIPE') return FAILURE;
 
   console.error(`error: ${error instanceof Error ? error.message : String(error)}`);

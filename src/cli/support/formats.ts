@@ -83,7 +83,7 @@ export async function decrypted(
   return [await decryptBytes(message, await getSecret(), { context })];
 }
 
-/** No text format holds white space, so whatever wrapping and indenting added can go. */
+/** Removes the white space that wrapping or indenting added. No text format has any of its own. */
 function pasted(bytes: Uint8Array): string {
   return decodeText(bytes).replace(/\s+/g, '');
 }

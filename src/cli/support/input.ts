@@ -11,7 +11,10 @@ export interface Input extends AsyncIterable<Uint8Array> {
 }
 
 const READ_BYTES = 1024 * 1024;
-/** Where a large buffer begins, just past a page boundary, AMD processors copy into it three times slower. */
+/**
+ * A large buffer begins just past a page boundary, where AMD processors copy into it three times
+ * slower. Reading to an offset avoids that.
+ */
 const READ_OFFSET = 48;
 
 /** Reads into one buffer while the other is in use. Fresh ones would keep the garbage collector busy. */

@@ -19,17 +19,19 @@ export function goesToTerminal(path?: string): boolean {
   return isStandardOutput(path) && process.stdout.isTTY;
 }
 
+/** Where `path` leads once its links are followed, if that is an ordinary file. */
+function realFile(path: string | undefined): string | undefined {
+  if (path === undefined || !fs.existsSync(path)) return undefined;
+  return fs.statSync(path).isFile() ? fs.realpathSync(path) : undefined;
+}
+
 /** Refuses an output that would replace the only means of reading it. */
 export function protectSecretFiles(
   path: string | undefined,
   ...secretFiles: (string | undefined)[]
 ): void {
-  const real = (file?: string): string | false =>
-    file !== undefined &&
-    fs.existsSync(file) &&
-    fs.statSync(file).isFile() &&
-    fs.realpathSync(file);
-  if (real(path) && secretFiles.map(real).includes(real(path))) {
+  const output = realFile(path);
+  if (output !== undefined && secretFiles.map(realFile).includes(output)) {
     throw new UsageError('The output would replace the file that holds the secret');
   }
 }

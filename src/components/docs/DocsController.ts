@@ -7,7 +7,10 @@ import { BaseController } from '../../routing/BaseController.ts';
 import { openApiDocument, type ApiDescription } from '../../routing/openapi/document.ts';
 import { loadSwaggerUi, OWN_SCRIPTS, PAGE_SCRIPT, readOwnScript } from './page-files.ts';
 
-/** What the page loads. The package also holds a demo that calls other hosts. */
+/**
+ * Only the files that the page loads are served, because the package also holds a demo that calls
+ * other hosts.
+ */
 const SWAGGER_FILE = /^(swagger-ui(-bundle|-standalone-preset|-init)?\.(js|css)|favicon-\w+\.png)$/;
 
 const PAGE_STYLE = `

@@ -7,7 +7,10 @@ export const PAGE_SCRIPT = 'docs-page.js';
 /** The page's script, and the module that it loads for forward secrecy. */
 export const OWN_SCRIPTS = [PAGE_SCRIPT, 'docs-key-exchange.js'];
 
-/** In a bundle this module has the bundle's URL or, as CommonJS, none. */
+/**
+ * Throws if this module runs in a bundle, where its URL is the bundle's or, in CommonJS, is
+ * missing.
+ */
 function requireFiles(): void {
   if (/\/docs\/page-files\.[jt]s$/.test(import.meta.url)) return;
   throw new ApiError(

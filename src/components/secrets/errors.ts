@@ -20,7 +20,10 @@ const ERRORS = {
 
 export type ErrorName = keyof typeof ERRORS;
 
-/** The `errors` of a handler's context. A route cannot call what throws an error it did not declare. */
+/**
+ * The `errors` of a handler's context. With this type, the compiler stops a route from calling a
+ * function that throws an error which the route does not declare.
+ */
 export type Errors<Name extends ErrorName> = Record<Name, () => Error>;
 
 /** For a route's `errors`: these, and the one that any use of the database may end in. */

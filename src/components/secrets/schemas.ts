@@ -36,7 +36,8 @@ export const cursor = z
   .string()
   .describe('The nextCursor of the page before')
   .transform((written, context) => {
-    // Node's decoders pass over what they cannot read: only a true cursor comes out the same again.
+    // Node's decoders skip what they cannot read, so a cursor is valid only if it encodes to the
+    // same text again.
     const nextId = Buffer.from(written, 'base64url').toString();
     if (toCursor(nextId) === written && isStorable(nextId)) return nextId;
     context.addIssue('Must be the nextCursor of an earlier page');

@@ -19,7 +19,7 @@ export function keyLengthOf(cipher: string): number {
   return info.keyLength;
 }
 
-// CCM asks the most of its caller, so its types serve for every mode.
+// CCM's types have every option that any mode needs, so they serve for all modes.
 type AnyCipher = crypto.CipherCCMTypes;
 
 export function decrypt(

@@ -30,7 +30,8 @@ export function layoutCodec({ fields: layout, encoding, cipher, derive }: Layout
     overhead += requireInteger(size, `${name}Length`, name === 'tag' ? 4 : 0, MAX_FIELD_BYTES);
   }
 
-  function lay(take: (length: number) => Buffer, ctLength: number): Fields {
+  /** Asks `take` for the bytes of each field, in the order of the message. */
+  function fillFields(take: (length: number) => Buffer, ctLength: number): Fields {
     return Object.fromEntries(sizes.map(([name, size = ctLength]) => [name, take(size)])) as Fields;
   }
 
@@ -43,7 +44,11 @@ export function layoutCodec({ fields: layout, encoding, cipher, derive }: Layout
     const data = encoding.decode(message, Object.values(layout));
     if (data.length < overhead) throw decryptionFailed();
     let offset = 0;
-    const fields = lay((size) => data.subarray(offset, (offset += size)), data.length - overhead);
+    const takeNext = (size: number): Buffer => {
+      offset += size;
+      return data.subarray(offset - size, offset);
+    };
+    const fields = fillFields(takeNext, data.length - overhead);
     return decrypt(await parameters(secret, fields), fields.ct, fields.tag);
   }
 
@@ -51,7 +56,7 @@ export function layoutCodec({ fields: layout, encoding, cipher, derive }: Layout
   if (!encode || !isAead(cipher)) return { text, open };
 
   const seal = async (plaintext: Uint8Array, secret: ForeignSecret): Promise<Buffer> => {
-    const fields = lay(randomBytes, 0);
+    const fields = fillFields(randomBytes, 0);
     const sealed = encrypt(await parameters(secret, fields), plaintext, layout.tag);
     return encode(Object.values({ ...fields, ...sealed }));
   };

@@ -5,17 +5,17 @@ import { requireBytes, requireInteger, toBytes } from '../arguments.ts';
 import { invalidArgument, invalidSecret } from '../errors.ts';
 import { readKey } from '../key-text.ts';
 import { MAX_ITERATIONS, refuseCostlyCount } from '../limits.ts';
-import { lockedKey, shapeOf } from '../secret.ts';
+import { lockedKey, PAIR_SHAPES, shapeOf } from '../secret.ts';
 import type { ForeignOptions, ForeignSecret } from './types.ts';
 
 const NODE_MAX_ITERATIONS = 2 ** 31 - 1;
-const SHAPES = /^(password( salt)?|key|(passphrase )?privateKey( publicKey)?|publicKey)$/;
+const SHAPES = ['password', 'password salt', 'key', ...PAIR_SHAPES];
 
 export type Derive = (secret: ForeignSecret, salt: Buffer, length: number) => Promise<Uint8Array>;
 
 /** Leaves out members that are `undefined`, so that `in` tells what kind of secret it is. */
 export function checkForeignSecret(secret: ForeignSecret): ForeignSecret {
-  if (!SHAPES.test(shapeOf(secret))) {
+  if (!SHAPES.includes(shapeOf(secret))) {
     throw invalidSecret(
       'Give the secret as { password, salt? }, { key }, { publicKey } or { privateKey, passphrase? }',
     );
@@ -73,7 +73,7 @@ export function pbkdf2(digest: string, iterations: number): Derive {
     promisify(crypto.pbkdf2)(passwordOf(secret), salt, iterations, length, digest);
 }
 
-/** Holds a count that was read from a message against the caller's cap. */
+/** Refuses a message that asks for more iterations than the caller allows. */
 export function checkCount(
   count: number,
   { maxIterations = MAX_ITERATIONS }: ForeignOptions,

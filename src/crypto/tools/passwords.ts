@@ -45,11 +45,13 @@ export async function verifyPassword(
   refuseUnknownOptions(options, ['maxCost']);
   const maxCost = requireInteger(options.maxCost ?? MAX_COST, 'maxCost', 4, 31);
   if (typeof password !== 'string') throw invalidSecret('The password must be a string');
-  const cost = typeof hash === 'string' && Number(HASH.exec(hash)?.[1]);
-  if (!cost) throw invalidArgument('The hash is not a $2a$, $2b$ or $2y$ bcrypt hash');
+  const match = typeof hash === 'string' ? HASH.exec(hash) : null;
+  if (!match) throw invalidArgument('The hash is not a $2a$, $2b$ or $2y$ bcrypt hash');
+  const cost = Number(match[1]);
   if (cost > maxCost) {
     throw new CryptoError('LimitExceeded', `The hash has cost ${cost}; the limit is ${maxCost}`);
   }
-  // One unit more than can count, so that the cut never splits a pair that does.
+  // The cut bounds the work. It keeps one character extra, so that it never splits a surrogate pair
+  // within the bytes that count.
   return compare(password.slice(0, MAX_PASSWORD_BYTES + 1), hash);
 }

@@ -20,7 +20,8 @@ export function formatApiKey(name: string, key: string, scopes: readonly string[
 export function parseApiKey(entry: string): ApiKey | undefined {
   const [, name = '', hex = '', scopeList] = /^([^:]+):([\da-f]{64})(?::(.+))?$/i.exec(entry) ?? [];
   const scopes = scopeList?.split('+');
-  if (!isKeyName(name) || scopes?.every(isKeyScope) === false) return undefined;
+  if (!isKeyName(name)) return undefined;
+  if (scopes && !scopes.every(isKeyScope)) return undefined;
   // Every request with this key is given the same list.
   return { name, hash: Buffer.from(hex, 'hex'), ...(scopes && { scopes: Object.freeze(scopes) }) };
 }

@@ -21,7 +21,8 @@ export class BatchedTransport extends Transport {
   }
 
   override log(entry: Formatted, done: () => void): void {
-    if (this.#lines++ === 0) setImmediate(this.#write);
+    if (this.#lines === 0) setImmediate(this.#write);
+    this.#lines++;
     this.#batch += `${entry[MESSAGE]}\n`;
     done();
   }
@@ -35,8 +36,10 @@ export class BatchedTransport extends Transport {
   }
 
   readonly #write = (): void => {
-    const [batch, lines] = [this.#batch, this.#lines];
-    [this.#batch, this.#lines] = ['', 0];
+    const batch = this.#batch;
+    const lines = this.#lines;
+    this.#batch = '';
+    this.#lines = 0;
     if (lines === 0) return;
     if (this.#broken || this.#output.writableLength > MAX_BACKLOG_BYTES) this.#onDrop(lines);
     else this.#output.write(batch, (error) => error && this.#onDrop(lines));

@@ -72,7 +72,10 @@ export class Logger implements Log {
   readonly info = this.#logAt('info');
   readonly debug = this.#logAt('debug');
 
-  /** Takes known, flat fields, and so skips the walk through them that other lines get. */
+  /**
+   * Writes a line of the access log. Its fields are known and flat, so it skips the slower
+   * redaction that other lines get.
+   */
   access(
     { requestId, traceId, spanId }: LogContext,
     { method, path, status, endedBy, durationMs, ip, userAgent }: AccessLogEntry,
@@ -121,8 +124,8 @@ export class Logger implements Log {
         ...this.#context.getStore(),
       };
       const safe = redact(fields, this.#secrets);
-      // `own` twice: first for the order of the keys, then so that no field can replace them.
-      // As one object, because winston reads a separate message as a format string.
+      // `own` comes first to set the order of the keys, and last so that no field can replace them.
+      // The message is part of the object, because winston reads a separate one as a format string.
       this.#winston.log({ ...own, ...safe, ...own });
     };
   }

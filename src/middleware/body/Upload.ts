@@ -3,12 +3,12 @@ import { Readable } from 'node:stream';
 import { StatusCodes } from 'http-status-codes';
 import { ApiError } from '../../abstractions/ApiError.ts';
 import { statusError } from '../../abstractions/errors.ts';
-import { cutOff, tooLarge } from './read.ts';
+import { cutOff, declaredLength, tooLarge } from './read.ts';
 
 export interface UploadListeners {
-  /** Told before the reader is, when the body is too large, cut off or altered. */
+  /** Called when the body is too large, cut off or altered, before the reader gets the error. */
   onRefusal?: (refusal: ApiError) => void;
-  /** Told when the reader begins to wait for the sender, and when that wait is over. */
+  /** Called when the reader begins to wait for the sender, and when that wait is over. */
   onWaiting?: (isWaiting: boolean) => void;
 }
 
@@ -30,7 +30,7 @@ export class Upload extends Readable {
       throw statusError(StatusCodes.UNSUPPORTED_MEDIA_TYPE, 'An upload takes no Content-Encoding', {
         headers: { 'Accept-Encoding': 'identity' },
       });
-    if (Number(req.headers['content-length']) > limit) throw tooLarge(limit);
+    if ((declaredLength(req) ?? 0) > limit) throw tooLarge(limit);
     this.#req = req;
     this.#limit = limit;
     this.#listeners = listeners;

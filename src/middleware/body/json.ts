@@ -15,7 +15,7 @@ function inspect(value: unknown, depth: number): boolean {
   if (depth === MAX_DEPTH) throw invalid(`The body is nested more than ${MAX_DEPTH} levels deep`);
   let large = false;
   for (const item of Array.isArray(value) ? value : Object.values(value))
-    large = inspect(item, depth + 1) || large;
+    if (inspect(item, depth + 1)) large = true;
   return large;
 }
 

@@ -7,7 +7,10 @@ import { ApiError } from '../../abstractions/ApiError.ts';
 import { statusError } from '../../abstractions/errors.ts';
 import { MAX_FIELDS } from './form.ts';
 
-/** The parser works through all that it is given, even once it has passed the limit on parts. */
+/**
+ * The parser finishes each write even after it has passed the limit on parts, so writes are kept
+ * small.
+ */
 const SLICE_BYTES = 64 * 1024;
 /** A list of one-byte pieces would cost a hundred times its content, so pieces are joined in batches. */
 const PIECES_PER_BATCH = 256;
@@ -73,8 +76,8 @@ function collect(content: Readable, part: Part): void {
 }
 
 /**
- * The parser does no I/O, so one turn of the event loop after it gets something, it has said all
- * that it will. Waiting for its own word would not do: after some malformed forms, that never comes.
+ * The parser does no I/O, so it has emitted all its events one turn of the event loop after a
+ * write. Waiting for `finish` instead would hang, because some malformed forms never cause it.
  */
 async function readParts(body: Readable, contentType: string): Promise<Part[]> {
   const parser = new Busboy({
@@ -85,7 +88,9 @@ async function readParts(body: Readable, contentType: string): Promise<Part[]> {
   });
   const parts: Part[] = [];
   const outcome: { refusal?: ApiError; isFinished?: boolean } = {};
-  const onError = (): void => void (outcome.refusal ??= malformed());
+  const onError = (): void => {
+    outcome.refusal ??= malformed();
+  };
 
   parser.on('error', onError);
   parser.on('partsLimit', () => (outcome.refusal = tooManyParts()));
@@ -103,7 +108,9 @@ async function readParts(body: Readable, contentType: string): Promise<Part[]> {
   }
   parser.end();
   await nextTurn();
-  if (outcome.refusal || !outcome.isFinished) throw outcome.refusal ?? malformed();
+  const { refusal, isFinished } = outcome;
+  if (refusal) throw refusal;
+  if (!isFinished) throw malformed();
   return parts;
 }
 

@@ -3,8 +3,14 @@ import { StatusCodes } from 'http-status-codes';
 import type { ApiError } from '../../abstractions/ApiError.ts';
 import { statusError } from '../../abstractions/errors.ts';
 
-export function hasBody({ headers }: IncomingMessage): boolean {
-  return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
+/** The `Content-Length`, or `undefined` if the request has none. */
+export function declaredLength({ headers }: IncomingMessage): number | undefined {
+  const length = Number(headers['content-length']);
+  return Number.isNaN(length) ? undefined : length;
+}
+
+export function hasBody(req: IncomingMessage): boolean {
+  return req.headers['transfer-encoding'] !== undefined || (declaredLength(req) ?? 0) > 0;
 }
 
 /** Whether other middleware has read the body, or is reading it. */
@@ -20,14 +26,17 @@ export function tooLarge(limit: number): ApiError {
   return statusError(StatusCodes.REQUEST_TOO_LONG, `The body is larger than ${limit} bytes`);
 }
 
-/** Asking for exactly what is there never ends the stream, so that it can still be refilled. */
+/**
+ * Reads exactly the bytes that are buffered. That never ends the stream, so decrypted bytes can
+ * still be put back into it.
+ */
 export function takeBuffered(req: IncomingMessage): Buffer {
   return req.readableLength > 0 ? (req.read(req.readableLength) as Buffer) : Buffer.alloc(0);
 }
 
 /**
- * The bytes of the body. The request is then let run to its end, because Node keeps one that has
- * not ended, with all that hangs on it, for as long as its connection stays open.
+ * Gives the bytes of the body, and then lets the request end. Node would keep a request that has
+ * not ended in memory for as long as its connection stays open.
  */
 export function readBody(req: IncomingMessage, limit: number): Buffer | Promise<Buffer> {
   const body = takeBody(req, limit, limit);
@@ -47,8 +56,8 @@ export function takeBody(
 ): Buffer | Promise<Buffer> {
   // An adapter such as serverless-http calls its request complete, but gives the body only when asked.
   if (req.complete && req.readableLength === 0) req.read(0);
-  const declared = Number(req.headers['content-length']);
-  if (Math.max(declared || 0, req.readableLength) > wireLimit) throw tooLarge(limit);
+  const declared = declaredLength(req);
+  if (Math.max(declared ?? 0, req.readableLength) > wireLimit) throw tooLarge(limit);
   // A small body usually arrives with its headers.
   if (req.complete || req.readableLength === declared) return takeBuffered(req);
 
@@ -71,7 +80,7 @@ export function takeBody(
         return;
       }
       if (needed > body.length)
-        body = Buffer.concat([body], Math.min(needed * 2, declared || wireLimit));
+        body = Buffer.concat([body], Math.min(needed * 2, declared ?? wireLimit));
       length += chunk.copy(body, length);
       if (!req.complete) return;
       stop();

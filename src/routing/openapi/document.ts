@@ -21,7 +21,8 @@ function schemasOf(description: ApiDescription): JsonSchemas {
   const { routes, errorFormat } = description;
   const answers = routes.flatMap(({ response, events }) => response ?? events ?? []);
   const errors = generalErrors(description).map(({ format }) => format.schema);
-  // Without a format of the application's own these two are one schema, and the later name holds.
+  // If the application has no error format of its own, these two are one schema, which is then
+  // named `Error`.
   const errorNames = new Map([
     [standardErrors.schema, 'EncryptionRefusal'],
     [errorFormat.schema, 'Error'],
@@ -41,7 +42,8 @@ export function openApiDocument(description: ApiDescription): Record<string, unk
   const paths: Record<string, Record<string, object>> = {};
   for (const endpoint of endpointsOf(routes)) {
     const { route, template, operationId } = endpoint;
-    (paths[template] ??= {})[route.method] = {
+    paths[template] ??= {};
+    paths[template][route.method] = {
       operationId,
       tags: route.tags ?? [defaultTag(route)],
       summary: route.summary,

@@ -1,4 +1,4 @@
-// What OpenAPI and Postman have no field for, in words.
+// Puts into words the parts of a route that OpenAPI and Postman have no field for.
 import type { Route } from '../route.ts';
 
 const EVENTS =

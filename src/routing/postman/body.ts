@@ -4,12 +4,15 @@ import { MAX_SAMPLE_LENGTH, sampleOf, sampleType } from './samples.ts';
 import { asText, leavesOf } from './url.ts';
 
 export interface RequestBody {
-  /** Postman writes that of a form itself, with its boundary. */
+  /** Absent for a form, where Postman sets it together with the boundary. */
   contentType?: string;
   body?: object;
 }
 
-/** A collection can name a file, but not hold one. Text under a file's name runs on any machine. */
+/**
+ * A collection cannot hold a file, and a path would work on one machine only. So a file is sent as
+ * text that has a file name.
+ */
 function formPart([key, value]: [string, unknown]): object {
   if (!(value instanceof File)) return { key, type: 'text', value: asText(value) };
   const filler = 'x'.repeat(Math.min(value.size, MAX_SAMPLE_LENGTH));

@@ -10,8 +10,8 @@ import {
 } from '../openapi/json-schema.ts';
 import type { Route } from '../route.ts';
 
-export const PARTS = ['params', 'query', 'headers', 'body'] as const;
-export type Part = (typeof PARTS)[number];
+const PARTS = ['params', 'query', 'headers', 'body'] as const;
+type Part = (typeof PARTS)[number];
 export type Fields = Record<string, unknown>;
 
 export const MAX_SAMPLE_LENGTH = 100;

@@ -18,7 +18,9 @@ const SHUTTING_DOWN = new ApiError(
 
 /** What all streams of one route share. */
 export interface StreamSetup {
-  /** Holds an event's data to the route's schema. It gives a promise if the schema is async. */
+  /**
+   * Checks an event's data against the route's schema. It gives a promise if the schema is async.
+   */
   enforceSchema: (data: unknown) => unknown;
   heartbeatMs: number;
   errorFormat: ErrorFormat;

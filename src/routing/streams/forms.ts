@@ -18,7 +18,7 @@ import { takesFields } from '../text-fields.ts';
 /** A form is held in memory while it arrives, so a byte now and then is not enough to keep it there. */
 const MIN_BYTES = 4096;
 
-/** Puts an idle deadline in the place of the request's, and then lets `openBody` go on. */
+/** Replaces the request's fixed deadline with an idle timeout, and then runs `openBody`. */
 export function withIdleTimeout(
   openBody: RequestHandler,
   idleMs: number,

@@ -46,7 +46,7 @@ const channelBindingMissing = (): StartupError =>
 /** Opens connections as psql would: to each server in turn, with TLS or without. */
 export class Connector {
   readonly #settings: Settings;
-  /** When each server last let a deadline pass. For a while it is tried last, to save the wait. */
+  /** When each server last timed out. Such a server is tried last for a while, to save the wait. */
   readonly #silentAt = new Map<Server, number>();
 
   constructor(settings: Settings) {

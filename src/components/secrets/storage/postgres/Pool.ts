@@ -113,7 +113,10 @@ export class Pool {
     waiter.reject(error);
   }
 
-  /** Says goodbye first, so that the server logs no broken connection, but waits for no answer. */
+  /**
+   * Ends the session properly, so that the server logs no broken connection. It waits for no
+   * answer.
+   */
   #retire(client: pg.Client): void {
     void client.end();
     client.connection.stream.once('finish', () => client.connection.stream.destroy());
@@ -122,7 +125,10 @@ export class Pool {
 
   #forget(client: pg.Client): void {
     const index = this.#idle.findIndex((idle) => idle.client === client);
-    if (index !== -1) clearTimeout(this.#idle.splice(index, 1)[0]?.timer);
+    if (index !== -1) {
+      clearTimeout(this.#idle[index]?.timer);
+      this.#idle.splice(index, 1);
+    }
     this.#open.delete(client);
     this.#writers.delete(client);
     this.#serve();

@@ -6,7 +6,9 @@ import { permanentFault } from './faults.ts';
 import type { Pool } from './Pool.ts';
 
 const STATEMENT_DEADLINE_MS = 4000;
-/** For a server that is too frozen to keep its own deadline, and for a pooler's queue. */
+/**
+ * The client's own deadline. It covers a server that has frozen, and the wait in a pooler's queue.
+ */
 const ANSWER_DEADLINE_MS = STATEMENT_DEADLINE_MS + 1000;
 const STUCK_COMMIT_CHECK_MS = 2000;
 /** Any number will do, as long as every replica and release uses the same. */

@@ -4,8 +4,9 @@ import { StartupError } from '../../../../lib/StartupError.ts';
 import { cannotOpen } from '../cannot-open.ts';
 
 /**
- * The faults that waiting would not mend, and their fixes. Each pattern is held against the code
- * and the message, because PgBouncer gives all its errors one code, and node-postgres gives none.
+ * The faults that waiting would not mend, and their fixes. Each pattern is matched against both the
+ * code and the message, because PgBouncer gives all its errors one code, and node-postgres gives
+ * none.
  */
 const PERMANENT_FAULTS: [pattern: RegExp, fix: string][] = [
   [/^08P01 SSL required/, 'the server takes only TLS: set sslmode=verify-full'],

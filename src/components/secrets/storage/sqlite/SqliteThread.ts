@@ -40,13 +40,16 @@ export class SqliteThread {
   readonly #worker: Worker;
   readonly #exited: Promise<void>;
   readonly #waiting = new Map<number, (reply: Omit<Reply, 'id'>) => void>();
-  readonly #isPatient: boolean;
+  readonly #hasDeadlines: boolean;
   #lastId = 0;
   #isOpen = true;
 
-  /** A patient thread sets no deadlines, for work that takes as long as the database is large. */
-  constructor(path: string, driver: string, { isPatient = false } = {}) {
-    this.#isPatient = isPatient;
+  /**
+   * Turn `hasDeadlines` off for work that takes longer the larger the database is, such as a
+   * backup.
+   */
+  constructor(path: string, driver: string, { hasDeadlines = true } = {}) {
+    this.#hasDeadlines = hasDeadlines;
     this.#worker = new Worker(THREAD_PROGRAM, {
       eval: true,
       workerData: { path, driver },
@@ -94,12 +97,12 @@ export class SqliteThread {
         action,
         sql,
         parameters: Object.fromEntries(values.map((value, n) => [`$${n + 1}`, toParameter(value)])),
-        startBy: this.#isPatient ? Infinity : Date.now() + START_DEADLINE_MS,
+        startBy: this.#hasDeadlines ? Date.now() + START_DEADLINE_MS : Infinity,
       };
       this.#worker.postMessage(job);
       // An overdue job keeps its place in `#waiting`, since the thread's queue still holds it.
       const giveUp = (): void => reject(new Error('The disk did not answer in time'));
-      const timer = this.#isPatient ? undefined : setTimeout(giveUp, ANSWER_DEADLINE_MS);
+      const timer = this.#hasDeadlines ? setTimeout(giveUp, ANSWER_DEADLINE_MS) : undefined;
       this.#worker.ref();
       this.#waiting.set(job.id, ({ result, failure }) => {
         clearTimeout(timer);

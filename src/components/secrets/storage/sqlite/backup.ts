@@ -7,7 +7,7 @@ import { findDriver } from './driver.ts';
 import { SqliteThread } from './SqliteThread.ts';
 
 async function using<T>(path: string, work: (database: SqliteThread) => Promise<T>): Promise<T> {
-  const database = new SqliteThread(resolve(path), findDriver(), { isPatient: true });
+  const database = new SqliteThread(resolve(path), findDriver(), { hasDeadlines: false });
   try {
     await database.all('PRAGMA busy_timeout = 5000');
     return await work(database);

@@ -17,7 +17,7 @@ export interface Reply {
 
 /**
  * What the worker thread runs: it answers each `Job` with a `Reply`. It is text because a bundler
- * would leave a worker's file behind, so every decision that can be made elsewhere is.
+ * would leave a worker's file behind. No compiler checks text, so it does as little as it can.
  */
 export const THREAD_PROGRAM = `
 const { statSync } = require('node:fs');
