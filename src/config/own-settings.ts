@@ -1,6 +1,6 @@
 // Checks of the application's declaration of its settings, rather than of their values.
 import { withinEdits } from '../lib/edit-distance.ts';
-import { textTrap } from '../lib/schemas.ts';
+import { textSchemaProblem } from '../lib/schemas.ts';
 import { ENCRYPTION_VARIABLES } from './schema.ts';
 import type { SettingGroup } from './setting-groups.ts';
 
@@ -33,7 +33,7 @@ export function declarationProblems({ settings, secretSettings = [] }: SettingGr
 
 export function declarationWarnings({ settings }: SettingGroup): string[] {
   return Object.entries(settings).flatMap(([name, schema]) => {
-    const trap = textTrap(schema);
-    return trap ? `${name} arrives as text, and ${trap}` : [];
+    const problem = textSchemaProblem(schema);
+    return problem ? `${name} arrives as text, and ${problem}` : [];
   });
 }

@@ -1,6 +1,6 @@
 // Cobblestone-256 (c2sp.org/chunked-encryption) with an empty context.
 import { concat, equalBytes, randomBytes, utf8 } from './bytes.ts';
-import { Cutter } from './Cutter.ts';
+import { FixedSizeSplitter } from './FixedSizeSplitter.ts';
 import { decryptionFailed } from './errors.ts';
 import { IV_BYTES, KEY_BYTES, TAG_BYTES, type GcmMessage } from './gcm.ts';
 import { decryptGcm, hmacSha512, type GcmOptions } from './platform/index.ts';
@@ -46,7 +46,7 @@ type Encrypt<Chunk> = (key: Uint8Array, piece: Uint8Array, options: GcmOptions) 
 export class ChunkWriter<Chunk> {
   /** `salt ‖ commitment`: goes out before the first chunk. */
   readonly preamble: Uint8Array;
-  readonly #cutter = new Cutter(PIECE_BYTES);
+  readonly #splitter = new FixedSizeSplitter(PIECE_BYTES);
   readonly #schedule: Schedule;
   readonly #encrypt: Encrypt<Chunk>;
 
@@ -58,11 +58,11 @@ export class ChunkWriter<Chunk> {
   }
 
   write(data: Uint8Array): Chunk[] {
-    return this.#cutter.cut(data).map((piece) => this.#seal(piece));
+    return this.#splitter.split(data).map((piece) => this.#seal(piece));
   }
 
   end(): Chunk {
-    return this.#seal(this.#cutter.rest());
+    return this.#seal(this.#splitter.rest());
   }
 
   #seal(piece: Uint8Array): Chunk {
@@ -81,7 +81,7 @@ type Decrypt<Piece> = (key: Uint8Array, chunk: GcmMessage) => Piece;
 export class ChunkOpener<Piece> {
   readonly #streamKey: Uint8Array;
   readonly #decrypt: Decrypt<Piece>;
-  readonly #cutter = new Cutter(PIECE_BYTES + TAG_BYTES);
+  readonly #splitter = new FixedSizeSplitter(PIECE_BYTES + TAG_BYTES);
   #preamble = new Uint8Array();
   #schedule: Schedule | undefined;
 
@@ -92,13 +92,13 @@ export class ChunkOpener<Piece> {
   }
 
   read(data: Uint8Array): Piece[] {
-    const chunks = this.#cutter.cut(this.#schedule ? data : this.#readPreamble(data));
+    const chunks = this.#splitter.split(this.#schedule ? data : this.#readPreamble(data));
     return chunks.map((chunk) => this.#open(chunk));
   }
 
   /** A whole stream ends in a short piece, so one that is cut between chunks fails here too. */
   end(): Piece {
-    return this.#open(this.#cutter.rest());
+    return this.#open(this.#splitter.rest());
   }
 
   #readPreamble(data: Uint8Array): Uint8Array {

@@ -52,9 +52,9 @@ export function mayBeAsync(part: object, seen = new Set<object>()): boolean {
 }
 
 /** Why a field that arrives as text would be misread by this schema, if it would. */
-export function textTrap(schema: Schema): string | undefined {
+export function textSchemaProblem(schema: Schema): string | undefined {
   const inner = unwrap(schema);
-  if (inner instanceof z.core.$ZodArray) return textTrap(inner._zod.def.element);
+  if (inner instanceof z.core.$ZodArray) return textSchemaProblem(inner._zod.def.element);
   const { type, coerce } = inner._zod.def as { type: string; coerce?: boolean };
   if (type === 'boolean') {
     const effect = coerce

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { byteSize, uploadSize } from '../config/values.ts';
-import { isZod4, shapeOf, takesFiles, textTrap } from '../lib/schemas.ts';
+import { isZod4, shapeOf, takesFiles, textSchemaProblem } from '../lib/schemas.ts';
 import {
   aFunction,
   aSchema,
@@ -167,8 +167,9 @@ function checkTextFields(route: Route, problems: StartupProblems): void {
   const formBody = takesFiles(route.body) ? (['body'] as const) : [];
   for (const part of ['params', 'query', 'headers', ...formBody] as const) {
     for (const [name, schema] of Object.entries(shapeOf(route[part]))) {
-      const trap = textTrap(schema);
-      if (trap) problems.warn(`${nameOf(route)}: ${part}.${name} arrives as text, and ${trap}`);
+      const problem = textSchemaProblem(schema);
+      if (problem)
+        problems.warn(`${nameOf(route)}: ${part}.${name} arrives as text, and ${problem}`);
       if (part === 'headers' && name !== name.toLowerCase())
         problems.refuseIfStrict(
           `${nameOf(route)}: headers.${name} would never be found: write it in lower case`,

@@ -3,7 +3,7 @@ import type { AnswerCheck } from './answers.ts';
 import type { BaseController } from './BaseController.ts';
 import { sendWithBatch } from './batched-write.ts';
 import { nameOf, statusesOf, type Route } from './route.ts';
-import { visitOf } from './Visit.ts';
+import { lifecycleOf } from './RequestLifecycle.ts';
 
 const JSON_CHECK = Symbol('sealwire.jsonCheck');
 
@@ -38,7 +38,7 @@ export function handlerStep(
   }
 
   return function handle(_req, res: CheckedResponse, next) {
-    const visit = visitOf(res);
+    const lifecycle = lifecycleOf(res);
     const send = (payload: unknown): void =>
       sendWithBatch(res, () => controller.send(res, payload));
     const answer = (payload: unknown): void => {
@@ -46,11 +46,11 @@ export function handlerStep(
       if (payload === res || res.headersSent) return;
       // The controller's `send` may wrap the payload in a form of its own.
       res[JSON_CHECK] = undefined;
-      visit.run(() => check(payload, res), send, next);
+      lifecycle.run(() => check(payload, res), send, next);
     };
 
     res.statusCode = status;
     if (route.response) res[JSON_CHECK] = checkAtOnce;
-    visit.run(() => route.handler(visit.context), answer, next);
+    lifecycle.run(() => route.handler(lifecycle.context), answer, next);
   };
 }

@@ -28,7 +28,7 @@ import type { OpenStreams } from './streams/OpenStreams.ts';
 import { uploadStep } from './streams/uploads.ts';
 import { guardStep, middlewareStep } from './use-steps.ts';
 import { validation } from './validation.ts';
-import { Visit, visitOf } from './Visit.ts';
+import { RequestLifecycle, lifecycleOf } from './RequestLifecycle.ts';
 
 /** Lets a route's 503 go out before its socket counts as stalled. */
 const STALL_MARGIN_MS = 5000;
@@ -50,10 +50,10 @@ function begin(route: Route, services: RouteServices): RequestHandler {
   const { timeoutMs = services.timeoutMs } = route;
   const setup = { errors: errorMakers(route.errors), log: services.log, timeoutMs };
   const longestWaitMs = Math.max(timeoutMs, route.upload?.idleTimeoutMs ?? 0);
-  return function beginVisit(req, res, next) {
+  return function beginLifecycle(req, res, next) {
     locals(res).route = route.path;
     traceRoute(res, route.path);
-    Visit.begin(req, res, setup);
+    RequestLifecycle.begin(req, res, setup);
     // An adapter such as serverless-http has only a stand-in for a socket.
     if (longestWaitMs > services.timeoutMs && req.socket instanceof Socket)
       req.socket.setTimeout(longestWaitMs + STALL_MARGIN_MS);
@@ -63,7 +63,7 @@ function begin(route: Route, services: RouteServices): RequestHandler {
 
 function identifyCaller(route: Route, authenticator: Authenticator): RequestHandler {
   return async function identify(req, res, next) {
-    visitOf(res).context.caller = await authenticate(req, authenticator, route);
+    lifecycleOf(res).context.caller = await authenticate(req, authenticator, route);
     next();
   };
 }
@@ -76,7 +76,7 @@ function readBody(route: Route, limit: number): RequestHandler {
         throw new TypeError(
           `${nameOf(route)}: rawBody needs the body, which middleware has read already: remove that body parser`,
         );
-      visitOf(res).context.rawBody = rawBody;
+      lifecycleOf(res).context.rawBody = rawBody;
     }
     next();
   };

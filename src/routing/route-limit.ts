@@ -1,14 +1,14 @@
 import type { RequestHandler } from 'express';
 import { locals } from '../middleware/locals.ts';
 import { nameOf, type RateLimit, type Route } from './route.ts';
-import { visitOf } from './Visit.ts';
+import { lifecycleOf } from './RequestLifecycle.ts';
 
 /** Runs a route's `rateLimit.by`, and keeps the result as the key for the limiter that follows. */
 export function rateLimitKeyStep(by: NonNullable<RateLimit['by']>, route: Route): RequestHandler {
   return function setRateLimitKey(_req, res, next) {
-    const visit = visitOf(res);
-    visit.run(
-      () => by(visit.context),
+    const lifecycle = lifecycleOf(res);
+    lifecycle.run(
+      () => by(lifecycle.context),
       (owner) => {
         // As text most objects look the same, so all callers would share one limit.
         if (owner && typeof owner === 'object')

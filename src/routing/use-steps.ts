@@ -7,7 +7,7 @@ import type { Resume } from '../middleware/resume.ts';
 import { errorMakers } from './declared-errors.ts';
 import type { Guard } from './guard.ts';
 import { nameOf, type Route } from './route.ts';
-import { visitOf, type Visit } from './Visit.ts';
+import { lifecycleOf, type RequestLifecycle } from './RequestLifecycle.ts';
 
 /** Names that the context has, or gets after the guards have run. */
 const RESERVED = new Set([
@@ -26,7 +26,7 @@ const RESERVED = new Set([
   'res',
 ]);
 
-function joinContext(context: Visit['context'], given: unknown, route: Route): void {
+function joinContext(context: RequestLifecycle['context'], given: unknown, route: Route): void {
   if (given === undefined) return;
   // `return false` is meant as a refusal, so it must not let the request through.
   if (typeof given !== 'object' || given === null)
@@ -49,11 +49,11 @@ function joinContext(context: Visit['context'], given: unknown, route: Route): v
 export function guardStep(guard: Guard, route: Route): RequestHandler {
   const errors = errorMakers(guard.errors);
   return function runGuard(_req, res, next) {
-    const visit = visitOf(res);
-    const { context } = visit;
+    const lifecycle = lifecycleOf(res);
+    const { context } = lifecycle;
     const routeErrors = context.errors;
     context.errors = errors;
-    visit.run(
+    lifecycle.run(
       () => guard.handler(context),
       (given) => {
         // A guard that has answered by itself, such as with a redirect, has refused.
@@ -87,7 +87,7 @@ interface Handover {
 /** Resolves to `undefined` if the exchange ends before the middleware calls `next`. */
 function untilDone(
   middleware: RequestHandler,
-  { req, res }: Visit['context'],
+  { req, res }: RequestLifecycle['context'],
 ): Promise<Handover | undefined> {
   return new Promise((resolve, reject) => {
     const onClose = (): void => resolve(undefined);
@@ -102,10 +102,10 @@ function untilDone(
 
 export function middlewareStep(middleware: RequestHandler, resume: Resume): RequestHandler {
   return function runMiddleware(_req, res, next) {
-    const visit = visitOf(res);
+    const lifecycle = lifecycleOf(res);
     const goOn = (passed: unknown): void => resume(res, () => next(asRefusal(passed)));
-    visit.run(
-      () => untilDone(middleware, visit.context),
+    lifecycle.run(
+      () => untilDone(middleware, lifecycle.context),
       (handover) => handover?.inItsContext(() => goOn(handover.passed)),
       goOn,
     );

@@ -6,7 +6,7 @@ import { mayBeAsync, shapeOf } from '../lib/schemas.ts';
 import { isForm } from '../middleware/body/body-parser.ts';
 import type { Route } from './route.ts';
 import { arrangeFields } from './text-fields.ts';
-import { visitOf, type Visit } from './Visit.ts';
+import { lifecycleOf, type RequestLifecycle } from './RequestLifecycle.ts';
 
 const PARTS = ['params', 'query', 'headers', 'body'] as const;
 const MAX_FIELDS = 20;
@@ -45,7 +45,7 @@ function inputFor(req: Request, { part, shape }: Declared): unknown {
 }
 
 /** The values go into the context, and not back on `req`: Express 5 forgets writes to `req.query`. */
-function settle(context: Visit['context'], outcomes: Outcome[]): void {
+function settle(context: RequestLifecycle['context'], outcomes: Outcome[]): void {
   const problems: Problem[] = [];
   for (const { part, input, result } of outcomes) {
     const { data, error } = result;
@@ -93,11 +93,11 @@ export function validation(route: Route): RequestHandler | undefined {
   let validate: Validator | undefined;
 
   return function validateRequest(req, res, next) {
-    const visit = visitOf(res);
-    visit.run(
+    const lifecycle = lifecycleOf(res);
+    lifecycle.run(
       () => (validate ??= validatorFor(parts))(req),
       (outcomes) => {
-        settle(visit.context, outcomes);
+        settle(lifecycle.context, outcomes);
         next();
       },
       next,

@@ -6,7 +6,7 @@ import { ApiError } from '../../abstractions/ApiError.ts';
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
 import { locals } from '../../middleware/locals.ts';
 import { formatError } from '../../middleware/prepare-error.ts';
-import { visitOf, type Visit } from '../Visit.ts';
+import { lifecycleOf, type RequestLifecycle } from '../RequestLifecycle.ts';
 import type { OpenStream } from './OpenStreams.ts';
 import { errorEventText, eventText, HEARTBEAT, ServerEvent } from './server-event.ts';
 
@@ -29,7 +29,7 @@ export interface StreamSetup {
 /** Carries what one handler yields to its caller, until either of them or the service stops. */
 export class EventStream implements OpenStream {
   readonly #res: Response;
-  readonly #visit: Visit;
+  readonly #lifecycle: RequestLifecycle;
   readonly #setup: StreamSetup;
   readonly #heartbeat: NodeJS.Timeout;
   #events: AsyncIterator<unknown> | undefined;
@@ -37,13 +37,13 @@ export class EventStream implements OpenStream {
 
   constructor(res: Response, setup: StreamSetup) {
     this.#res = res;
-    this.#visit = visitOf(res);
+    this.#lifecycle = lifecycleOf(res);
     this.#setup = setup;
     this.#heartbeat = setInterval(() => {
       if (this.#isOpen() && !res.writableNeedDrain) res.write(HEARTBEAT);
     }, setup.heartbeatMs);
     locals(res).endWithError = (error) => this.#endWith(error, 'error');
-    this.#visit.signal.addEventListener('abort', () => void this.#closeEvents());
+    this.#lifecycle.signal.addEventListener('abort', () => void this.#closeEvents());
   }
 
   /** Resolves once the handler has cleaned up. A failure goes to `next`, as on any route. */
@@ -57,7 +57,7 @@ export class EventStream implements OpenStream {
         else await this.#write(result.value);
       }
     } catch (error) {
-      this.#visit.fail(error, next);
+      this.#lifecycle.fail(error, next);
     }
     clearInterval(this.#heartbeat);
     await this.#closeEvents();
@@ -73,7 +73,7 @@ export class EventStream implements OpenStream {
   }
 
   #isOpen(): boolean {
-    return !this.#visit.signal.aborted && !this.#res.writableEnded;
+    return !this.#lifecycle.signal.aborted && !this.#res.writableEnded;
   }
 
   async #write(event: unknown): Promise<void> {
@@ -82,7 +82,7 @@ export class EventStream implements OpenStream {
     if (!this.#isOpen()) return;
     this.#heartbeat.refresh();
     if (this.#res.write(hasLabels ? event.textWith(data) : eventText(data))) return;
-    await once(this.#res, 'drain', { signal: this.#visit.signal });
+    await once(this.#res, 'drain', { signal: this.#lifecycle.signal });
     // A fast reader drains the socket at once, and other requests must still get their turn.
     await nextTurn();
   }
@@ -93,7 +93,7 @@ export class EventStream implements OpenStream {
     state.endedBy = cause;
     this.#res.write(errorEventText(body));
     this.#res.end();
-    this.#visit.stop(error);
+    this.#lifecycle.stop(error);
   }
 
   /** A generator that is waiting for something closes when that wait is over. `signal` cuts it short. */
@@ -108,7 +108,7 @@ export class EventStream implements OpenStream {
     try {
       await events.return?.();
     } catch (error) {
-      this.#visit.context.log.error('A handler failed to clean up after its stream', { error });
+      this.#lifecycle.context.log.error('A handler failed to clean up after its stream', { error });
     }
   }
 }

@@ -5,7 +5,7 @@ import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
 import { sealOf } from '../../middleware/encryption/ResponseSeal.ts';
 import { schemaEnforcer } from '../answers.ts';
 import { nameOf, statusesOf, type Route } from '../route.ts';
-import { visitOf } from '../Visit.ts';
+import { lifecycleOf } from '../RequestLifecycle.ts';
 import { EventStream } from './EventStream.ts';
 import { allowSilence, untilClosed } from './keep-open.ts';
 import type { OpenStreams } from './OpenStreams.ts';
@@ -40,7 +40,7 @@ export function eventsStep(
   };
 
   return function streamEvents(req, res, next) {
-    const visit = visitOf(res);
+    const lifecycle = lifecycleOf(res);
     const fail = (error: unknown): void => {
       // An error handler's `res.json` would keep this type.
       if (!res.headersSent) res.removeHeader('content-type');
@@ -66,7 +66,7 @@ export function eventsStep(
       return;
     }
     const lastEventId = req.get('last-event-id');
-    visit.context.lastEventId = lastEventId === '' ? undefined : lastEventId;
-    visit.run(() => route.handler(visit.context), stream, fail);
+    lifecycle.context.lastEventId = lastEventId === '' ? undefined : lastEventId;
+    lifecycle.run(() => route.handler(lifecycle.context), stream, fail);
   };
 }

@@ -7,7 +7,7 @@ import { cutOff, wasRead } from '../../middleware/body/read.ts';
 import { Upload } from '../../middleware/body/Upload.ts';
 import { watchSender } from '../../middleware/body/watch-sender.ts';
 import { nameOf, type Route, type UploadDeclaration } from '../route.ts';
-import { visitOf } from '../Visit.ts';
+import { lifecycleOf } from '../RequestLifecycle.ts';
 
 export const uploadLimitOf = ({ limit }: UploadDeclaration): number =>
   uploadSize.parse(String(limit));
@@ -39,16 +39,16 @@ export function uploadStep(
       );
     refuseOtherTypes(req, accepted);
 
-    const visit = visitOf(res);
+    const lifecycle = lifecycleOf(res);
     const upload = new Upload(req, limit, {
-      onRefusal: (refusal) => visit.refuse(refusal, next),
-      onWaiting: (isWaiting) => visit.waitForCaller(isWaiting),
+      onRefusal: (refusal) => lifecycle.refuse(refusal, next),
+      onWaiting: (isWaiting) => lifecycle.waitForCaller(isWaiting),
     });
     watchSender(req, res, pace, (refusal) => upload.refuse(refusal));
-    const { signal } = visit;
+    const { signal } = lifecycle;
     signal.addEventListener('abort', () => upload.destroy(signal.reason as Error));
     res.once('close', () => upload.refuse(cutOff()));
-    visit.context.upload = upload;
+    lifecycle.context.upload = upload;
     next();
   };
 }

@@ -5,7 +5,7 @@ import type { Log } from '../abstractions/Log.ts';
 import type { ErrorMakers } from './declared-errors.ts';
 import type { Context } from './route.ts';
 
-const VISIT = Symbol('sealwire.visit');
+const LIFECYCLE = Symbol('sealwire.lifecycle');
 
 /** What all requests to one route share. */
 export interface RouteSetup {
@@ -18,7 +18,7 @@ export interface RouteSetup {
 const LAZY_SIGNAL = {
   enumerable: true,
   get(this: Context): AbortSignal {
-    return visitOf(this.res).signal;
+    return lifecycleOf(this.res).signal;
   },
 };
 
@@ -34,12 +34,12 @@ function asError(thrown: unknown): object {
     : new Error('A handler failed', { cause: thrown });
 }
 
-export function visitOf(res: Response): Visit {
-  return (res as Response & { [VISIT]: Visit })[VISIT];
+export function lifecycleOf(res: Response): RequestLifecycle {
+  return (res as Response & { [LIFECYCLE]: RequestLifecycle })[LIFECYCLE];
 }
 
 /** One request's way through one route: the context that it gathers, its deadline and its signal. */
-export class Visit {
+export class RequestLifecycle {
   /** The route's steps fill this in. */
   readonly context: Context & Record<string, unknown>;
   #timeLeftMs: number;
@@ -49,8 +49,12 @@ export class Visit {
   #stopped: ApiError | undefined;
   #abort: AbortController | undefined;
 
-  static begin(req: Request, res: Response & { [VISIT]?: Visit }, setup: RouteSetup): void {
-    res[VISIT] = new Visit(req, res, setup);
+  static begin(
+    req: Request,
+    res: Response & { [LIFECYCLE]?: RequestLifecycle },
+    setup: RouteSetup,
+  ): void {
+    res[LIFECYCLE] = new RequestLifecycle(req, res, setup);
   }
 
   private constructor(req: Request, res: Response, { errors, log, timeoutMs }: RouteSetup) {
@@ -65,7 +69,11 @@ export class Visit {
       req,
       res,
     };
-    this.context = Object.defineProperty(context, 'signal', LAZY_SIGNAL) as Visit['context'];
+    this.context = Object.defineProperty(
+      context,
+      'signal',
+      LAZY_SIGNAL,
+    ) as RequestLifecycle['context'];
     this.#timeLeftMs = timeoutMs;
   }
 

@@ -1,5 +1,5 @@
 /** Regroups bytes, however they arrive, into pieces of one size. */
-export class Cutter {
+export class FixedSizeSplitter {
   readonly #size: number;
   #partial: Uint8Array;
   #spare: Uint8Array | undefined;
@@ -11,7 +11,7 @@ export class Cutter {
   }
 
   /** The pieces that `data` completes. They are views, good only until the next call. */
-  cut(data: Uint8Array): Uint8Array[] {
+  split(data: Uint8Array): Uint8Array[] {
     const pieces: Uint8Array[] = [];
     for (let offset = 0; offset < data.length;) {
       const part = data.subarray(offset, offset + this.#size - this.#filled);
