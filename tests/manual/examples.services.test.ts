@@ -3,35 +3,15 @@ import { expect, test } from '@jest/globals';
 import { blocks, promisedOutput } from '../support/manual.ts';
 import { newProject } from './project.ts';
 
-test('the README turns encryption on', async () => {
-  const [, , start, calls] = blocks('README.md', 'sh');
-  const project = await newProject();
-  await project.serve(start);
-  const [ciphertext, ...answers] = calls.trim().split('\n');
-  expect(await project.run(ciphertext)).toMatch(/^[\w+/=]{100,}$/);
-  expect(JSON.parse(await project.run(answers[0]))).toHaveProperty('utc');
-  expect(await project.run(answers[1])).toBe('{"message":"Hello"}');
-});
-
-test("the README's route answers", async () => {
-  const project = await newProject();
-  project.save(
-    'greetings.mjs',
-    `import { App, BaseController, loadConfig, route, serve, z } from 'sealwire';
-    class Greetings extends BaseController { routes = [${blocks('README.md', 'ts')[0]}] }
-    await serve(await App.create(loadConfig(), { controllers: [new Greetings()] }));`,
-  );
-  await project.serve('node greetings.mjs');
-  expect(await project.run('curl localhost:8080/v1/greetings/world')).toBe(
-    '{"text":"Hello, world"}',
-  );
-});
-
 test('the command, the client, axios, Python and an existing app speak the sealed exchange', async () => {
   const [start, call] = blocks('wiki/encryption.md', 'sh');
   const [existing] = blocks('wiki/existing-app.md', 'sh');
-  const pages = ['encryption', 'wire-format', 'front-end', 'existing-app'];
-  const project = await newProject(...pages.map((page) => `wiki/${page}.md`));
+  const project = await newProject(
+    'wiki/encryption.md',
+    'wiki/wire-format.md',
+    'wiki/front-end.md',
+    'wiki/existing-app.md',
+  );
   const stop = await project.serve(start);
   expect(await project.run('curl localhost:8080/v1/system/time')).toContain('EncryptionRequired');
   expect(await project.run(call)).toBe('{"message":"Hello"}');

@@ -5,11 +5,12 @@
 //   console          has commands after `$ `. Each must succeed, and print the lines below it.
 //                    `…` stands for any text, and white space does not count.
 //
-// Blocks in other languages are passed over.
+// Blocks that `examples.ts` lists one by one are passed over.
 import { join } from 'node:path';
 import { expect } from '@jest/globals';
 import { allBlocks } from '../support/manual.ts';
 import { typeErrors } from '../support/types.ts';
+import { isFollowed } from './examples.ts';
 import { fileNameIn, newProject } from './project.ts';
 
 const withoutSpace = (text) => text.replace(/\s/g, '');
@@ -36,7 +37,7 @@ export async function followPage(page) {
   const project = await newProject();
   const typed = new Set();
   let stop;
-  for (const { language, code } of allBlocks(page)) {
+  for (const { language, code } of allBlocks(page).filter((block) => isFollowed(page, block))) {
     if (['js', 'ts', 'python'].includes(language)) {
       const name = fileNameIn(code);
       if (!name) throw new Error(`An example in ${page} does not name its file:\n${code}`);

@@ -1,15 +1,6 @@
-// Pages whose every example is run as it stands. `follow.ts` says how such a page is written.
+// Pages whose examples are run as they stand. `follow.ts` says how such a page is written.
 import { test } from '@jest/globals';
+import { FOLLOWED_PAGES } from './examples.ts';
 import { followPage } from './follow.ts';
 
-const PAGES = [
-  'wiki/adding-an-endpoint.md',
-  'wiki/application.md',
-  'wiki/authentication.md',
-  'wiki/configuration.md',
-  'wiki/retries.md',
-  'wiki/streams.md',
-  'wiki/openapi.md',
-];
-
-test.each(PAGES)('%s does what it shows', (page) => followPage(page), 180_000);
+test.each(FOLLOWED_PAGES)('%s does what it shows', (page) => followPage(page), 180_000);

@@ -1,10 +1,10 @@
 // What the manual states, held against the code.
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from '@jest/globals';
+import { MANUAL_PAGES } from '../support/manual.ts';
 import { SECRET_NAMES, SETTING_NAMES } from '../support/settings.ts';
 
-const PAGES = ['README.md', 'SECURITY.md', ...readdirSync('wiki').map((name) => `wiki/${name}`)];
 const read = (path) => readFileSync(path, 'utf8');
 const anchors = (page) =>
   Array.from(read(page).matchAll(/^#+ (.*)/gm), ([, title]) =>
@@ -15,14 +15,14 @@ const anchors = (page) =>
   );
 
 test('every link leads to a file and a heading', () => {
-  const links = PAGES.filter((page) => page.endsWith('.md')).flatMap((page) =>
+  const links = MANUAL_PAGES.flatMap((page) =>
     Array.from(read(page).matchAll(/\]\((?!https:)([^)#]*)#?([^)]*)\)/g), ([, path, anchor]) => ({
       page,
       target: path ? join(dirname(page), path) : page,
       anchor,
     })),
   );
-  expect(links.length).toBeGreaterThan(PAGES.length);
+  expect(links.length).toBeGreaterThan(MANUAL_PAGES.length);
   expect(
     links.filter(
       ({ target, anchor }) => !existsSync(target) || (anchor && !anchors(target).includes(anchor)),

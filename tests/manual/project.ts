@@ -48,6 +48,7 @@ export async function newProject(...pages) {
     const direct = onPort(script)
       .replaceAll('npx sealwire', `node '${CLI}'`)
       .replaceAll('npx openapi-typescript', 'node node_modules/openapi-typescript/bin/cli.js')
+      .replaceAll('npx esbuild', 'node_modules/esbuild/bin/esbuild')
       .replaceAll('npx tsx', 'node --import tsx')
       .replace('npm start', `node '${MAIN}'`);
     return launch('sh', ['-ec', direct], { cwd, env: { PORT: port } });

@@ -1,6 +1,15 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from './Workspace.ts';
+
+/** Each page of the manual, by its path from the project's root. */
+export const MANUAL_PAGES = [
+  'README.md',
+  'SECURITY.md',
+  ...readdirSync(join(ROOT, 'wiki'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `wiki/${name}`),
+];
 
 /** The code blocks of a page in their order, each with its language. */
 export function allBlocks(page) {
