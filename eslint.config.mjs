@@ -5,7 +5,7 @@ import tseslint from 'typescript-eslint';
 
 /** The rooms of src/, top floor first. Each imports only from the floors below its own. */
 const FLOORS = [
-  ['cli', 'server'],
+  ['cli', 'server', 'express'],
   ['components'],
   ['routing'],
   ['middleware'],

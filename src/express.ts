@@ -15,12 +15,12 @@ import {
 } from './exchange/protocol.ts';
 import { MemoryReplayStore } from './exchange/replay/MemoryReplayStore.ts';
 import { hasBody } from './middleware/body/read.ts';
-import { bodyStep, uploadsOption } from './middleware/encryption/body-step.ts';
+import { bodyStep, uploadsOption } from './express/body-step.ts';
 import { ClassicMode } from './middleware/encryption/ClassicMode.ts';
-import { missedItsParser } from './middleware/encryption/earlier-parser.ts';
+import { missedItsParser } from './express/earlier-parser.ts';
 import { Encryption, modeOf } from './middleware/encryption/Encryption.ts';
 import { refusal } from './middleware/encryption/refusals.ts';
-import { sealOf } from './middleware/encryption/ResponseSeal.ts';
+import { sealOf } from './middleware/encryption/answers/ResponseSeal.ts';
 import { SealedMode } from './middleware/encryption/SealedMode.ts';
 
 export type { ReplayHistory, ReplayStore, TicketKeyStore };

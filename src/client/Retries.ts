@@ -1,5 +1,5 @@
 import { ClientError } from './ClientError.ts';
-import { mayPass, PASSING_STATUSES } from './exchange.ts';
+import { isTransient, TRANSIENT_STATUSES } from './exchange.ts';
 
 const FIRST_PAUSE_MS = 200;
 const LONGEST_PAUSE_MS = 10_000;
@@ -33,7 +33,7 @@ export class Retries {
       try {
         return await send();
       } catch (error) {
-        if (!mayPass(error) || !(await this.pause(headersOf(error)))) throw error;
+        if (!isTransient(error) || !(await this.pause(headersOf(error)))) throw error;
       }
     }
   }
@@ -42,7 +42,7 @@ export class Retries {
   async repeatRead(send: () => Promise<Response>): Promise<Response> {
     for (;;) {
       const response = await this.repeat(send);
-      if (!PASSING_STATUSES.includes(response.status) || !(await this.pause(response.headers)))
+      if (!TRANSIENT_STATUSES.includes(response.status) || !(await this.pause(response.headers)))
         return response;
       // Nobody will read it, so it does not matter if it has failed meanwhile.
       response.body?.cancel().catch(() => undefined);

@@ -2,12 +2,12 @@ import { isWrite } from '../exchange/protocol.ts';
 import type { Mode, PlainRequest } from './exchange.ts';
 import { KeptWrite } from './KeptWrite.ts';
 import { Retries } from './Retries.ts';
-import { sendKept, sendOnce } from './send-write.ts';
+import { sendWithRetries, sendOnce } from './send-write.ts';
 import { wasNotOpened, type Call, type Link, type Session } from './Session.ts';
 import { Upload } from './Upload.ts';
 
 /** A second attempt does not meet these: the refusal has set the clock, or led to a new hello. */
-const MENDED_REFUSALS = ['ClockSkew', 'InvalidSealedRequest'];
+const SELF_CORRECTING_REFUSALS = ['ClockSkew', 'InvalidSealedRequest'];
 
 /** For requests that are safe to repeat. The second one is on a new channel. */
 async function againIfNotOpened<T>(method: string, send: () => Promise<T>): Promise<T> {
@@ -37,7 +37,7 @@ export class SealedClient implements Mode {
     const send = async (): ReturnType<Session['send']> =>
       this.#session.send(await this.#linkForRead(call), call);
     const { response, refusal = '' } = await againIfNotOpened(call.method, send);
-    return MENDED_REFUSALS.includes(refusal) ? (await send()).response : response;
+    return SELF_CORRECTING_REFUSALS.includes(refusal) ? (await send()).response : response;
   }
 
   /**
@@ -46,7 +46,7 @@ export class SealedClient implements Mode {
    */
   #linkForRead(call: Call): Promise<Link> {
     const isBare = !call.url.search && !call.body && call.headers.keys().next().done;
-    return isBare ? this.#session.anyLink(call) : this.#session.link(call);
+    return isBare ? this.#session.linkWithoutHello(call) : this.#session.link(call);
   }
 
   async #write(call: Call): Promise<Response> {
@@ -61,7 +61,7 @@ export class SealedClient implements Mode {
         return sendOnce(session, link, call);
       if (link.store) {
         const write = new KeptWrite(link.channel.clock.now(), link.store);
-        const { response, notBegun } = await sendKept(session, link, call, write, retries);
+        const { response, notBegun } = await sendWithRetries(session, link, call, write, retries);
         if (!notBegun || !(await retries.pause(response.headers))) return response;
       } else {
         // The service's replay store is unavailable for now, and nothing is in doubt yet.
@@ -73,7 +73,7 @@ export class SealedClient implements Mode {
 
   async #readyToSend(upload: Upload, call: Call, retries: Retries): Promise<Call['body']> {
     // An upload is costly or impossible to repeat, so a new hello looks for a restart or a rollback.
-    this.#session.forgetAnyLink();
+    this.#session.forgetCurrentLink();
     const { greeting } = await this.#linkForWrite(call, retries);
     if (!greeting.features.includes('upload'))
       return upload.whole('The service takes no uploads: it may run version 1.0.0');

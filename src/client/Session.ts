@@ -1,11 +1,11 @@
 import { TICKET_LIFE_MS, type Greeting } from '../exchange/protocol.ts';
 import type { Channel } from './channel.ts';
 import { ClientError } from './ClientError.ts';
-import { errorName, mayPass, type PlainRequest } from './exchange.ts';
+import { errorName, isTransient, type PlainRequest } from './exchange.ts';
 import { startKeyExchange } from './forward-secrecy.ts';
 import { helloRequest, NO_FEATURES, readGreeting, storeOf, type KnownStore } from './hello.ts';
 import { Moment } from './Moment.ts';
-import { splitHeaders, type Unsealed } from './seal-request.ts';
+import { splitHeaders, type UnsealedRequest } from './seal-request.ts';
 import { sendSealed, type Answer } from './send-sealed.ts';
 
 const CHANNEL_LIFE_MS = 3_600_000;
@@ -49,7 +49,7 @@ export class Session {
   #opened: { channel: Promise<Channel>; at: Moment } | undefined;
   #hello: Hello | undefined;
   /** What the service last said that it takes sealed. This outlasts a channel, for the next hello. */
-  #toldHeaders: readonly string[] = [];
+  #serviceSealedHeaders: readonly string[] = [];
 
   constructor(
     sealedHeaders: readonly string[],
@@ -62,7 +62,7 @@ export class Session {
   }
 
   /** For a request that anyone could have sent: what is known so far, without a hello. */
-  async anyLink(call: Call): Promise<Link> {
+  async linkWithoutHello(call: Call): Promise<Link> {
     // Even the answer to such a request must not come back on the ordinary channel.
     if (this.#forwardSecrecy) return this.link(call);
     const channel = await this.#channel();
@@ -77,14 +77,14 @@ export class Session {
     try {
       return shared.link ?? (await shared.result);
     } catch (error) {
-      if (mayPass(error) && !shared.signal?.aborted) throw error;
+      if (isTransient(error) && !shared.signal?.aborted) throw error;
       // The other call was aborted, or a gateway has refused its path or its headers.
       return this.#startHello(call);
     }
   }
 
   /** Decides what is sealed. It sends nothing, so a failure here leaves no doubt about a write. */
-  prepare({ greeting }: Link, { method, path, url, headers, body }: Call): Unsealed {
+  prepare({ greeting }: Link, { method, path, url, headers, body }: Call): UnsealedRequest {
     const { inner, outer } = splitHeaders(headers, this.#sealedHeaders, greeting.headers);
     return { method, target: path + url.search, inner, outer, body };
   }
@@ -103,7 +103,7 @@ export class Session {
   }
 
   /** Has the next call say hello again, unless one is under way. */
-  forgetAnyLink(): void {
+  forgetCurrentLink(): void {
     if (this.#hello?.link) this.#hello = undefined;
   }
 
@@ -129,12 +129,12 @@ export class Session {
   async #sayHello(call: Call): Promise<Link> {
     const channel = await this.#channel();
     const exchange = this.#forwardSecrecy ? await startKeyExchange() : undefined;
-    const withheld = [...this.#sealedHeaders, ...this.#toldHeaders];
+    const withheld = [...this.#sealedHeaders, ...this.#serviceSealedHeaders];
     const request = helloRequest(call, withheld, exchange?.offer);
     const askedAt = new Moment();
     const answer = await this.#send(channel, call, request);
     const greeting = await readGreeting(answer);
-    if (greeting !== NO_FEATURES) this.#toldHeaders = greeting.headers;
+    if (greeting !== NO_FEATURES) this.#serviceSealedHeaders = greeting.headers;
     const store = storeOf(greeting, askedAt);
     return {
       channel: exchange ? await exchange.finish(channel, answer.jti, greeting) : channel,
@@ -143,7 +143,7 @@ export class Session {
     };
   }
 
-  async #send(channel: Channel, call: Call, request: Unsealed): Promise<Answer> {
+  async #send(channel: Channel, call: Call, request: UnsealedRequest): Promise<Answer> {
     try {
       return await sendSealed(channel, call, request);
     } catch (error) {

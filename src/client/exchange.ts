@@ -37,12 +37,12 @@ export function errorName(text = ''): string | undefined {
 }
 
 /** What an overloaded service answers, or a proxy that cannot reach it. */
-export const PASSING_STATUSES: readonly number[] = [408, 429, 502, 503, 504];
+export const TRANSIENT_STATUSES: readonly number[] = [408, 429, 502, 503, 504];
 
 /** Whether a later attempt may go better. Any error but a `ClientError` is the network's. */
-export function mayPass(error: unknown): boolean {
+export function isTransient(error: unknown): boolean {
   if (!(error instanceof ClientError) || error.code === 'InvalidResponse') return true;
-  return PASSING_STATUSES.includes(error.status ?? 0);
+  return TRANSIENT_STATUSES.includes(error.status ?? 0);
 }
 
 export function unencrypted(wire: Response, text: string, hint = ''): ClientError {

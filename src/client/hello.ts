@@ -2,11 +2,11 @@
 import { NEWER_SEALED_HEADERS, SEALABLE_HEADERS, type Greeting } from '../exchange/protocol.ts';
 import { ClientError, detailsOf } from './ClientError.ts';
 import { Moment } from './Moment.ts';
-import type { Unsealed } from './seal-request.ts';
+import type { UnsealedRequest } from './seal-request.ts';
 import type { Answer } from './send-sealed.ts';
 
 /** How version 1.0.0 refuses a hello, whose sealed method is not the one on the wire. */
-const RELEASED_REFUSALS = ['InvalidSealedRequest', 'ClockSkew'];
+const VERSION_1_0_REFUSALS = ['InvalidSealedRequest', 'ClockSkew'];
 
 /** A replay store that a greeting has named. */
 export interface KnownStore {
@@ -26,7 +26,7 @@ export function helloRequest(
   call: { path: string; headers: Headers },
   sealedHeaders: readonly string[],
   hello: object = {},
-): Unsealed {
+): UnsealedRequest {
   const outer = new Headers(call.headers);
   const withheld = [...sealedHeaders, ...NEWER_SEALED_HEADERS, ...SEALABLE_HEADERS, 'content-type'];
   for (const name of withheld) outer.delete(name);
@@ -36,7 +36,7 @@ export function helloRequest(
 
 export async function readGreeting({ response, refusal = '', text }: Answer): Promise<Greeting> {
   if (response.status === 200) return (await response.json()) as Greeting;
-  if (response.status === 400 && RELEASED_REFUSALS.includes(refusal)) return NO_FEATURES;
+  if (response.status === 400 && VERSION_1_0_REFUSALS.includes(refusal)) return NO_FEATURES;
   const message = `The service refused the hello: ${response.status} ${refusal}`.trim();
   throw new ClientError('InvalidResponse', message, detailsOf(response, text));
 }

@@ -16,7 +16,7 @@ const JTI_BYTES = 16;
 
 export const newJti = (): string => base64url(randomBytes(JTI_BYTES));
 
-export interface Unsealed {
+export interface UnsealedRequest {
   method: string;
   target: string;
   inner: Record<string, string> | undefined;
@@ -42,8 +42,8 @@ export function splitHeaders(
   headers: Headers,
   ownNames: readonly string[],
   serviceNames: readonly string[],
-): Pick<Unsealed, 'inner' | 'outer'> {
-  let inner: Unsealed['inner'];
+): Pick<UnsealedRequest, 'inner' | 'outer'> {
+  let inner: UnsealedRequest['inner'];
   const outer = new Headers();
   for (const [name, value] of headers) {
     if (ownNames.includes(name) || serviceNames.includes(name)) {
@@ -58,7 +58,7 @@ export function splitHeaders(
 
 export async function sealRequest(
   { key, wrapped, clock }: Channel,
-  { method, target, inner, outer, body, claims: more }: Unsealed,
+  { method, target, inner, outer, body, claims: more }: UnsealedRequest,
 ): Promise<Attempt> {
   const { jti = newJti(), iat = clock.now(), keep } = more ?? {};
   const typ = keep === undefined ? 'sealed-request' : KEPT_REQUEST_TYPE;

@@ -2,7 +2,7 @@ import { MAX_CLOCK_SKEW_SECONDS } from '../exchange/protocol.ts';
 import type { Channel } from './channel.ts';
 import { errorName, type PlainRequest } from './exchange.ts';
 import { openResponse } from './open-response.ts';
-import { sealRequest, type Unsealed } from './seal-request.ts';
+import { sealRequest, type UnsealedRequest } from './seal-request.ts';
 
 /** An answer that the service sealed. */
 export interface Answer {
@@ -20,7 +20,7 @@ export interface Answer {
 export async function sendSealed(
   channel: Channel,
   { url, send }: PlainRequest,
-  request: Unsealed,
+  request: UnsealedRequest,
 ): Promise<Answer> {
   const attempt = await sealRequest(channel, request);
   const { jti, method, headers, body, streaming } = attempt;

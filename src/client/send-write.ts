@@ -1,6 +1,6 @@
 // Sends a write, and gives an answer only if that answer tells the write's outcome.
 import { ClientError, detailsOf } from './ClientError.ts';
-import { mayPass } from './exchange.ts';
+import { isTransient } from './exchange.ts';
 import type { KeptWrite } from './KeptWrite.ts';
 import { headersOf, type Retries } from './Retries.ts';
 import type { Answer } from './send-sealed.ts';
@@ -40,7 +40,7 @@ export async function sendOnce(session: Session, link: Link, call: Call): Promis
 }
 
 /** Sends a write until its first run or its kept answer tells the outcome. */
-export async function sendKept(
+export async function sendWithRetries(
   session: Session,
   firstLink: Link,
   call: Call,
@@ -73,7 +73,7 @@ export async function sendKept(
       failure = unknownAfterError(error);
       // Its channel is dropped. During a rollout, the next replica may be one that can open it.
       if (wasNotOpened(error, call.method)) needsHello = true;
-      else if (!mayPass(error)) break;
+      else if (!isTransient(error)) break;
       // The service may be down. Later writes then wait in their hello, where nothing is in doubt.
       else if (!headersOf(error)?.has('retry-after')) session.forget(link);
     }

@@ -44,7 +44,7 @@ export function protectedHeader(jwe: string): JweHeader {
 }
 
 /** The plaintext of an A256GCM JWE that carries no wrapped key. */
-export function openCompact(contentKey: Uint8Array, jwe: string): Buffer {
+export function decryptContent(contentKey: Uint8Array, jwe: string): Buffer {
   const [encoded = '', wrappedKey, iv, ciphertext, tag, extra] = jwe.split('.', 6);
   const message = { iv: decodePart(iv), ciphertext: decodePart(ciphertext), tag: decodePart(tag) };
   if (wrappedKey !== '' || extra !== undefined || message.iv.length !== IV_BYTES)
@@ -57,7 +57,7 @@ export function openDirect(
   jwe: string,
   typ: string,
 ): { header: JweHeader; plaintext: Buffer } {
-  const plaintext = openCompact(key, jwe);
+  const plaintext = decryptContent(key, jwe);
   const header = protectedHeader(jwe);
   if (!isExpectedHeader(header, 'dir', typ)) throw decryptionFailed();
   return { header, plaintext };

@@ -2,7 +2,7 @@
 // ask for this at will, and jose takes several times as long; tests hold the two against each other.
 import { createECDH, type ECDH, type KeyObject } from 'node:crypto';
 import { sha256 } from '../crypto/platform/node.ts';
-import { decodePart, openCompact } from './direct-jwe.ts';
+import { decodePart, decryptContent } from './direct-jwe.ts';
 import { kdfInput, pointOf } from './ecdh-es.ts';
 import type { JweHeader } from './jwe-header.ts';
 
@@ -16,5 +16,5 @@ export function agreementFor(privateKey: KeyObject): ECDH {
 export function openAgreed(agreement: ECDH, jwe: string, header: JweHeader): Buffer {
   const { epk, apu = '', apv = '' } = header;
   const sharedSecret = agreement.computeSecret(pointOf(epk));
-  return openCompact(sha256(kdfInput(sharedSecret, decodePart(apu), decodePart(apv))), jwe);
+  return decryptContent(sha256(kdfInput(sharedSecret, decodePart(apu), decodePart(apv))), jwe);
 }

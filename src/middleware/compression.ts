@@ -3,7 +3,7 @@
 import compress from 'compression';
 import type { RequestHandler, Response } from 'express';
 import { isEventStream } from '../exchange/protocol.ts';
-import { sealOf } from './encryption/ResponseSeal.ts';
+import { sealOf } from './encryption/answers/ResponseSeal.ts';
 
 const MIN_BYTES = 1024;
 const compressResponse = compress({

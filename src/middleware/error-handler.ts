@@ -4,7 +4,7 @@ import { ApiError } from '../abstractions/ApiError.ts';
 import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
 import { statusError } from '../abstractions/errors.ts';
 import type { Log } from '../abstractions/Log.ts';
-import { sealOf } from './encryption/ResponseSeal.ts';
+import { sealOf } from './encryption/answers/ResponseSeal.ts';
 import { locals } from './locals.ts';
 import { prepareError } from './prepare-error.ts';
 

@@ -4,7 +4,7 @@ import { StatusCodes } from 'http-status-codes';
 import { statusError } from '../abstractions/errors.ts';
 import type { MemoryRateLimitStore } from '../lib/rate-limit/MemoryRateLimitStore.ts';
 import { clientKey } from './client-address.ts';
-import { markNotBegun } from './encryption/not-begun.ts';
+import { markNotBegun } from './encryption/writes/not-begun.ts';
 import { locals } from './locals.ts';
 
 interface Limit {

@@ -1,7 +1,7 @@
 import type { Response } from 'express';
 import type { Route } from './route.ts';
 import { sendCompressed } from '../middleware/compression.ts';
-import { sealOf } from '../middleware/encryption/ResponseSeal.ts';
+import { sealOf } from '../middleware/encryption/answers/ResponseSeal.ts';
 
 /**
  * Holds the routes of one feature. Give an instance to `App.create`.

@@ -8,8 +8,8 @@ import type { Log } from '../abstractions/Log.ts';
 import { errorCode } from '../lib/error-code.ts';
 import { REQUEST_ID } from '../exchange/protocol.ts';
 import { isWatched } from '../middleware/body/watch-sender.ts';
-import { arrivingUploadOf } from '../middleware/encryption/ArrivingUpload.ts';
-import { giveUpOnBody } from '../middleware/encryption/not-begun.ts';
+import { arrivingUploadOf } from '../middleware/encryption/uploads/ArrivingUpload.ts';
+import { giveUpOnBody } from '../middleware/encryption/writes/not-begun.ts';
 import { formatError, prepareError } from '../middleware/prepare-error.ts';
 
 function refusalFor(code: string): ApiError {

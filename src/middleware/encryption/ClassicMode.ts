@@ -13,18 +13,18 @@ import { encryptGcm } from '../../crypto/platform/node.ts';
 import { wireText } from '../../exchange/wire-text.ts';
 import { isJsonType, X_ENCRYPTED } from '../../exchange/protocol.ts';
 import { clientAddress, clientKey } from '../client-address.ts';
-import { isLive } from './live-types.ts';
-import { asText, type BodyOpener } from './open-body.ts';
+import { isLive } from './answers/live-types.ts';
+import { asText, type BodyOpener } from './requests/open-body.ts';
 import { refusal, REFUSAL_DELAY_MS } from './refusals.ts';
-import type { Sealer } from './Sealer.ts';
+import type { AnswerEncrypter } from './answers/AnswerEncrypter.ts';
 
-export interface ClassicOptions extends Omit<EpochOptions, 'derive'> {
+export interface ClassicModeOptions extends Omit<EpochOptions, 'derive'> {
   secret: string;
   fallbackSecrets: readonly string[];
   onDerivation?: (purpose: 'epoch' | 'request') => void;
 }
 
-function objection(contentType: string): string | undefined {
+function whyUnsupported(contentType: string): string | undefined {
   if (isJsonType(contentType)) return undefined;
   return isLive(contentType)
     ? 'Classic encryption cannot stream: events and lines of JSON need the sealed exchange'
@@ -33,9 +33,9 @@ function objection(contentType: string): string | undefined {
 
 const acceptsNothing = (): boolean => false;
 
-function sealerFor({ salt, key }: SaltedKey): Sealer {
+function encrypterFor({ salt, key }: SaltedKey): AnswerEncrypter {
   return {
-    objection,
+    whyUnsupported,
     accepts: acceptsNothing,
     body(res, plaintext) {
       if (plaintext.length === 0) return '';
@@ -52,7 +52,7 @@ export class ClassicMode {
   readonly #epochs: KeyEpochs;
   readonly #ring: KeyRing;
 
-  constructor({ secret, fallbackSecrets, onDerivation, ...epochs }: ClassicOptions) {
+  constructor({ secret, fallbackSecrets, onDerivation, ...epochs }: ClassicModeOptions) {
     this.#ring = new KeyRing([secret, ...fallbackSecrets], (candidate, salt) => {
       onDerivation?.('request');
       return deriveClassicKey(candidate, salt);
@@ -74,12 +74,12 @@ export class ClassicMode {
   }
 
   /** Taken before the handler runs, so that no work is done whose answer could not be sent. */
-  sealer(): Sealer | Promise<Sealer> {
+  encrypter(): AnswerEncrypter | Promise<AnswerEncrypter> {
     const key = this.#epochs.take();
-    if (key) return sealerFor(key);
+    if (key) return encrypterFor(key);
     return this.#epochs.wait().then((derived) => {
       if (!derived) throw refusal('EncryptionBusy');
-      return sealerFor(derived);
+      return encrypterFor(derived);
     });
   }
 

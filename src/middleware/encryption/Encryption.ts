@@ -9,17 +9,17 @@ import {
 } from '../../exchange/protocol.ts';
 import { hasBody } from '../body/read.ts';
 import { prepareError } from '../prepare-error.ts';
-import { answerInstead } from './answer-instead.ts';
-import { ArrivingUpload, type UploadLimits } from './ArrivingUpload.ts';
+import { answerInstead } from './uploads/answer-instead.ts';
+import { ArrivingUpload, type UploadLimits } from './uploads/ArrivingUpload.ts';
 import type { ClassicMode } from './ClassicMode.ts';
-import { decryptBody, type SealedUpload } from './open-body.ts';
+import { decryptBody, type SealedUpload } from './requests/open-body.ts';
 import { refusal } from './refusals.ts';
-import { replaceHeaders, type HeaderChanges } from './request-headers.ts';
-import { ResponseSeal, sealOf, type SealOptions } from './ResponseSeal.ts';
+import { replaceHeaders, type HeaderChanges } from './requests/request-headers.ts';
+import { ResponseSeal, sealOf, type ErrorPolicy } from './answers/ResponseSeal.ts';
 import type { SealedMode } from './SealedMode.ts';
-import type { Sealer } from './Sealer.ts';
+import type { AnswerEncrypter } from './answers/AnswerEncrypter.ts';
 
-export interface EncryptionSetup extends SealOptions {
+export interface EncryptionSetup extends ErrorPolicy {
   classic: ClassicMode | undefined;
   sealed: SealedMode | undefined;
   /** Whether an exchange in which a payload would travel in plaintext is refused. */
@@ -53,7 +53,7 @@ export function modeOf({ headers }: Request): 'sealed' | 'classic' | undefined {
 export class Encryption {
   readonly #setup: EncryptionSetup;
   /** An encrypted request gets even its errors encrypted. */
-  readonly #sealAll: SealOptions;
+  readonly #sealAll: ErrorPolicy;
 
   constructor(setup: EncryptionSetup) {
     this.#setup = setup;
@@ -135,16 +135,16 @@ export class Encryption {
 
   /** With classic on, has the answer to a plain request encrypted too. */
   readonly encryptAnswer: RequestHandler = (req, res, next) => {
-    const sealer = sealOf(res) ? undefined : this.#setup.classic?.sealer();
-    if (sealer instanceof Promise) {
+    const encrypter = sealOf(res) ? undefined : this.#setup.classic?.encrypter();
+    if (encrypter instanceof Promise) {
       this.#continueAfter(
-        sealer.then((derived) => sealClassic(req, res, derived, this.#setup)),
+        encrypter.then((derived) => sealClassic(req, res, derived, this.#setup)),
         res,
         next,
       );
       return;
     }
-    if (sealer) sealClassic(req, res, sealer, this.#setup);
+    if (encrypter) sealClassic(req, res, encrypter, this.#setup);
     next();
   };
 
@@ -167,7 +167,7 @@ export class Encryption {
   async #openClassic(req: EncryptedRequest, res: Response): Promise<void> {
     const { classic } = this.#setup;
     if (!classic) throw refusal('EncryptionUnavailable');
-    sealClassic(req, res, await classic.sealer(), this.#sealAll);
+    sealClassic(req, res, await classic.encrypter(), this.#sealAll);
     if (!hasBody(req)) return;
     leaveClosed(req, (limit) =>
       decryptBody(req, res, limit, classic.bodyOpener(req)).catch((error: unknown) => {
@@ -206,7 +206,12 @@ function leaveClosed(req: EncryptedRequest, open: (limit: number) => Promise<voi
   req[CLOSED_BODY] = open;
 }
 
-function sealClassic(req: Request, res: Response, sealer: Sealer, options: SealOptions): void {
+function sealClassic(
+  req: Request,
+  res: Response,
+  encrypter: AnswerEncrypter,
+  options: ErrorPolicy,
+): void {
   const { headers, method } = req;
   // "Create only" tests no guess, and a write must not lose its condition.
   const createsOnly = headers['if-none-match'] === '*' && isWrite(method);
@@ -214,5 +219,5 @@ function sealClassic(req: Request, res: Response, sealer: Sealer, options: SealO
   for (const name of CLASSIC_DROPS)
     if (name in headers && !(createsOnly && name === 'if-none-match')) changes.set(name, undefined);
   if (changes.size > 0 || X_ENCRYPTED in headers) replaceHeaders(req, changes, [X_ENCRYPTED]);
-  new ResponseSeal(res, sealer, options);
+  new ResponseSeal(res, encrypter, options);
 }

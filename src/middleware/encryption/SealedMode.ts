@@ -14,17 +14,22 @@ import {
 import { clientAddress, clientKey } from '../client-address.ts';
 import { refuseChannel } from './channel-refusals.ts';
 import { greet } from './hello.ts';
-import { InnerHeaders } from './InnerHeaders.ts';
-import { sendKeptAnswer } from './kept-answer.ts';
-import type { BodyOpener } from './open-body.ts';
+import { InnerHeaders } from './answers/InnerHeaders.ts';
+import { sendKeptAnswer } from './writes/kept-answer.ts';
+import type { BodyOpener } from './requests/open-body.ts';
 import { refusal } from './refusals.ts';
-import { ResponseSeal, type SealOptions } from './ResponseSeal.ts';
-import { bodyOpener, restoreHeaders, restoreTarget } from './restore-request.ts';
-import { sealerFor, type AnswerSettings } from './sealed-answers.ts';
-import { openClaims, type Claims } from './sealed-claims.ts';
-import { refuseIfSkewed, unlessLate, WriteOnce, type WriteOnceOptions } from './WriteOnce.ts';
+import { ResponseSeal, type ErrorPolicy } from './answers/ResponseSeal.ts';
+import { bodyOpener, restoreHeaders, restoreTarget } from './requests/restore-request.ts';
+import { encrypterFor, type AnswerSettings } from './answers/SealedEncrypter.ts';
+import { openClaims, type Claims } from './requests/sealed-claims.ts';
+import {
+  refuseIfSkewed,
+  unlessLate,
+  WriteOnce,
+  type WriteOnceOptions,
+} from './writes/WriteOnce.ts';
 
-export interface SealedOptions extends WriteOnceOptions {
+export interface SealedModeOptions extends WriteOnceOptions {
   privateKeys: readonly KeyObject[];
   ticketKeyStore?: TicketKeyStore;
   /** Names that may be sealed beside the standard ones. */
@@ -45,7 +50,12 @@ export class SealedMode {
   readonly #headerNames: ReadonlySet<string>;
   readonly #answers: AnswerSettings;
 
-  constructor({ privateKeys, ticketKeyStore, sealedHeaders = [], ...forWrites }: SealedOptions) {
+  constructor({
+    privateKeys,
+    ticketKeyStore,
+    sealedHeaders = [],
+    ...forWrites
+  }: SealedModeOptions) {
     this.#channels = new ChannelKeys(privateKeys, ticketKeyStore);
     this.#writes = new WriteOnce(forWrites);
     this.#answers = { innerHeaders: new InnerHeaders(sealedHeaders), now: this.#writes.timeToTell };
@@ -65,7 +75,7 @@ export class SealedMode {
   }
 
   /** Seals the response and restores all of the request but its body, for which it gives the opener. */
-  async open(req: Request, res: Response, options: SealOptions): Promise<OpenedRequest> {
+  async open(req: Request, res: Response, options: ErrorPolicy): Promise<OpenedRequest> {
     const wrapped = String(req.headers[SEALED_KEY]);
     const key = this.#channels.known(wrapped) ?? (await this.#openChannel(wrapped, req));
     const claims = claimsOf(req, key);
@@ -102,8 +112,8 @@ export class SealedMode {
     return { isAnswered: false, openBody: open && writes ? unlessLate(open, claims) : open };
   }
 
-  #seal(res: Response, key: Uint8Array, claims: Claims, options: SealOptions): void {
-    new ResponseSeal(res, sealerFor(key, claims, this.#answers), options);
+  #seal(res: Response, key: Uint8Array, claims: Claims, options: ErrorPolicy): void {
+    new ResponseSeal(res, encrypterFor(key, claims, this.#answers), options);
   }
 
   #greeting(): Greeting {

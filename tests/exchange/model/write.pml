@@ -207,7 +207,7 @@ active proctype Client() {
 #endif
 }
 
-/* ---- The service: src/middleware/encryption/WriteOnce.ts. Two copies can be in it at once. ---- */
+/* ---- The service: src/middleware/encryption/writes/WriteOnce.ts. Two copies can be in it at once. ---- */
 
 /* Replayed, ClockSkew or ReplayCheckUnavailable. */
 #define refuse holdsDoubt = !has(DOUBT); clock = 0; goto next
