@@ -33,11 +33,11 @@ import { isErrorHandler, mountMiddleware, reportLateAdditions } from './routing/
 import type { BaseController } from './routing/BaseController.ts';
 import { checkRoutes } from './routing/check-routes.ts';
 import { checkJsonAnswers } from './routing/handler.ts';
-import { StartupProblems } from './routing/StartupProblems.ts';
 import { mount } from './routing/mount.ts';
 import { notFound, noteAllowed } from './routing/not-found.ts';
 import type { ApiDescription, ApiIdentity } from './routing/openapi/document.ts';
 import type { Route } from './routing/route.ts';
+import { StartupProblems } from './routing/StartupProblems.ts';
 import { OpenStreams } from './routing/streams/OpenStreams.ts';
 import { openServices, type Services } from './services.ts';
 

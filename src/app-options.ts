@@ -13,8 +13,8 @@ import {
   FLAG,
   optional,
 } from './routing/check-members.ts';
-import type { StartupProblems } from './routing/StartupProblems.ts';
 import type { ApiIdentity } from './routing/openapi/document.ts';
+import type { StartupProblems } from './routing/StartupProblems.ts';
 
 /** All that an application adds to the service. */
 export interface AppOptions<ErrorSchema extends z.ZodType = z.ZodType> extends Feature {

@@ -1,7 +1,7 @@
 // Cobblestone-256 (c2sp.org/chunked-encryption) with an empty context.
 import { concat, equalBytes, randomBytes, utf8 } from './bytes.ts';
-import { FixedSizeSplitter } from './FixedSizeSplitter.ts';
 import { decryptionFailed } from './errors.ts';
+import { FixedSizeSplitter } from './FixedSizeSplitter.ts';
 import { IV_BYTES, KEY_BYTES, TAG_BYTES, type GcmMessage } from './gcm.ts';
 import { decryptGcm, hmacSha512, type GcmOptions } from './platform/index.ts';
 

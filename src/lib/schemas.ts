@@ -3,7 +3,7 @@ import { z } from 'zod';
 
 type Schema = z.core.$ZodType;
 
-/** One of zod 3 can validate, but cannot be looked into. */
+/** A schema of zod 3 can validate, but cannot be inspected. */
 export const isZod4 = (schema: object): boolean => '_zod' in schema;
 
 /** The schema that first meets the value, without wrappers such as `optional` and `default`. */
@@ -37,7 +37,10 @@ export function takesFiles(schema: Schema | undefined, seen = new Set<Schema>())
 /** The kinds of schema and check that call a function of the application's, or hide what they hold. */
 const OPAQUE_KINDS: unknown[] = ['custom', 'transform', 'lazy', 'promise'];
 
-/** Whether parsing may give a promise. Nothing tells that of a refinement or a transform beforehand. */
+/**
+ * Whether parsing may give a promise. Any refinement or transform may, as only running it would
+ * tell.
+ */
 export function mayBeAsync(part: object, seen = new Set<object>()): boolean {
   if (!isZod4(part)) return true;
   if (seen.has(part)) return false;

@@ -27,7 +27,10 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
 }
 
-/** Express would take a thrown `undefined` or `'route'` as leave to go on, and so skip a guard. */
+/**
+ * Express goes on to later routes after a thrown `undefined` or `'route'`, which would skip a
+ * guard.
+ */
 function asError(thrown: unknown): object {
   return thrown && typeof thrown === 'object'
     ? thrown
@@ -38,7 +41,9 @@ export function lifecycleOf(res: Response): RequestLifecycle {
   return (res as Response & { [LIFECYCLE]: RequestLifecycle })[LIFECYCLE];
 }
 
-/** One request's way through one route: the context that it gathers, its deadline and its signal. */
+/**
+ * The state of one request in one route: its handler's context, its deadline and its abort signal.
+ */
 export class RequestLifecycle {
   /** The route's steps fill this in. */
   readonly context: Context & Record<string, unknown>;
@@ -79,7 +84,8 @@ export class RequestLifecycle {
 
   get signal(): AbortSignal {
     if (this.#abort) return this.#abort.signal;
-    const abort = (this.#abort = new AbortController());
+    const abort = new AbortController();
+    this.#abort = abort;
     const { res } = this.context;
     const abortIfLeft = (): void => {
       if (!res.writableEnded) abort.abort(new DOMException('The caller left', 'AbortError'));
@@ -126,7 +132,7 @@ export class RequestLifecycle {
     this.stop(refusal);
   }
 
-  /** The deadline rests while a handler waits for its upload, and starts anew with each piece. */
+  /** The deadline is paused while a handler waits for its upload, and restarts with each piece. */
   waitForCaller(isWaiting: boolean): void {
     this.#waitsForCaller = isWaiting;
     if (!isWaiting) this.#deadline?.refresh();

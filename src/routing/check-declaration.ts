@@ -11,9 +11,9 @@ import {
   required,
 } from './check-members.ts';
 import { isGuard, stepsOf, type Step } from './guard.ts';
-import type { StartupProblems } from './StartupProblems.ts';
 import { parameterNames } from './paths.ts';
 import { nameOf, type Route } from './route.ts';
+import type { StartupProblems } from './StartupProblems.ts';
 import { checkStreamMembers } from './streams/check-streams.ts';
 
 const status = z.int().min(100).max(999);

@@ -1,8 +1,8 @@
 import type { ServiceConfig } from '../config/index.ts';
 import { checkDeclaration } from './check-declaration.ts';
-import type { StartupProblems } from './StartupProblems.ts';
 import { routeFinder, samplePaths } from './paths.ts';
 import { nameOf, type Route } from './route.ts';
+import type { StartupProblems } from './StartupProblems.ts';
 import { checkStreamsUnderClassic } from './streams/check-streams.ts';
 
 /** An App's routes, in the order in which the router tries them. */

@@ -2,8 +2,8 @@ import type { Express, RequestHandler, Response } from 'express';
 import type { AnswerCheck } from './answers.ts';
 import type { BaseController } from './BaseController.ts';
 import { sendWithBatch } from './batched-write.ts';
-import { nameOf, statusesOf, type Route } from './route.ts';
 import { lifecycleOf } from './RequestLifecycle.ts';
+import { nameOf, statusesOf, type Route } from './route.ts';
 
 const JSON_CHECK = Symbol('sealwire.jsonCheck');
 

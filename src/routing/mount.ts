@@ -19,6 +19,7 @@ import { bodyLimitOf, bodyOpenerFor } from './body-limits.ts';
 import { errorMakers } from './declared-errors.ts';
 import { isGuard, stepsOf } from './guard.ts';
 import { handlerStep } from './handler.ts';
+import { RequestLifecycle, lifecycleOf } from './RequestLifecycle.ts';
 import { rateLimitKeyStep } from './route-limit.ts';
 import { nameOf, type Route } from './route.ts';
 import { eventsStep } from './streams/events.ts';
@@ -28,7 +29,6 @@ import type { OpenStreams } from './streams/OpenStreams.ts';
 import { uploadStep } from './streams/uploads.ts';
 import { guardStep, middlewareStep } from './use-steps.ts';
 import { validation } from './validation.ts';
-import { RequestLifecycle, lifecycleOf } from './RequestLifecycle.ts';
 
 /** Lets a route's 503 go out before its socket counts as stalled. */
 const STALL_MARGIN_MS = 5000;

@@ -1,7 +1,7 @@
 import type { RequestHandler } from 'express';
 import { locals } from '../middleware/locals.ts';
-import { nameOf, type RateLimit, type Route } from './route.ts';
 import { lifecycleOf } from './RequestLifecycle.ts';
+import { nameOf, type RateLimit, type Route } from './route.ts';
 
 /** Runs a route's `rateLimit.by`, and keeps the result as the key for the limiter that follows. */
 export function rateLimitKeyStep(by: NonNullable<RateLimit['by']>, route: Route): RequestHandler {

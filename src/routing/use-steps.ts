@@ -6,8 +6,8 @@ import { statusError } from '../abstractions/errors.ts';
 import type { Resume } from '../middleware/resume.ts';
 import { errorMakers } from './declared-errors.ts';
 import type { Guard } from './guard.ts';
-import { nameOf, type Route } from './route.ts';
 import { lifecycleOf, type RequestLifecycle } from './RequestLifecycle.ts';
+import { nameOf, type Route } from './route.ts';
 
 /** Names that the context has, or gets after the guards have run. */
 const RESERVED = new Set([

@@ -4,9 +4,9 @@ import { z } from 'zod';
 import { ApiError } from '../abstractions/ApiError.ts';
 import { mayBeAsync, shapeOf } from '../lib/schemas.ts';
 import { isForm } from '../middleware/body/body-parser.ts';
+import { lifecycleOf, type RequestLifecycle } from './RequestLifecycle.ts';
 import type { Route } from './route.ts';
 import { arrangeFields } from './text-fields.ts';
-import { lifecycleOf, type RequestLifecycle } from './RequestLifecycle.ts';
 
 const PARTS = ['params', 'query', 'headers', 'body'] as const;
 const MAX_FIELDS = 20;
@@ -95,7 +95,10 @@ export function validation(route: Route): RequestHandler | undefined {
   return function validateRequest(req, res, next) {
     const lifecycle = lifecycleOf(res);
     lifecycle.run(
-      () => (validate ??= validatorFor(parts))(req),
+      () => {
+        validate ??= validatorFor(parts);
+        return validate(req);
+      },
       (outcomes) => {
         settle(lifecycle.context, outcomes);
         next();

@@ -25,7 +25,10 @@ function countHit(window: Hits): Hits {
   return { ...window };
 }
 
-/** Hits in this process. The limiter's own memory store grows with every address that it meets. */
+/**
+ * Counts requests in this process, for a bounded number of clients. The memory store of
+ * express-rate-limit would grow with every address that it meets.
+ */
 export class MemoryRateLimitStore implements Store {
   readonly #windows = new LRUCache<string, Hits>({
     // Not `max`, which sets aside the memory for all of them at once, in every limiter.

@@ -2,7 +2,10 @@ import type { ClientRateLimitInfo } from 'express-rate-limit';
 import type { Redis } from '../Redis.ts';
 import { digest, MemoryRateLimitStore } from './MemoryRateLimitStore.ts';
 
-/** Hits across replicas. The local count runs alongside, so an outage gives nobody a new allowance. */
+/**
+ * Counts requests across replicas. It counts in memory too, so an outage of Redis does not reset
+ * anyone's limit.
+ */
 export class RedisRateLimitStore extends MemoryRateLimitStore {
   override readonly isShared = true;
   readonly #redis: Redis;
@@ -20,7 +23,7 @@ export class RedisRateLimitStore extends MemoryRateLimitStore {
     return this.#redis.isReady ? this.#incrementShared(key).catch(() => local) : local;
   }
 
-  /** With no script and no transaction, either of which a Redis user may be denied. */
+  /** Uses no script and no transaction, because a Redis user may be denied both. */
   async #incrementShared(client: string): Promise<ClientRateLimitInfo> {
     // A named limiter may count by an e-mail address or a token, which Redis should not hold.
     const id = this.#name === undefined ? client : `${this.#name}:${digest(client)}`;

@@ -1,8 +1,8 @@
 import type { ServiceConfig } from '../../config/index.ts';
 import { isEventStream } from '../../exchange/protocol.ts';
 import { takesFiles } from '../../lib/schemas.ts';
-import type { StartupProblems } from '../StartupProblems.ts';
 import { nameOf, type Route } from '../route.ts';
+import type { StartupProblems } from '../StartupProblems.ts';
 
 /** Members that say the same thing in different ways, so that a route can have only one of each pair. */
 const MUTUALLY_EXCLUSIVE = [

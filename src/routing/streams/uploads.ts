@@ -6,8 +6,8 @@ import { uploadSize } from '../../config/values.ts';
 import { cutOff, wasRead } from '../../middleware/body/read.ts';
 import { Upload } from '../../middleware/body/Upload.ts';
 import { watchSender } from '../../middleware/body/watch-sender.ts';
-import { nameOf, type Route, type UploadDeclaration } from '../route.ts';
 import { lifecycleOf } from '../RequestLifecycle.ts';
+import { nameOf, type Route, type UploadDeclaration } from '../route.ts';
 
 export const uploadLimitOf = ({ limit }: UploadDeclaration): number =>
   uploadSize.parse(String(limit));

@@ -6,8 +6,8 @@ import { cannotOpen } from '../cannot-open.ts';
 import type { Database, Queries, SqlValue } from '../Database.ts';
 import { findDriver } from './driver.ts';
 import { permanentFault } from './faults.ts';
-import { WalEraser } from './WalEraser.ts';
 import { SqliteThread } from './SqliteThread.ts';
+import { WalEraser } from './WalEraser.ts';
 
 const IN_MEMORY = ':memory:';
 const BUSY_DEADLINE_MS = 3000;
