@@ -46,6 +46,8 @@ export function answerClientError(
   if (code === 'ERR_HTTP_REQUEST_TIMEOUT' && res && isWatched(res.req)) return;
   const refusal = refusalFor(code);
   if (!socket.writable || socket.bytesRead === 0 || res?.headersSent) {
+    // A finished answer may still be waiting in the socket for the rest of its batch.
+    while (socket.writableCorked > 0) socket.uncork();
     socket.destroy();
   } else if (res) {
     res.setHeader('Connection', 'close');
