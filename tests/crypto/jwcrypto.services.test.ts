@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { createPrivateKey, createSecretKey } from 'node:crypto';
 import { describe, expect, test } from '@jest/globals';
 import { decryptText, encryptStream, encryptText } from '../../src/crypto/index.ts';
-import { failure, jweHeader, SECRETS, through } from '../support/ciphertexts.ts';
+import { failure, jweHeader, JWE_ALGORITHMS, SECRETS, through } from '../support/ciphertexts.ts';
 
 const TEXT = 'Grüße, 日本語 🔐';
 const PEER = `
@@ -30,17 +30,7 @@ function jwcrypto({ password, key, privateKey }, job) {
   return execFileSync('/usr/bin/python3', ['-c', PEER], { input });
 }
 
-describe.each([
-  ['password', 'PBES2-HS512+A256KW', 'A256GCM'],
-  ['key-128', 'dir', 'A128GCM'],
-  ['key-192', 'dir', 'A192GCM'],
-  ['key-256', 'dir', 'A256GCM'],
-  ['P-256', 'ECDH-ES', 'A256GCM'],
-  ['P-384', 'ECDH-ES', 'A256GCM'],
-  ['P-521', 'ECDH-ES', 'A256GCM'],
-  ['X25519', 'ECDH-ES', 'A256GCM'],
-  ['RSA-2048', 'RSA-OAEP-256', 'A256GCM'],
-])('%s', (name, alg, enc) => {
+describe.each(JWE_ALGORITHMS)('%s', (name, alg, enc) => {
   const secret = SECRETS[name];
   // Some releases of jwcrypto cap the count below our default.
   const options = name === 'password' ? { iterations: 'standard' } : {};

@@ -10,6 +10,7 @@ import {
   jweHeader,
   OWN_FORMATS,
   quick,
+  JWE_ALGORITHMS,
   SECRETS,
   through,
   withHeader,
@@ -38,17 +39,7 @@ describe('what earlier releases wrote', () => {
 });
 
 describe('JWE', () => {
-  test.each([
-    ['password', 'PBES2-HS512+A256KW', 'A256GCM'],
-    ['key-128', 'dir', 'A128GCM'],
-    ['key-192', 'dir', 'A192GCM'],
-    ['key-256', 'dir', 'A256GCM'],
-    ['P-256', 'ECDH-ES', 'A256GCM'],
-    ['P-384', 'ECDH-ES', 'A256GCM'],
-    ['P-521', 'ECDH-ES', 'A256GCM'],
-    ['X25519', 'ECDH-ES', 'A256GCM'],
-    ['RSA-2048', 'RSA-OAEP-256', 'A256GCM'],
-  ])('%s gives %s with %s', async (name, alg, enc) => {
+  test.each(JWE_ALGORITHMS)('%s gives %s with %s', async (name, alg, enc) => {
     const { privateKey, ...writer } = SECRETS[name];
     const message = await encryptText('héllo', writer, quick(writer));
     expect(jweHeader(message)).toMatchObject({ alg, enc });

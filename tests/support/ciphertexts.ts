@@ -58,3 +58,16 @@ export async function countDerivations(work) {
   await work().finally(() => hook.disable());
   return count;
 }
+
+/** The `alg` and `enc` of a JWE that is written under each of `SECRETS`. */
+export const JWE_ALGORITHMS = [
+  ['password', 'PBES2-HS512+A256KW', 'A256GCM'],
+  ['key-128', 'dir', 'A128GCM'],
+  ['key-192', 'dir', 'A192GCM'],
+  ['key-256', 'dir', 'A256GCM'],
+  ['P-256', 'ECDH-ES', 'A256GCM'],
+  ['P-384', 'ECDH-ES', 'A256GCM'],
+  ['P-521', 'ECDH-ES', 'A256GCM'],
+  ['X25519', 'ECDH-ES', 'A256GCM'],
+  ['RSA-2048', 'RSA-OAEP-256', 'A256GCM'],
+];
