@@ -3,9 +3,18 @@ import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { allBlocks, MANUAL_PAGES } from '../support/manual.ts';
-import { FOLLOWED_PAGES, isFollowed, isListed, NOT_RUN, RUN_BY_TESTS } from './examples.ts';
+import {
+  FOLLOWED_PAGES,
+  isFollowed,
+  isListed,
+  NOT_RUN,
+  PAGES_OF_FEATURES,
+  RUN_BY_TESTS,
+} from './examples.ts';
 
-test.each(MANUAL_PAGES)('every code block of %s is accounted for in examples.ts', (page) => {
+const PAGES = MANUAL_PAGES.filter((page) => !PAGES_OF_FEATURES.includes(page));
+
+test.each(PAGES)('every code block of %s is accounted for in examples.ts', (page) => {
   const blocks = allBlocks(page);
   const isRun = (block) => FOLLOWED_PAGES.includes(page) && isFollowed(page, block);
   expect(blocks.filter((block) => !isRun(block) && !isListed(page, block))).toEqual([]);

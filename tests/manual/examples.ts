@@ -9,10 +9,12 @@ export const FOLLOWED_PAGES = [
   'wiki/configuration.md',
   'wiki/openapi.md',
   'wiki/retries.md',
-  'wiki/secrets.md',
   'wiki/streams.md',
 ];
 const FOLLOWED_LANGUAGES = ['js', 'ts', 'python', 'sh', 'console'];
+
+/** A sample feature's own tests account for every block of its page, so that a fork can delete them together. */
+export const PAGES_OF_FEATURES = ['wiki/secrets.md'];
 
 const SEALED_EXAMPLES = 'tests/manual/examples.services.test.ts';
 
@@ -21,6 +23,11 @@ const SEALED_EXAMPLES = 'tests/manual/examples.services.test.ts';
  * that holds it. `languages` is for a test that runs every block in those languages.
  */
 export const RUN_BY_TESTS = [
+  {
+    page: 'wiki/tutorial.md',
+    test: 'tests/package/tutorial.package.test.ts',
+    languages: ['sh', 'console', 'ts', 'js', 'ini', 'nginx'],
+  },
   {
     page: 'wiki/quick-start.md',
     test: 'tests/package/quick-start.package.test.ts',
@@ -81,19 +88,6 @@ export const RUN_BY_TESTS = [
     test: 'tests/manual/operations.test.ts',
     blocks: ['// tracing.js', 'node --import ./tracing.js', 'npx esbuild'],
   },
-  {
-    page: 'wiki/secrets.md',
-    test: 'tests/components/secrets/backup.services.test.ts',
-    blocks: [
-      '&& node dist/components/secrets/sqlite-tool.js backup',
-      '# Restores SQLite',
-      // The test has a stand-in for Docker, which runs the command outside a container.
-      'docker compose exec',
-      'docker compose run',
-      'pg_dump',
-      'pg_restore',
-    ],
-  },
   { page: 'wiki/wire-format.md', test: SEALED_EXAMPLES, blocks: ['# client.py'] },
   {
     page: 'wiki/wire-answers.md',
@@ -124,6 +118,17 @@ export const NOT_RUN = [
     blocks: ['npm ci && npm start', 'npm ci && npm test'],
     reason:
       'They would reinstall and test this very checkout. `.ci/run` runs `npm ci` and `npm test`.',
+  },
+  {
+    page: 'wiki/tutorial.md',
+    blocks: ['FROM node', 'docker build -t'],
+    reason:
+      "They need Docker. The tutorial's test checks that this Dockerfile is the one that a project gets.",
+  },
+  {
+    page: 'wiki/errors.md',
+    blocks: ['"name": "NotFound"'],
+    reason: 'It is a sample of an error body.',
   },
   { page: 'wiki/architecture.md', blocks: ['flowchart'], reason: 'It is a diagram.' },
   {

@@ -33,11 +33,11 @@ export async function runTranscript(project, transcript) {
 }
 
 /** Gives the project, with its last service still running, for checks that the page does not show. */
-export async function followPage(page) {
+export async function followPage(page, blocks = allBlocks(page)) {
   const project = await newProject();
   const typed = new Set();
   let stop;
-  for (const { language, code } of allBlocks(page).filter((block) => isFollowed(page, block))) {
+  for (const { language, code } of blocks.filter((block) => isFollowed(page, block))) {
     if (['js', 'ts', 'python'].includes(language)) {
       const name = fileNameIn(code);
       if (!name) throw new Error(`An example in ${page} does not name its file:\n${code}`);
