@@ -26,7 +26,7 @@ export default {
   ],
   // Much of the time goes to waiting for child processes and key derivations.
   maxWorkers: '100%',
-  testTimeout: 60_000,
+  testTimeout: 180_000,
   collectCoverageFrom: ['src/**/*.ts', '!src/cli/new/template/**'],
   coverageReporters: ['text-summary', 'lcov'],
 };

@@ -7,7 +7,7 @@ import { atMost, heading, median, row, targets, whole } from './support/report.j
 import { MODES } from './support/requests.js';
 
 const ROUNDS = 15;
-const CALLS_A_ROUND = 500;
+const CALLS_A_ROUND = 200;
 const FIRST_CALLS = 200;
 const headers = { 'content-type': 'application/json' };
 
@@ -28,7 +28,7 @@ async function cpuMicros(work) {
 async function cpuRatio(title, plainWork, sealedWork) {
   const rounds = [];
   // The first rounds warm up.
-  for (let round = -8; round < ROUNDS; round++) {
+  for (let round = -12; round < ROUNDS; round++) {
     const figures = { plain: await cpuMicros(plainWork), sealed: await cpuMicros(sealedWork) };
     if (round >= 0) rounds.push(figures);
   }

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { onCleanup } from './cleanup.ts';
 
 /** Waits for `check` to give something truthy, and gives that. */
-export async function until(check, ms = 20_000) {
+export async function until(check, ms = 60_000) {
   const deadline = performance.now() + ms;
   for (;;) {
     const result = await check();

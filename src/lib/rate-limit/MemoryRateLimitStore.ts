@@ -14,29 +14,16 @@ function bounded(key: string): string {
   return key.length > MAX_KEY_LENGTH ? digest(key) : key;
 }
 
-interface Hits {
-  totalHits: number;
-  resetTime: Date;
-}
-
-/** Gives a copy, which later hits do not change. */
-function countHit(window: Hits): Hits {
-  window.totalHits++;
-  return { ...window };
-}
-
 /**
  * Counts requests in this process, for a bounded number of clients. The memory store of
  * express-rate-limit would grow with every address that it meets.
  */
 export class MemoryRateLimitStore implements Store {
-  readonly #windows = new LRUCache<string, Hits>({
+  readonly #windows = new LRUCache<string, { hits: number; resetTime: Date }>({
     // Not `max`, which sets aside the memory for all of them at once, in every limiter.
     maxSize: MAX_CLIENTS,
     sizeCalculation: () => 1,
   });
-  /** Whether other processes count too. */
-  readonly isShared: boolean = false;
   protected readonly windowMs: number;
 
   constructor(windowMs: number) {
@@ -44,28 +31,18 @@ export class MemoryRateLimitStore implements Store {
   }
 
   increment(key: string): ClientRateLimitInfo | Promise<ClientRateLimitInfo> {
-    return countHit(this.#windowOf(key));
-  }
-
-  /** Counts a hit only if that leaves the key with `max` hits or fewer. */
-  incrementBelow(key: string, max: number): Hits | undefined {
-    const window = this.#windowOf(key);
-    return window.totalHits < max ? countHit(window) : undefined;
-  }
-
-  #windowOf(key: string): Hits {
     const now = Date.now();
     let window = this.#windows.get(bounded(key));
     if (!window || window.resetTime.getTime() <= now) {
-      window = { totalHits: 0, resetTime: new Date(now + this.windowMs) };
+      window = { hits: 0, resetTime: new Date(now + this.windowMs) };
       this.#windows.set(bounded(key), window);
     }
-    return window;
+    return { totalHits: ++window.hits, resetTime: window.resetTime };
   }
 
   decrement(key: string): void {
     const window = this.#windows.get(bounded(key));
-    if (window) window.totalHits--;
+    if (window) window.hits--;
   }
 
   resetKey(key: string): void {

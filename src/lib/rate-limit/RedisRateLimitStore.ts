@@ -7,7 +7,6 @@ import { digest, MemoryRateLimitStore } from './MemoryRateLimitStore.ts';
  * anyone's limit.
  */
 export class RedisRateLimitStore extends MemoryRateLimitStore {
-  override readonly isShared = true;
   readonly #redis: Redis;
   readonly #name: string | undefined;
 

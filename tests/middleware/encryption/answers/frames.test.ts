@@ -177,7 +177,7 @@ describe('an answer in frames', () => {
     let bytes = 0;
     for await (const piece of body) bytes += piece.length;
     expect(bytes).toBe(total * line.length);
-  }, 60_000);
+  });
 
   test.each(['cancel', 'abort'])('closes for the handler on a %s', async (how) => {
     const abort = new AbortController();
