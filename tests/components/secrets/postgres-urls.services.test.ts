@@ -68,7 +68,7 @@ async function viaStore(url) {
   return rows[0].session;
 }
 
-const MODES = ['disable', 'allow', 'prefer', 'require'];
+const MODES = ['disable', 'allow', 'prefer'];
 const CA = 'sslrootcert={folder}/ca.crt';
 
 test.each([
@@ -76,7 +76,7 @@ test.each([
   'postgresql://owner@{tls}/postgres',
   'postgres://owner@{plain}/postgres',
   ...MODES.map((mode) => `postgres://owner@{tls}/postgres?sslmode=${mode}`),
-  ...MODES.slice(0, 3).map((mode) => `postgres://owner@{plain}/postgres?sslmode=${mode}`),
+  ...MODES.map((mode) => `postgres://owner@{plain}/postgres?sslmode=${mode}`),
   ...MODES.slice(1).map((mode) => `postgres://tls_only:pw@{tls}/postgres?sslmode=${mode}`),
   'postgres://plain_only:pw@{tls}/postgres',
   'postgres://owner@{tls}/postgres?requiressl=1',
@@ -86,7 +86,7 @@ test.each([
   `postgres://owner@{tls}/postgres?hostaddr=127.0.0.1&sslmode=verify-full&${CA}`,
   'postgres://owner@{tls}/postgres?sslmode=prefer&sslrootcert={folder}/other-ca.crt',
   'postgres://by_certificate@{tls}/postgres?sslcert={folder}/client.crt&sslkey={own}/client.key',
-  'postgres://tls_only:pw@{tls}/postgres?sslmode=require&channel_binding=require',
+  'postgres://tls_only:pw@{tls}/postgres?sslmode=prefer&channel_binding=require',
   'postgres://owner@{tls}/postgres?ssl_min_protocol_version=TLSv1.3&gssencmode=disable&keepalives=1',
   'postgres://odd:{odd}@{tls}/a%20b%2Fc%23d',
   'postgres://marks:a#b?c+d@{tls}/postgres',
@@ -131,6 +131,11 @@ test.each([
   await expect(startService(storeSettings({ url }))).rejects.toThrow(fix);
 });
 
+test('sslmode=require checks the certificate, as it did in 1.0.0', async () => {
+  const url = fill('postgres://owner@{tls}/postgres?sslmode=require');
+  await expect(startService(storeSettings({ url }))).rejects.toThrow(/sslrootcert.*no-verify/);
+});
+
 test("node-postgres's own spellings keep their meaning", async () => {
   const url = (query) => fill(`postgres://owner@{tls}/postgres?${query}`);
   for (const query of ['sslmode=no-verify', 'ssl=no-verify', 'sslmode=require&uselibpqcompat=true'])
@@ -143,7 +148,7 @@ test("node-postgres's own spellings keep their meaning", async () => {
 });
 
 test('the PG variables fill in the URL, and an unchecked certificate is one JSON warning', async () => {
-  const variables = { PGHOST: 'localhost', PGPORT: `${places.port}`, PGSSLMODE: 'require' };
+  const variables = { PGHOST: 'localhost', PGPORT: `${places.port}`, PGSSLMODE: 'prefer' };
   const settings = storeSettings({ url: 'postgres://tls_only@/postgres' });
   const service = await spawnService({ ...settings, ...variables, PGPASSWORD: 'pw' });
   expect((await secretsOf(service).put('a', 1)).status).toBe(201);

@@ -30,7 +30,7 @@ const PERMANENT_FAULTS: [pattern: RegExp, fix: string][] = [
   [/^CERT_(HAS_EXPIRED|REVOKED) /, "renew the server's certificate"],
   [
     /^(\w*SELF_SIGNED\w+|UNABLE_TO_\w+|CERT_(UNTRUSTED|REJECTED|SIGNATURE_FAILURE)|INVALID_(CA|PURPOSE)) /,
-    "set sslrootcert to the certificate of the authority that signed the server's",
+    "set sslrootcert to the certificate of the authority that signed the server's, or sslmode=no-verify to take any",
   ],
   [/^ERR_SSL_/, 'the TLS handshake failed: check sslcert, sslnegotiation and the TLS versions'],
 ];

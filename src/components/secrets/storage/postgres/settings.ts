@@ -37,6 +37,7 @@ const parameters = z.object({
   ),
   channel_binding: oneOf('disable', 'prefer', 'require'),
   sslmode: oneOf('disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full', 'no-verify'),
+  uselibpqcompat: text,
   sslnegotiation: oneOf('postgres', 'direct'),
   sslrootcert: text,
   sslcert: text,
@@ -101,6 +102,16 @@ function impliedMode({ sslrootcert, sslcert, sslnegotiation }: Given): Given['ss
   return sslrootcert || sslcert || sslnegotiation === 'direct' ? 'require' : undefined;
 }
 
+/**
+ * With `require` and no `sslrootcert`, psql takes any certificate. node-postgres checks it, and a
+ * deployment that relies on that check must not lose it.
+ */
+function modeOf(given: Given): Given['sslmode'] {
+  const { sslmode, sslrootcert, uselibpqcompat } = given;
+  if (sslmode === 'require' && !sslrootcert && uselibpqcompat !== 'true') return 'verify-full';
+  return sslmode ?? impliedMode(given);
+}
+
 /** Throws a `StartupError` that names the parameter at fault, and never quotes a value. */
 export function readSettings(url: string, variables: Parameters): Settings {
   const { data: given, error } = parameters.safeParse(parseUrl(url, variables));
@@ -108,7 +119,7 @@ export function readSettings(url: string, variables: Parameters): Settings {
     const problems = error.issues.map(({ path, message }) => `${path.join()} ${message}`);
     throw cannotOpen('ERR_INVALID_URL', problems.join('; '));
   }
-  const sslmode = given.sslmode ?? impliedMode(given);
+  const sslmode = modeOf(given);
   if (given.sslrootcert === 'system' && sslmode !== 'verify-full')
     throw cannotOpen('ERR_INVALID_URL', 'sslrootcert=system needs sslmode=verify-full');
 

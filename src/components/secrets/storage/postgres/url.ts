@@ -33,7 +33,7 @@ const OLDER_SPELLINGS: Parameters = {
   'ssl=1': 'verify-full',
   'ssl=no-verify': 'no-verify',
   'ssl=0': 'disable',
-  'requiressl=1': 'require',
+  'requiressl=1': 'no-verify',
 };
 
 /** The user and password end at the last `@` before the path, unless that is in the query. */
