@@ -28,7 +28,7 @@ async function cpuMicros(work) {
 async function cpuRatio(title, plainWork, sealedWork) {
   const rounds = [];
   // The first rounds warm up.
-  for (let round = -12; round < ROUNDS; round++) {
+  for (let round = -25; round < ROUNDS; round++) {
     const figures = { plain: await cpuMicros(plainWork), sealed: await cpuMicros(sealedWork) };
     if (round >= 0) rounds.push(figures);
   }

@@ -4,8 +4,8 @@ import type { Socket } from 'node:net';
 
 const FIRST_BATCH_SIZE = 4;
 const MAX_BATCH_SIZE = 64;
-/** How long a busy service holds its next batch back, for as long as connections keep coming. */
-const ACCEPT_WINDOW_MS = 10;
+/** While connections keep coming, a batch is held back for as long as the last one took, or this. */
+const MIN_ACCEPT_WINDOW_MS = 10;
 
 interface Waiting {
   res: ServerResponse;
@@ -107,10 +107,11 @@ export class RequestQueue {
 
   #learnFrom({ startedAt, size }: Batch, now: number): void {
     const wasFull = size === this.#batchSize;
-    if (wasFull || size >= FIRST_BATCH_SIZE) this.#acceptUntil = now + ACCEPT_WINDOW_MS;
+    const turnMs = now - startedAt;
+    if (wasFull || size >= FIRST_BATCH_SIZE)
+      this.#acceptUntil = now + Math.max(turnMs, MIN_ACCEPT_WINDOW_MS);
 
     // Slow handlers get small batches, so that a probe never waits long for a turn to end.
-    const turnMs = now - startedAt;
     const { maxDelayMs } = this.#overload;
     if (turnMs > maxDelayMs) this.#batchSize = Math.ceil(this.#batchSize / 2);
     else if (wasFull && turnMs < maxDelayMs / 4)

@@ -8,6 +8,9 @@ import { StartupError } from '../lib/StartupError.ts';
 import { apiServer } from './api-server.ts';
 import { metricsServer } from './metrics-server.ts';
 
+/** Linux's own limit. Past Node's default of 511, a new connection waits a second or more to try again. */
+const BACKLOG = 4096;
+
 export interface Listening {
   port: number;
   metricsPort: number | undefined;
@@ -27,7 +30,7 @@ async function bind(
 ): Promise<number> {
   const port = config[setting] ?? 0;
   try {
-    await once(server.listen(port, config.HOST), 'listening');
+    await once(server.listen(port, config.HOST, BACKLOG), 'listening');
   } catch (error) {
     const code = errorCode(error);
     throw new StartupError(
