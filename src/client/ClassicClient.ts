@@ -1,14 +1,9 @@
 import { ClassicCipher } from '../crypto/ClassicCipher.ts';
 import { isJsonType, X_ENCRYPTED } from '../exchange/protocol.ts';
 import { ClientError } from './ClientError.ts';
-import {
-  decryptedResponse,
-  errorName,
-  invalidResponse,
-  unencrypted,
-  type Mode,
-  type PlainRequest,
-} from './exchange.ts';
+import { decryptedResponse } from './decrypted-response.ts';
+import { errorName, invalidResponse, unencrypted } from './failures.ts';
+import type { Mode, PlainRequest } from './mode.ts';
 import { Upload } from './Upload.ts';
 
 type WholeRequest = PlainRequest & { body: Uint8Array | undefined };

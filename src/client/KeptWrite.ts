@@ -16,6 +16,7 @@ const RATE_MARGIN = 1.001;
  */
 export class KeptWrite {
   readonly #jti = newJti();
+  /** The key under which the service keeps the answer. */
   readonly #keep = encodeBase64(randomBytes(KEY_BYTES), 'base64url');
   readonly #firstSentAt = new Moment();
   readonly #iat: number;
@@ -48,7 +49,7 @@ export class KeptWrite {
     if (!store) return;
     const { id, ageMs, askedAt, answeredAt } = store;
     const beganBeforeWrite = ageMs > this.#firstSentAt.until(answeredAt).atMost * RATE_MARGIN;
-    // An older one ran beside the old store, which may well be there still.
+    // A store that began earlier ran beside the old one, so the old one may still be there.
     const beganAfterOldStore = ageMs < this.#store.heardAt.until(askedAt).atLeast;
     if (id === this.#store.id || (beganBeforeWrite && beganAfterOldStore)) this.#store = store;
   }

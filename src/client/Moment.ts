@@ -1,4 +1,4 @@
-/** A point in time by both clocks: the steady one can stop during sleep, and the other can be set. */
+/** A point in time by two clocks, since the steady clock can stop during sleep and the wall clock can be set. */
 export class Moment {
   readonly #wall = Date.now();
   readonly #steady = performance.now();

@@ -1,9 +1,9 @@
 import { ClientError } from './ClientError.ts';
-import { isTransient, TRANSIENT_STATUSES } from './exchange.ts';
+import { isTransient, TRANSIENT_STATUSES } from './failures.ts';
 
 const FIRST_PAUSE_MS = 200;
 const LONGEST_PAUSE_MS = 10_000;
-/** The service's default rate limit asks for at most this. A caller would take more for a hang. */
+/** The service's default rate limit asks for at most this. A longer wait would look like a hang. */
 const LONGEST_RETRY_AFTER_MS = 60_000;
 
 export const headersOf = (error: unknown): Headers | undefined =>
@@ -12,8 +12,9 @@ export const headersOf = (error: unknown): Headers | undefined =>
 /** `Retry-After` is a number of seconds or a date. */
 function retryAfterMs(headers: Headers | undefined): number {
   const value = headers?.get('retry-after') ?? '';
-  const ms = /^\d+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - Date.now();
-  return Number.isNaN(ms) ? 0 : ms;
+  if (/^\d+$/.test(value)) return Number(value) * 1000;
+  const date = Date.parse(value);
+  return Number.isNaN(date) ? 0 : Math.max(date - Date.now(), 0);
 }
 
 /** The retries that one call has left, and the pauses between them. */
@@ -27,7 +28,7 @@ export class Retries {
     this.#signal = signal;
   }
 
-  /** For a request that is safe to repeat: sends it again after a failure that may pass. */
+  /** For a request that is safe to repeat: sends it again after a temporary failure. */
   async repeat<T>(send: () => Promise<T>): Promise<T> {
     for (;;) {
       try {
@@ -55,8 +56,8 @@ export class Retries {
    */
   async pause(headers?: Headers, withinMs = Infinity): Promise<boolean> {
     this.#signal?.throwIfAborted();
-    const askedMs = Math.max(retryAfterMs(headers), 0);
-    // At random within the second half, so that clients do not all return at once.
+    const askedMs = retryAfterMs(headers);
+    // The pause is between half of this and all of it, so that clients do not all return at once.
     const longest = Math.min(FIRST_PAUSE_MS * 2 ** this.#used, LONGEST_PAUSE_MS);
     const ms = askedMs + longest * (1 - Math.random() / 2);
     if (this.#used >= this.#allowed || askedMs > LONGEST_RETRY_AFTER_MS || ms > withinMs)

@@ -1,15 +1,15 @@
 import { isWrite } from '../exchange/protocol.ts';
-import type { Mode, PlainRequest } from './exchange.ts';
 import { KeptWrite } from './KeptWrite.ts';
+import type { Mode, PlainRequest } from './mode.ts';
 import { Retries } from './Retries.ts';
 import { sendWithRetries, sendOnce } from './send-write.ts';
 import { wasNotOpened, type Call, type Link, type Session } from './Session.ts';
 import { Upload } from './Upload.ts';
 
-/** A second attempt does not meet these: the refusal has set the clock, or led to a new hello. */
+/** After one of these the client has the right time, or says hello again, so a second attempt can succeed. */
 const SELF_CORRECTING_REFUSALS = ['ClockSkew', 'InvalidSealedRequest'];
 
-/** For requests that are safe to repeat. The second one is on a new channel. */
+/** Repeats a harmless request once if the service could not open it. By then the session has a new channel. */
 async function againIfNotOpened<T>(method: string, send: () => Promise<T>): Promise<T> {
   try {
     return await send();
@@ -19,6 +19,7 @@ async function againIfNotOpened<T>(method: string, send: () => Promise<T>): Prom
   }
 }
 
+/** The client's side of the sealed exchange. It decides when a call needs a hello, and when it is sent again. */
 export class SealedClient implements Mode {
   readonly #basePath: string;
   readonly #session: Session;
@@ -41,11 +42,12 @@ export class SealedClient implements Mode {
   }
 
   /**
-   * What a fast clock has dated can be replayed when that time comes. So only a read that a proxy
-   * could have sent by itself goes without a hello. Any header may be one that the service wants sealed.
+   * Before a hello, the client knows neither the service's time nor the headers that it wants sealed.
+   * A request that is dated too far ahead could be replayed when that time comes. So the hello is
+   * skipped only for a read with no query, body or headers, which a proxy could have sent by itself.
    */
   #linkForRead(call: Call): Promise<Link> {
-    const isBare = !call.url.search && !call.body && call.headers.keys().next().done;
+    const isBare = !call.url.search && !call.body && [...call.headers].length === 0;
     return isBare ? this.#session.linkWithoutHello(call) : this.#session.link(call);
   }
 
@@ -59,15 +61,19 @@ export class SealedClient implements Mode {
       const link = await this.#linkForWrite(call, retries);
       if (!canRepeat || !link.greeting.features.includes('keep'))
         return sendOnce(session, link, call);
-      if (link.store) {
-        const write = new KeptWrite(link.channel.clock.now(), link.store);
-        const { response, notBegun } = await sendWithRetries(session, link, call, write, retries);
-        if (!notBegun || !(await retries.pause(response.headers))) return response;
-      } else {
-        // The service's replay store is unavailable for now, and nothing is in doubt yet.
+
+      if (!link.store) {
+        // The service's replay store is unavailable for now. The write has not been sent, so it can wait.
         session.forget(link);
-        if (!(await retries.pause())) return sendOnce(session, link, call);
+        if (await retries.pause()) continue;
+        return sendOnce(session, link, call);
       }
+
+      const write = new KeptWrite(link.channel.clock.now(), link.store);
+      const { response, notBegun } = await sendWithRetries(session, link, call, write, retries);
+      // A write that was refused before its handler, as by a rate limit, starts over as a new write.
+      const startsOver = notBegun && (await retries.pause(response.headers));
+      if (!startsOver) return response;
     }
   }
 
@@ -81,6 +87,7 @@ export class SealedClient implements Mode {
     return upload;
   }
 
+  /** Only the hello is sent here. It is a GET, and so is safe to repeat. */
   #linkForWrite(call: Call, retries: Retries): Promise<Link> {
     return retries.repeat(() => againIfNotOpened('GET', () => this.#session.link(call)));
   }

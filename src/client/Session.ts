@@ -1,9 +1,10 @@
 import { TICKET_LIFE_MS, type Greeting } from '../exchange/protocol.ts';
 import type { Channel } from './channel.ts';
 import { ClientError } from './ClientError.ts';
-import { errorName, isTransient, type PlainRequest } from './exchange.ts';
+import { errorName, isTransient } from './failures.ts';
 import { startKeyExchange } from './forward-secrecy.ts';
 import { helloRequest, NO_FEATURES, readGreeting, storeOf, type KnownStore } from './hello.ts';
+import type { PlainRequest } from './mode.ts';
 import { Moment } from './Moment.ts';
 import { splitHeaders, type UnsealedRequest } from './seal-request.ts';
 import { sendSealed, type Answer } from './send-sealed.ts';
@@ -17,7 +18,7 @@ const SHARE_HELLO_MS = 2000;
 /** A request, and its path below `baseUrl`. */
 export type Call = PlainRequest & { path: string };
 
-/** A channel, and what the service has said about itself. */
+/** All that a call needs to be sealed: a channel, and what the service has said in answer to a hello. */
 export interface Link {
   channel: Channel;
   greeting: Greeting;
@@ -29,7 +30,7 @@ interface Hello {
   result: Promise<Link>;
   link?: Link;
   startedAt: Moment;
-  /** Of the call that sent it. */
+  /** The signal of the call that sent it. */
   signal: Call['signal'];
 }
 
@@ -41,14 +42,14 @@ export function wasNotOpened(error: unknown, method: string): error is ClientErr
   return ['UnknownKey', 'DecryptionFailed'].includes(errorName(error.text) ?? '');
 }
 
-/** What the calls of one client share: a channel, and what a hello has taught. */
+/** What the calls of one client share: a channel, and the service's answer to the last hello. */
 export class Session {
   readonly #sealedHeaders: readonly string[];
   readonly #openChannel: () => Promise<Channel>;
   readonly #forwardSecrecy: boolean;
   #opened: { channel: Promise<Channel>; at: Moment } | undefined;
   #hello: Hello | undefined;
-  /** What the service last said that it takes sealed. This outlasts a channel, for the next hello. */
+  /** The headers that the service last said it takes sealed. The next hello must not show them either. */
   #serviceSealedHeaders: readonly string[] = [];
 
   constructor(
@@ -61,7 +62,7 @@ export class Session {
     this.#forwardSecrecy = forwardSecrecy;
   }
 
-  /** For a request that anyone could have sent: what is known so far, without a hello. */
+  /** For a request that anyone could have sent. It skips the hello, unless forward secrecy needs one. */
   async linkWithoutHello(call: Call): Promise<Link> {
     // Even the answer to such a request must not come back on the ordinary channel.
     if (this.#forwardSecrecy) return this.link(call);
@@ -97,7 +98,7 @@ export class Session {
     return answer;
   }
 
-  /** Has the next call say hello again. Of many that fail together, only the first does this. */
+  /** Has the next call say hello again. It does nothing if a newer hello has replaced this link. */
   forget(link: Link): void {
     if (this.#hello?.link === link) this.#hello = undefined;
   }
@@ -154,6 +155,7 @@ export class Session {
     }
   }
 
+  /** The channel to the service's public key. With forward secrecy, only hellos travel on it. */
   #channel(): Promise<Channel> {
     const lifeMs = this.#forwardSecrecy ? TICKET_USE_MS : CHANNEL_LIFE_MS;
     if (!this.#opened || this.#opened.at.until().atMost > lifeMs) {
@@ -167,7 +169,7 @@ export class Session {
     return this.#opened.channel;
   }
 
-  /** Of many requests that fail together, only the first drops a channel, and its hello with it. */
+  /** Has the next call open a new channel and say hello, unless `channel` has been replaced already. */
   async #drop(channel: Channel): Promise<void> {
     const opened = this.#opened;
     const current = [await opened?.channel.catch(() => undefined), this.#hello?.link?.channel];

@@ -3,7 +3,7 @@ import { join } from '../crypto/bytes.ts';
 import { ChunkReader } from '../crypto/chunks.ts';
 import { CryptoError } from '../crypto/errors.ts';
 import { MAX_INFLATED_BYTES } from '../exchange/answer-forms.ts';
-import { invalidResponse } from './exchange.ts';
+import { invalidResponse } from './failures.ts';
 
 export const CHANGED = 'it was changed or cut off, or belongs to another request';
 

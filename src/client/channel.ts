@@ -16,10 +16,11 @@ import { ServiceClock } from './ServiceClock.ts';
 
 const KEYS_TIMEOUT_MS = 10_000;
 
+/** A key that the client and the service share for many requests. */
 export interface Channel {
   key: GcmKey;
-  /** The value of `Sealed-Key`. */
-  wrapped: string;
+  /** The value of `Sealed-Key`: the key wrapped for the service, or a forward-secret channel's ticket. */
+  sealedKey: string;
   clock: ServiceClock;
 }
 
@@ -33,7 +34,7 @@ async function openChannel(publicKey: JWK): Promise<Channel> {
   const channelKey = randomBytes(KEY_BYTES);
   return {
     key: await importGcmKey(channelKey),
-    wrapped: await sealCompact(wrappingKey, header, channelKey),
+    sealedKey: await sealCompact(wrappingKey, header, channelKey),
     clock: new ServiceClock(),
   };
 }
@@ -64,7 +65,7 @@ export async function pinnedChannel(publicKey: JWK | string): Promise<Channel> {
 export async function publishedChannel(url: string, fetcher: typeof fetch): Promise<Channel> {
   const signal = AbortSignal.timeout(KEYS_TIMEOUT_MS);
   const response = await fetcher(url, { redirect: 'manual', cache: 'no-store', signal });
-  const [status, text] = [response.status, await response.text()];
+  const text = await response.text();
   try {
     // An app may publish its signing keys in the same set.
     const { keys } = JSON.parse(text) as { keys: JWK[] };
@@ -72,7 +73,7 @@ export async function publishedChannel(url: string, fetcher: typeof fetch): Prom
       keys.find((key) => key.crv === 'P-256' && !isForSignatures(key)) ?? {},
     );
   } catch {
-    const message = `No public key at ${url} (${status}): is the sealed exchange on?`;
+    const message = `No public key at ${url} (${response.status}): is the sealed exchange on?`;
     throw new ClientError('KeysUnavailable', message, detailsOf(response, text));
   }
 }

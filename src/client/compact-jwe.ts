@@ -1,5 +1,5 @@
 // Compact JWE with A256GCM (RFC 7516, 5.1 and 5.2). Every request, answer and frame is one, and jose
-// would take several times as long over each. Tests hold the two against each other.
+// would take several times as long over each. Tests compare the two.
 import { utf8 } from '../crypto/bytes.ts';
 import { IV_BYTES, TAG_BYTES } from '../crypto/gcm.ts';
 import { decodeBase64, encodeBase64, type GcmKey } from '../crypto/platform/index.ts';

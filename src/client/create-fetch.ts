@@ -2,7 +2,7 @@ import { isWrite, JWKS_PATH, SEALED_HEADERS } from '../exchange/protocol.ts';
 import { pinnedChannel, publishedChannel, type Channel } from './channel.ts';
 import { ClassicClient } from './ClassicClient.ts';
 import { ClientError } from './ClientError.ts';
-import type { Mode, PlainRequest } from './exchange.ts';
+import type { Mode, PlainRequest } from './mode.ts';
 import { checkOptions, invalid, type FetchOptions } from './options.ts';
 import { requestFor, withBody } from './request-body.ts';
 import { Retries } from './Retries.ts';
@@ -19,6 +19,21 @@ function parseBase(baseUrl: string | URL): { origin: string; path: string } {
     // Refused below.
   }
   throw invalid('baseUrl must be an http or https URL');
+}
+
+/** Resolves `target` against `root`, and refuses a URL that lies outside it. */
+function urlBelow(root: string, target: string): URL {
+  // One leading slash stands for `root`, and not for the origin. Two name another host.
+  const relative = target.replace(/^\/(?![/\\])/, './');
+  const url = new URL(relative, `${root}/`);
+  if (!`${url.origin}${url.pathname}/`.startsWith(`${root}/`))
+    throw new ClientError('OutsideBaseUrl', `This client sends only to ${root}`);
+  return url;
+}
+
+function optionsOf(request: Request): RequestInit {
+  const { cache, credentials, keepalive, referrer, referrerPolicy } = request;
+  return { cache, credentials, keepalive, referrer, referrerPolicy };
 }
 
 function chooseMode(
@@ -44,7 +59,7 @@ function exchangeIn(mode: Mode, request: PlainRequest): Promise<Response> {
   return new Retries(request.retries, request.signal).repeatRead(() => mode.exchange(request));
 }
 
-/** Deriving a key or fetching the public ones is shared between calls, so it is left to go on. */
+/** Rejects as soon as `signal` aborts. `work` goes on, since other calls may share the keys that it awaits. */
 function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(signal.reason as Error);
@@ -82,15 +97,13 @@ export function createFetch(options: FetchOptions): typeof fetch {
       throw new ClientError('InsecureContext', message);
     }
     const given = input instanceof Request ? input : undefined;
-    const target = input instanceof Request ? input.url : input.toString();
-    const url = new URL(target.replace(/^\/(?![/\\])/, './'), `${root}/`);
-    if (!`${url.origin}${url.pathname}/`.startsWith(`${root}/`))
-      throw new ClientError('OutsideBaseUrl', `This client sends only to ${root}`);
+    const url = urlBelow(root, input instanceof Request ? input.url : input.toString());
 
     const request = requestFor(given ?? url, init);
-    const { cache, credentials, keepalive, referrer, referrerPolicy } = request;
     const signal = init?.signal === undefined ? given?.signal : init.signal;
-    const kept = { ...init, cache, credentials, keepalive, referrer, referrerPolicy, signal };
+    // `fetch` parses each option anew, so these are copied only where `init` does not list them.
+    const ofRequest = given || init instanceof Request ? optionsOf(request) : undefined;
+    const passedOn = { ...init, ...ofRequest, signal };
     const headers = new Headers(request.headers);
     headers.delete('content-length');
 
@@ -102,7 +115,7 @@ export function createFetch(options: FetchOptions): typeof fetch {
         body,
         signal,
         retries,
-        send: (to, wire) => fetcher(to, { ...kept, redirect: 'manual', ...wire }),
+        send: (to, wire) => fetcher(to, { ...passedOn, redirect: 'manual', ...wire }),
       }),
     );
     return signal ? untilAborted(exchange, signal) : exchange;

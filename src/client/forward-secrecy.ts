@@ -12,7 +12,7 @@ export interface KeyExchange {
 }
 
 export async function startKeyExchange(): Promise<KeyExchange> {
-  // Only here, so that a page which does not ask for forward secrecy loads none of its code.
+  // Imported only here, so that a page which does not ask for forward secrecy loads none of its code.
   const { offerKey } = await import('../exchange/forward-secrecy/key-exchange.ts');
   const offered = await offerKey();
   return {
@@ -26,7 +26,7 @@ export async function startKeyExchange(): Promise<KeyExchange> {
       const bytes = await offered.finish(encapsulation, jti);
       const key = await importGcmKey(bytes);
       bytes.fill(0);
-      return { key, wrapped: channel.ticket, clock };
+      return { key, sealedKey: channel.ticket, clock };
     },
   };
 }

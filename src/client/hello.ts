@@ -19,9 +19,13 @@ export interface KnownStore {
   heardAt: Moment;
 }
 
+/** Stands in for the greeting before any hello, and for that of version 1.0.0, which gives none. */
 export const NO_FEATURES: Greeting = { features: [], headers: [] };
 
-/** It has the path and the plain headers of the call that needs it, which a gateway may ask for. */
+/**
+ * A hello takes the path and the plain headers of the call that needs it, since a gateway may demand
+ * them. It travels as a GET but is sealed as OPTIONS, so that version 1.0.0 runs no handler for it.
+ */
 export function helloRequest(
   call: { path: string; headers: Headers },
   sealedHeaders: readonly string[],
@@ -41,7 +45,7 @@ export async function readGreeting({ response, refusal = '', text }: Answer): Pr
   throw new ClientError('InvalidResponse', message, detailsOf(response, text));
 }
 
-/** For a greeting that has just arrived. */
+/** Notes when the greeting named its store, so call this as soon as the greeting has arrived. */
 export function storeOf({ store }: Greeting, askedAt: Moment): KnownStore | undefined {
   const answeredAt = new Moment();
   return store && { ...store, askedAt, answeredAt, heardAt: answeredAt };

@@ -2,7 +2,7 @@ import { createParser } from 'eventsource-parser';
 import { importGcmKey } from '../crypto/platform/index.ts';
 import { LAST_FRAME, MAX_FRAME_BYTES, MORE_FRAMES } from '../exchange/answer-forms.ts';
 import { openCompact } from './compact-jwe.ts';
-import { invalidResponse } from './exchange.ts';
+import { invalidResponse } from './failures.ts';
 
 /** The largest frame in base64, with room for its header, IV and tag. */
 const MAX_FRAME_LENGTH = Math.ceil((MAX_FRAME_BYTES * 4) / 3) + 512;
@@ -38,7 +38,7 @@ async function* partsOf(wire: AsyncIterable<Uint8Array>): AsyncGenerator<Part> {
   yield* parts;
 }
 
-/** Gives each frame's content as soon as it holds, and ends only after the last frame. */
+/** Gives each frame's content as soon as it is verified, and ends only after the last frame. */
 export async function* openFrames(
   response: Response,
   wire: AsyncIterable<Uint8Array>,
@@ -55,8 +55,9 @@ export async function* openFrames(
     const frame = await openCompact(key, part.jwe, 'sealed-frame');
     if (!frame) throw invalidResponse(response, CHANGED);
     const { header, plaintext } = frame;
-    if (header.seq !== seq++)
+    if (header.seq !== seq)
       throw invalidResponse(response, 'a frame is missing, repeated or out of order');
+    seq += 1;
     if (plaintext.length > MAX_FRAME_BYTES) throw invalidResponse(response, OVERSIZE);
 
     const contentEnd = plaintext.findLastIndex((byte) => byte !== 0);

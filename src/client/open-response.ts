@@ -4,7 +4,8 @@ import { INNER_HEADERS, OCTET_STREAM, type AnswerFeature } from '../exchange/ans
 import { isBodiless, JOSE, SEALED_REQUEST, SEALED_RESPONSE } from '../exchange/protocol.ts';
 import { CHANGED, inflate, openChunks, streamedBody, wholeBody } from './answer-body.ts';
 import { openCompact, type Opened } from './compact-jwe.ts';
-import { decryptedResponse, invalidResponse, unencrypted } from './exchange.ts';
+import { decryptedResponse } from './decrypted-response.ts';
+import { invalidResponse, unencrypted } from './failures.ts';
 import { openFrames } from './open-frames.ts';
 import type { Attempt } from './seal-request.ts';
 
@@ -68,7 +69,7 @@ function innerHeaders({ header, plaintext }: Opened): [Record<string, string>, U
   return [JSON.parse(line) as Record<string, string>, rest];
 }
 
-/** `content` is the body itself in the form `body`, and else the key to it. */
+/** In the form `body`, `content` is the body itself. In the others, it is the key that decrypts the body. */
 async function openBody(
   wire: Response,
   { form, encoding }: Opened['header'],
@@ -104,7 +105,7 @@ export async function openResponse(
   const body = await openBody(wire, opened.header, content, chunks);
   const contentType = typeof cty === 'string' ? cty : undefined;
   const response = decryptedResponse(wire, body, contentType, sealedQuery);
-  // A service that lists no names has sent these outside. From any other, they are a proxy's.
+  // A service that sends `inner` seals these headers, so any that came in plaintext are a proxy's.
   if (Array.isArray(inner))
     for (const name of [...INNER_HEADERS, ...(inner as string[])]) response.headers.delete(name);
   for (const [name, value] of Object.entries(headers)) response.headers.set(name, value);

@@ -1,7 +1,7 @@
 import { EventSourceParserStream, type EventSourceMessage } from 'eventsource-parser/stream';
 import { ERROR_EVENT, isEventStream } from '../exchange/protocol.ts';
 import { ClientError } from './ClientError.ts';
-import { errorName } from './exchange.ts';
+import { errorName } from './failures.ts';
 
 /** In characters. It bounds what a stream that never ends its line can make a reader hold. */
 const MAX_EVENT_LENGTH = 16 * 1024 ** 2;

@@ -13,20 +13,32 @@ import { ACCEPTS } from './open-response.ts';
 import { Upload } from './Upload.ts';
 
 const JTI_BYTES = 16;
+/** Asking the platform for each id's random bytes would take 4% of a call in Node. */
+const JTIS_PER_REFILL = 256;
 
-export const newJti = (): string => base64url(randomBytes(JTI_BYTES));
+let unusedBytes: Uint8Array = new Uint8Array(0);
+
+/** A `jti` is a request's random id. Its answer repeats it, and the replay store records a write by it. */
+export function newJti(): string {
+  if (unusedBytes.length === 0) unusedBytes = randomBytes(JTI_BYTES * JTIS_PER_REFILL);
+  const jti = base64url(unusedBytes.subarray(0, JTI_BYTES));
+  unusedBytes = unusedBytes.subarray(JTI_BYTES);
+  return jti;
+}
 
 export interface UnsealedRequest {
   method: string;
   target: string;
+  /** The headers that travel encrypted. */
   inner: Record<string, string> | undefined;
-  /** Sealing adds to these, so each attempt has its own. */
+  /** The headers that travel in plaintext. Sealing adds to them, so each attempt needs its own copy. */
   outer: Headers;
   body: Uint8Array | Upload | undefined;
   /** Added to the usual claims, or in their place. */
   claims?: { jti?: string; iat?: number; keep?: string; [name: string]: unknown };
 }
 
+/** A sealed request, ready to be sent once. */
 export interface Attempt {
   jti: string;
   iat: number;
@@ -57,10 +69,10 @@ export function splitHeaders(
 }
 
 export async function sealRequest(
-  { key, wrapped, clock }: Channel,
-  { method, target, inner, outer, body, claims: more }: UnsealedRequest,
+  { key, sealedKey, clock }: Channel,
+  { method, target, inner, outer, body, claims: extraClaims }: UnsealedRequest,
 ): Promise<Attempt> {
-  const { jti = newJti(), iat = clock.now(), keep } = more ?? {};
+  const { jti = newJti(), iat = clock.now(), keep } = extraClaims ?? {};
   const typ = keep === undefined ? 'sealed-request' : KEPT_REQUEST_TYPE;
   const cty = outer.get('content-type') ?? undefined;
   const claims = {
@@ -71,19 +83,17 @@ export async function sealRequest(
     headers: inner,
     body: body instanceof Upload ? body.claim(cty) : body && true,
     accepts: ACCEPTS,
-    ...more,
+    ...extraClaims,
   };
 
-  outer.set(SEALED_KEY, wrapped);
+  outer.set(SEALED_KEY, sealedKey);
   outer.set(SEALED_REQUEST, await sealCompact(key, { typ }, utf8(JSON.stringify(claims))));
-  if (body instanceof Upload)
-    return { jti, iat, method, headers: outer, streaming: body.toWire(outer) };
-  if (body) outer.set('content-type', JOSE);
-  return {
-    jti,
-    iat,
-    method,
-    headers: outer,
-    body: body && (await sealCompact(key, { typ: 'sealed-body', jti, cty }, body)),
-  };
+  const attempt: Attempt = { jti, iat, method, headers: outer };
+  if (body instanceof Upload) {
+    attempt.streaming = body.toWire(outer);
+  } else if (body) {
+    outer.set('content-type', JOSE);
+    attempt.body = await sealCompact(key, { typ: 'sealed-body', jti, cty }, body);
+  }
+  return attempt;
 }

@@ -1,18 +1,19 @@
 import { MAX_CLOCK_SKEW_SECONDS } from '../exchange/protocol.ts';
 import type { Channel } from './channel.ts';
-import { errorName, type PlainRequest } from './exchange.ts';
+import { errorName } from './failures.ts';
+import type { PlainRequest } from './mode.ts';
 import { openResponse } from './open-response.ts';
 import { sealRequest, type UnsealedRequest } from './seal-request.ts';
 
 /** An answer that the service sealed. */
 export interface Answer {
   response: Response;
-  /** Of the request. */
+  /** The id of the request that it answers. */
   jti: string;
   /** The name and text of an error. */
   refusal?: string;
   text?: string;
-  /** The service refused a write before its handler, for a cause that may pass. */
+  /** The service refused a write before its handler, for a temporary cause such as a rate limit. */
   notBegun?: boolean;
 }
 
@@ -35,6 +36,7 @@ export async function sendSealed(
 
   if (response.status < 400 || (form !== 'body' && form !== 'empty')) return { response, jti };
   const text = await response.clone().text();
+  // The answer to HEAD has no body to name the error, so the two times must tell.
   const skewed = response.status === 400 && Math.abs(iat - attempt.iat) > MAX_CLOCK_SKEW_SECONDS;
   return {
     response,

@@ -1,14 +1,14 @@
 // Sends a write, and gives an answer only if that answer tells the write's outcome.
 import { ClientError, detailsOf } from './ClientError.ts';
-import { isTransient } from './exchange.ts';
+import { isTransient } from './failures.ts';
 import type { KeptWrite } from './KeptWrite.ts';
 import { headersOf, type Retries } from './Retries.ts';
 import type { Answer } from './send-sealed.ts';
 import { wasNotOpened, type Call, type Link, type Session } from './Session.ts';
 
 /**
- * A proxy can forward a write and then provoke one of these with its copy. By the time that an
- * upload is found damaged, its handler has read a part of it.
+ * Refusals that do not prove that the write has not run. A proxy can forward a write, send a copy,
+ * and pass on the copy's refusal. And the handler of a damaged upload has read a part of it.
  */
 const DOUBTFUL = ['Replayed', 'ClockSkew', 'ReplayCheckUnavailable', 'UploadDamaged'];
 
@@ -39,7 +39,7 @@ export async function sendOnce(session: Session, link: Link, call: Call): Promis
   return answer.response;
 }
 
-/** Sends a write until its first run or its kept answer tells the outcome. */
+/** Repeats a write until an answer tells its outcome: the handler's own, or the copy that the service kept. */
 export async function sendWithRetries(
   session: Session,
   firstLink: Link,
@@ -71,11 +71,15 @@ export async function sendWithRetries(
       if (needsHello) session.forget(link);
     } catch (error) {
       failure = unknownAfterError(error);
-      // Its channel is dropped. During a rollout, the next replica may be one that can open it.
-      if (wasNotOpened(error, call.method)) needsHello = true;
-      else if (!isTransient(error)) break;
-      // The service may be down. Later writes then wait in their hello, where nothing is in doubt.
-      else if (!headersOf(error)?.has('retry-after')) session.forget(link);
+      if (wasNotOpened(error, call.method)) {
+        // The session has dropped the channel. During a rollout, another replica may open the next.
+        needsHello = true;
+      } else if (!isTransient(error)) {
+        break;
+      } else if (!headersOf(error)?.has('retry-after')) {
+        // The service may be down. Later writes then fail at their hello, before they are sent.
+        session.forget(link);
+      }
     }
     if (!(await retries.pause(failure.headers, write.timeLeftMs))) break;
   }

@@ -56,7 +56,8 @@ export class ChannelKeys {
     this.#tickets = new Tickets(privateKeys, ticketKeyStore);
   }
 
-  known(sealedKey: string): Uint8Array | undefined {
+  /** The key of a channel that was opened before. */
+  cached(sealedKey: string): Uint8Array | undefined {
     return this.#unwrapped.get(sealedKey) ?? this.#tickets.cached(sealedKey);
   }
 

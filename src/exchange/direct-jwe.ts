@@ -1,5 +1,5 @@
 // Compact JWE with `dir` and A256GCM (RFC 7516, 5.1 and 5.2) on node:crypto. jose does the same at
-// about ten times the cost, too much for every request; tests hold the two against each other.
+// about ten times the cost, too much for every request; tests compare the two.
 import { decryptionFailed } from '../crypto/errors.ts';
 import { IV_BYTES } from '../crypto/gcm.ts';
 import { decodeBase64, decryptGcm, encodeBase64, encryptGcm } from '../crypto/platform/node.ts';
@@ -43,7 +43,7 @@ export function protectedHeader(jwe: string): JweHeader {
   return parseObject(decodePart(jwe.split('.', 1)[0]));
 }
 
-/** The plaintext of an A256GCM JWE that carries no wrapped key. */
+/** The plaintext of an A256GCM JWE that carries no wrapped key. The caller must check its header. */
 export function decryptContent(contentKey: Uint8Array, jwe: string): Buffer {
   const [encoded = '', wrappedKey, iv, ciphertext, tag, extra] = jwe.split('.', 6);
   const message = { iv: decodePart(iv), ciphertext: decodePart(ciphertext), tag: decodePart(tag) };
@@ -52,6 +52,7 @@ export function decryptContent(contentKey: Uint8Array, jwe: string): Buffer {
   return decryptGcm(contentKey, message, Buffer.from(encoded, 'latin1'));
 }
 
+/** Throws unless `jwe` decrypts, is of this `typ`, and asks for no extension. */
 export function openDirect(
   key: Uint8Array,
   jwe: string,

@@ -1,4 +1,13 @@
 // What the service and its client agree on. Runs in browsers too.
+//
+// The words that both sides use:
+// - A channel is a key that one client shares with the service. `Sealed-Key` carries it, encrypted.
+// - The claims are what `Sealed-Request` holds: a request's id (`jti`), time (`iat`), method, path,
+//   query and sealed headers.
+// - A hello is a sealed request that runs no handler. Its answer is the greeting.
+// - A ticket takes the place of the encrypted key in a forward-secret channel.
+// - A write is a request that may change something. The replay store lets it run at most once.
+// - A kept write is one that may be retried: the service keeps its answer for the later attempts.
 
 export const REQUEST_ID = 'x-request-id';
 export const X_ENCRYPTED = 'x-encrypted';

@@ -1,22 +1,12 @@
 // How `encryption()` opens a body: whole, or as it arrives where its `uploads` option says so.
-import type { Request, RequestHandler } from 'express';
-import { z } from 'zod';
-import { uploadSize } from '../config/values.ts';
+import type { RequestHandler } from 'express';
 import { hasBody } from '../middleware/body/read.ts';
 import { modeOf, type Encryption } from '../middleware/encryption/Encryption.ts';
-
-export const uploadsOption = z.strictObject({
-  when: z.custom<(req: Request) => boolean>(
-    (when) => typeof when === 'function',
-    'Give a function',
-  ),
-  limit: z.preprocess(String, uploadSize),
-  idleTimeoutMs: z.int32().min(1).default(30_000),
-});
+import type { CheckedOptions } from './options.ts';
 
 export function bodyStep(
   steps: Encryption,
-  { bodyLimit, uploads }: { bodyLimit: number; uploads?: z.output<typeof uploadsOption> },
+  { bodyLimit, uploads }: CheckedOptions,
 ): RequestHandler {
   const openBody = steps.openBody(bodyLimit);
   if (!uploads) return openBody;

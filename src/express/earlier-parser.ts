@@ -1,3 +1,4 @@
+// Detects an app that has mounted its body parser before `encryption()`.
 import type { Application, Request, RequestHandler } from 'express';
 import {
   allLayers,
@@ -36,10 +37,12 @@ export function missedItsParser(req: Request, middleware: RequestHandler): boole
 
   const layers = layersFromRoot(req.app);
   let position = layers.findIndex(({ handle }) => handle === (middleware as unknown));
-  // Inside a function of the app's own, it is only known to come after some parser.
+  // If the app has wrapped the middleware, it is not in the list. It does come after the first parser.
   if (position === -1 && !Buffer.isBuffer(req.body))
     position = layers.findIndex(({ name }) => PARSER_NAMES.includes(name));
   const names = layers.map(({ name }) => name);
-  const [before, after] = [names.slice(0, position + 1), names.slice(position + 1)];
+  const before = names.slice(0, position + 1);
+  const after = names.slice(position + 1);
+  // A mounted app may have a parser of its own, which cannot be seen from here.
   return before.includes(parser) && !after.includes(parser) && !after.includes('mounted_app');
 }

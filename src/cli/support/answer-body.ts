@@ -1,5 +1,5 @@
 import { createParser } from 'eventsource-parser';
-import { errorName } from '../../client/exchange.ts';
+import { errorName } from '../../client/failures.ts';
 import { ERROR_EVENT, isEventStream } from '../../exchange/protocol.ts';
 
 /** In characters. A longer event is passed on like any other, but not looked into. */

@@ -31,6 +31,7 @@ export class MemoryReplayStore implements ReplayStore {
 
   record(id: string, ttlMs: number, sender?: string): boolean {
     const digest = hash('sha256', this.#salt + id);
+    // `| 0` gives the signed halves that the set holds. There, a `high` of 0 marks an empty slot.
     const high = parseInt(digest.slice(0, 8), 16) | 0 || 1;
     const low = parseInt(digest.slice(8, 16), 16) | 0;
 

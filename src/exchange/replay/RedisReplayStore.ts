@@ -20,7 +20,8 @@ const ROOM_CHECK_MS = 1000;
 /** The most of Redis's free memory that one replica's answers take. */
 const ANSWERS_SHARE = 1 / 8;
 
-interface Known {
+/** What this replica knows of how far back the records in Redis go. */
+interface KnownHistory {
   id?: string;
   since: number;
   learnedAt: number;
@@ -34,7 +35,7 @@ export class RedisReplayStore implements ReplayStore {
   readonly #logger: Log;
   readonly #shares = new RecordShares(MAX_RECORDS);
   readonly #answers = new KeptAnswers();
-  #known: Known | undefined;
+  #known: KnownHistory | undefined;
   #learning: Promise<unknown> = Promise.resolve();
   /** Below `maxmemory`, if Redis has one. */
   #freeBytes = Infinity;
@@ -108,7 +109,7 @@ export class RedisReplayStore implements ReplayStore {
   }
 
   /** The first replica to reach this run of Redis writes the marker, and the others read it. */
-  async #agreeOnHistory(): Promise<Known> {
+  async #agreeOnHistory(): Promise<KnownHistory> {
     const { runId } = this.#redis;
     if (runId === undefined) throw new Error('Redis does not tell its run id');
     const key = markerKey(runId);

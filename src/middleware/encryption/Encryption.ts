@@ -15,7 +15,7 @@ import type { ClassicMode } from './ClassicMode.ts';
 import { decryptBody, type SealedUpload } from './requests/open-body.ts';
 import { refusal } from './refusals.ts';
 import { replaceHeaders, type HeaderChanges } from './requests/request-headers.ts';
-import { ResponseSeal, sealOf, type ErrorPolicy } from './answers/ResponseSeal.ts';
+import { sealOf, sealResponse, type ErrorPolicy } from './answers/ResponseSeal.ts';
 import type { SealedMode } from './SealedMode.ts';
 import type { AnswerEncrypter } from './answers/AnswerEncrypter.ts';
 
@@ -49,15 +49,21 @@ export function modeOf({ headers }: Request): 'sealed' | 'classic' | undefined {
   return String(headers[X_ENCRYPTED]).toLowerCase() === 'true' ? 'classic' : undefined;
 }
 
-/** The encryption steps of a request, for the service and for `sealwire/express` alike. */
+/**
+ * The encryption steps of a request, for the service and for `sealwire/express` alike.
+ *
+ * `decrypt` comes first, and restores the path, query and headers. The body stays encrypted until
+ * `openBody` or `openUpload`, because its limit depends on the route. `enforce` and `encryptAnswer`
+ * deal with requests that came in plaintext.
+ */
 export class Encryption {
   readonly #setup: EncryptionSetup;
-  /** An encrypted request gets even its errors encrypted. */
-  readonly #sealAll: ErrorPolicy;
+  /** For an encrypted request, which gets even its errors encrypted. */
+  readonly #encryptErrors: ErrorPolicy;
 
   constructor(setup: EncryptionSetup) {
     this.#setup = setup;
-    this.#sealAll = { onRefusal: setup.onRefusal };
+    this.#encryptErrors = { onRefusal: setup.onRefusal };
   }
 
   /** Opens all of an encrypted request but its body, and leaves its seal on the response. */
@@ -68,7 +74,7 @@ export class Encryption {
     } else if (mode === 'classic') {
       this.#continueAfter(this.#openClassic(req, res), res, next);
     } else {
-      // Or a cache would give this answer to an encrypted request, whose client refuses it.
+      // Otherwise a cache would give this answer to an encrypted request, whose client refuses it.
       if (this.#setup.sealed) res.vary(SEALED_REQUEST);
       if (this.#setup.classic) res.vary(X_ENCRYPTED);
       next();
@@ -93,7 +99,8 @@ export class Encryption {
 
   /**
    * Like `openBody`, but a body in chunks is decrypted as it arrives, while the next steps read it.
-   * Any other is held in memory, so `bodyLimit` bounds it, unless the client would send it whole.
+   * A body that is not in chunks must be held in memory. Its limit is therefore `bodyLimit`, raised
+   * to the size up to which the client sends a body whole.
    */
   openUpload({ bodyLimit, ...limits }: UploadLimits & { bodyLimit: number }): RequestHandler {
     const openWhole = this.openBody(
@@ -125,7 +132,7 @@ export class Encryption {
     };
   }
 
-  /** Refuses a plain request if encryption is required, unless classic has only the answer to protect. */
+  /** Refuses a plain request if encryption is required. Classic lets one without a body through. */
   readonly enforce: RequestHandler = (req, res, next) => {
     const { required, classic } = this.#setup;
     if (required && !sealOf(res) && (!classic || hasBody(req)))
@@ -154,7 +161,7 @@ export class Encryption {
       this.refuse(refusal('EncryptionUnavailable'), res, next);
       return;
     }
-    sealed.open(req, res, this.#sealAll).then(
+    sealed.open(req, res, this.#encryptErrors).then(
       ({ isAnswered, openBody }) => {
         if (openBody) leaveClosed(req, (limit) => decryptBody(req, res, limit, openBody));
         if (openBody?.upload) req[UPLOAD] = openBody.upload;
@@ -167,7 +174,7 @@ export class Encryption {
   async #openClassic(req: EncryptedRequest, res: Response): Promise<void> {
     const { classic } = this.#setup;
     if (!classic) throw refusal('EncryptionUnavailable');
-    sealClassic(req, res, await classic.encrypter(), this.#sealAll);
+    sealClassic(req, res, await classic.encrypter(), this.#encryptErrors);
     if (!hasBody(req)) return;
     leaveClosed(req, (limit) =>
       decryptBody(req, res, limit, classic.bodyOpener(req)).catch((error: unknown) => {
@@ -201,7 +208,7 @@ export class Encryption {
   }
 }
 
-/** `open` comes as an argument for the reason that `intercept.ts` gives for its named functions. */
+/** A function literal that is assigned straight to a property would slow V8 down: see answers/intercept.ts. */
 function leaveClosed(req: EncryptedRequest, open: (limit: number) => Promise<void>): void {
   req[CLOSED_BODY] = open;
 }
@@ -213,11 +220,11 @@ function sealClassic(
   options: ErrorPolicy,
 ): void {
   const { headers, method } = req;
-  // "Create only" tests no guess, and a write must not lose its condition.
+  // On a write, `If-None-Match: *` means "create only". It must stay, and it reveals no ETag.
   const createsOnly = headers['if-none-match'] === '*' && isWrite(method);
   const changes: HeaderChanges = new Map();
-  for (const name of CLASSIC_DROPS)
-    if (name in headers && !(createsOnly && name === 'if-none-match')) changes.set(name, undefined);
+  for (const name of CLASSIC_DROPS) if (name in headers) changes.set(name, undefined);
+  if (createsOnly) changes.delete('if-none-match');
   if (changes.size > 0 || X_ENCRYPTED in headers) replaceHeaders(req, changes, [X_ENCRYPTED]);
-  new ResponseSeal(res, encrypter, options);
+  sealResponse(res, encrypter, options);
 }

@@ -1,6 +1,8 @@
 import type { KeyObject } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Request, Response } from 'express';
 import type { TicketKeyStore } from '../../abstractions/TicketKeyStore.ts';
+import { CryptoError } from '../../crypto/errors.ts';
 import { ChannelKeys, type PublicJwk } from '../../exchange/channel-keys.ts';
 import {
   isWrite,
@@ -12,15 +14,14 @@ import {
   type Greeting,
 } from '../../exchange/protocol.ts';
 import { clientAddress, clientKey } from '../client-address.ts';
-import { refuseChannel } from './channel-refusals.ts';
 import { greet } from './hello.ts';
 import { InnerHeaders } from './answers/InnerHeaders.ts';
 import { sendKeptAnswer } from './writes/kept-answer.ts';
 import type { BodyOpener } from './requests/open-body.ts';
-import { refusal } from './refusals.ts';
-import { ResponseSeal, type ErrorPolicy } from './answers/ResponseSeal.ts';
+import { refusal, REFUSAL_DELAY_MS } from './refusals.ts';
+import { sealResponse, type ErrorPolicy } from './answers/ResponseSeal.ts';
 import { bodyOpener, restoreHeaders, restoreTarget } from './requests/restore-request.ts';
-import { encrypterFor, type AnswerSettings } from './answers/SealedEncrypter.ts';
+import { SealedEncrypter, type AnswerSettings } from './answers/SealedEncrypter.ts';
 import { openClaims, type Claims } from './requests/sealed-claims.ts';
 import {
   refuseIfSkewed,
@@ -43,7 +44,7 @@ export interface OpenedRequest {
   openBody?: BodyOpener;
 }
 
-/** Encryption to the service's public key. */
+/** The service's side of the sealed exchange, in which requests are encrypted to its public key. */
 export class SealedMode {
   readonly #channels: ChannelKeys;
   readonly #writes: WriteOnce;
@@ -76,19 +77,21 @@ export class SealedMode {
 
   /** Seals the response and restores all of the request but its body, for which it gives the opener. */
   async open(req: Request, res: Response, options: ErrorPolicy): Promise<OpenedRequest> {
-    const wrapped = String(req.headers[SEALED_KEY]);
-    const key = this.#channels.known(wrapped) ?? (await this.#openChannel(wrapped, req));
+    const sealedKey = String(req.headers[SEALED_KEY]);
+    const key = this.#channels.cached(sealedKey) ?? (await this.#openChannel(sealedKey, req));
     const claims = claimsOf(req, key);
     const writes = isWrite(claims.method);
     let earlierAnswer: string | undefined;
     try {
-      // Not yet sealed: a timeout that answers a copy meanwhile would pass for the write's outcome.
+      // The response is sealed only after this check. If a timeout answered a replayed copy meanwhile
+      // and that answer were sealed, the client would take it for the outcome of the write.
       if (claims.keep) earlierAnswer = await this.#writes.admitKept(req, claims, claims.keep);
       else if (writes) await this.#writes.admit(req, claims);
     } catch (error) {
       if (!res.headersSent) this.#seal(res, key, claims, options);
       throw error;
     }
+    // Such a timeout has answered.
     if (res.writableEnded) return { isAnswered: true };
     this.#seal(res, key, claims, options);
 
@@ -113,7 +116,7 @@ export class SealedMode {
   }
 
   #seal(res: Response, key: Uint8Array, claims: Claims, options: ErrorPolicy): void {
-    new ResponseSeal(res, encrypterFor(key, claims, this.#answers), options);
+    sealResponse(res, new SealedEncrypter(key, claims, this.#answers), options);
   }
 
   #greeting(): Greeting {
@@ -137,6 +140,14 @@ export class SealedMode {
     if (!key) throw refusal('UnknownKey');
     return key;
   }
+}
+
+/** Throws the refusal for a channel that could not be opened. */
+async function refuseChannel(error: unknown): Promise<never> {
+  if (!(error instanceof CryptoError && error.code === 'LimitExceeded'))
+    throw refusal('DecryptionFailed');
+  await sleep(REFUSAL_DELAY_MS);
+  throw refusal('TooManyChannels');
 }
 
 function claimsOf(req: Request, key: Uint8Array): Claims {

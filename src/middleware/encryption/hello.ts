@@ -4,7 +4,7 @@ import { locals } from '../locals.ts';
 
 /** Answers a hello. It does without `res.json`, whose output an app's own settings can change. */
 export function greet(res: Response, greeting: Greeting): void {
-  // Or the metrics would count it as a request for a path that does not exist.
+  // Otherwise the metrics would count it as a request for a path that does not exist.
   locals(res).route = 'hello';
   res.statusCode = 200;
   res.setHeader('content-type', 'application/json');

@@ -18,12 +18,20 @@ const MIN_COMPRESSED_BYTES = 1024;
 
 type Sealable = ServerResponse & { [SEAL]?: ResponseSeal };
 
+/** What a seal does about errors. */
 export interface ErrorPolicy {
   /** Whether the service's errors leave in plaintext, as they do when the request came that way. */
   plainErrors?: boolean;
+  /** Hears of each refusal, such as that of an answer which cannot be encrypted. */
   onRefusal: (error: ApiError) => void;
 }
 
+/** From now on, whatever is written to `res` leaves encrypted. */
+export function sealResponse(res: Sealable, encrypter: AnswerEncrypter, errors: ErrorPolicy): void {
+  res[SEAL] = new ResponseSeal(res, encrypter, errors);
+}
+
+/** The seal on `res`, if its answer is to be encrypted, in either mode. */
 export function sealOf(res: Sealable): ResponseSeal | undefined {
   return res[SEAL];
 }
@@ -33,7 +41,7 @@ export class ResponseSeal implements Interceptor {
   readonly #res: ServerResponse;
   readonly #wire: Wire;
   readonly #encrypter: AnswerEncrypter;
-  readonly #options: ErrorPolicy;
+  readonly #errors: ErrorPolicy;
   #pieces: PiecewiseBody | undefined;
   /** How much more the handler has promised in its Content-Length, which is not sent. */
   #owedBytes: number | undefined;
@@ -41,12 +49,11 @@ export class ResponseSeal implements Interceptor {
   #compresses = false;
   #ended = false;
 
-  constructor(res: Sealable, encrypter: AnswerEncrypter, options: ErrorPolicy) {
+  constructor(res: ServerResponse, encrypter: AnswerEncrypter, errors: ErrorPolicy) {
     this.#res = res;
     this.#encrypter = encrypter;
-    this.#options = options;
+    this.#errors = errors;
     this.#wire = interceptResponse(res, this);
-    res[SEAL] = this;
   }
 
   /** Whether each write can reach the client at once, as events must. */
@@ -64,9 +71,9 @@ export class ResponseSeal implements Interceptor {
     this.#onWholeAnswer = listener;
   }
 
-  /** Called before the service sends an error of its own. */
+  /** Called before the service sends an error of its own. It removes the seal if errors leave in plaintext. */
   exemptError(): void {
-    if (this.#options.plainErrors) this.remove();
+    if (this.#errors.plainErrors) this.remove();
   }
 
   /** Lets the answer leave in plaintext. Only for a refusal that holds nothing of the application's. */
@@ -90,25 +97,30 @@ export class ResponseSeal implements Interceptor {
 
   write(data: Buffer, done: (() => void) | undefined): boolean {
     this.#count(data);
-    const isSent = data.length > 0 && !this.#isBodiless();
-    if (isSent && !this.#ended && !this.#pieces) this.#refuseIfUnsupported();
-    if (isSent && !this.#ended) return this.#piecewise().write(data, done);
+    if (data.length > 0 && !this.#ended && !this.#isBodiless()) {
+      const isRefused = !this.#pieces && this.#refuseIfUnsupported();
+      if (!isRefused) return this.#piecewise().write(data, done);
+    }
     if (done) process.nextTick(done);
     return !this.#ended;
   }
 
   end(data: Buffer | string): void {
     if (this.#ended) return;
-    // Such as a file that shrank while it was sent. Encrypted, the part would pass for the whole.
+    // The body is shorter than its Content-Length, as when a file shrinks while it is sent.
+    // Once encrypted, that part would pass for the whole.
     if (this.#count(data) > 0 && !this.#isBodiless()) {
       this.#ended = true;
       this.#res.destroy();
       return;
     }
     const body = this.#pieces ? this.#pieces.end(data) : data;
-    if (body === undefined) this.#ended = true;
-    else if (this.#isBodiless() || body.length === 0 || !this.#refuseIfUnsupported())
-      this.#send(body);
+    if (body === undefined) {
+      this.#ended = true;
+      return;
+    }
+    const isRefused = body.length > 0 && !this.#isBodiless() && this.#refuseIfUnsupported();
+    if (!isRefused) this.#send(body);
   }
 
   /** Gives the bytes that are still owed after `data`. */
@@ -119,9 +131,10 @@ export class ResponseSeal implements Interceptor {
   }
 
   #piecewise(): PiecewiseBody {
-    return (this.#pieces ??= new PiecewiseBody(this.#res, this.#wire, this.#encrypter, (reason) =>
+    this.#pieces ??= new PiecewiseBody(this.#res, this.#wire, this.#encrypter, (reason) =>
       this.#refuse(reason),
-    ));
+    );
+    return this.#pieces;
   }
 
   #send(body: Buffer | string): void {
@@ -138,7 +151,7 @@ export class ResponseSeal implements Interceptor {
     } else this.#wire.end(this.#seal(body));
   }
 
-  /** An error may quote the request, which is text that others choose. */
+  /** Errors are never compressed: they may quote the request, and then their size could reveal a secret. */
   #isWorthCompressing(body: Buffer | string): boolean {
     const bytes = Buffer.byteLength(body);
     return (
@@ -162,6 +175,7 @@ export class ResponseSeal implements Interceptor {
     }
   }
 
+  /** Sends a refusal in place of a body that cannot be encrypted, and says whether it did. */
   #refuseIfUnsupported(): boolean {
     const encoding = this.#res.getHeader('content-encoding') ?? 'identity';
     const reason =
@@ -179,7 +193,7 @@ export class ResponseSeal implements Interceptor {
     else if (status >= 400) this.#send(prepareError(this.#res, statusError(status)));
     else {
       const error = new ApiError(StatusCodes.INTERNAL_SERVER_ERROR, 'UnsupportedPayload', reason);
-      this.#options.onRefusal(error);
+      this.#errors.onRefusal(error);
       this.#res.statusMessage = '';
       this.#send(prepareError(this.#res, error));
     }

@@ -25,19 +25,11 @@ export interface AnswerSettings {
   now: () => number;
 }
 
-export function encrypterFor(
-  key: Uint8Array,
-  claims: Claims,
-  settings: AnswerSettings,
-): AnswerEncrypter {
-  return new SealedEncrypter(key, claims, settings);
-}
-
 /** Serverless adapters have no socket, and pass a body on as text unless they are told otherwise. */
 const carriesBinary = ({ req }: ServerResponse): boolean => req.socket instanceof Socket;
 
-/** The answer to one sealed request, in whichever form it comes to take. */
-class SealedEncrypter implements AnswerEncrypter {
+/** Encrypts the answer to one sealed request, in whichever form it comes to take. */
+export class SealedEncrypter implements AnswerEncrypter {
   readonly #key: Uint8Array;
   readonly #claims: Claims;
   readonly #settings: AnswerSettings;

@@ -8,6 +8,7 @@ type HeadersArgument = OutgoingHttpHeaders | OutgoingHttpHeader[];
 
 /** Receives what a handler writes, with Node's many signatures sorted out. */
 export interface Interceptor {
+  /** The handler has called `writeHead`. */
   head(): void;
   /** What has been written so far should leave now. */
   flush(): void;
@@ -16,7 +17,7 @@ export interface Interceptor {
   end(data: Buffer | string): void;
 }
 
-/** The way to the client that the handler no longer has. */
+/** The response's original methods, through which the ciphertext goes to the client. */
 export interface Wire {
   write(data: Uint8Array, done?: Callback): boolean;
   /** Text is ASCII. */
@@ -46,7 +47,7 @@ function setHeaders(res: ServerResponse, headers?: HeadersArgument | null): void
     res.appendHeader(list[index] ?? '', list[index + 1] ?? '');
 }
 
-/** As Node does, but while an error handler can still answer. Express 4 lets any value through. */
+/** Checks the status as Node does, but while an error handler can still answer. Express 4 does not check it. */
 function settleStatus(res: ServerResponse): void {
   res.statusCode |= 0;
   if (res.statusCode < 100 || res.statusCode > 999) throw new RangeError('Invalid status code');
@@ -63,6 +64,7 @@ export function markHeadersSent(res: ServerResponse): void {
 export function interceptResponse(res: Flushable, interceptor: Interceptor): Wire {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- They are only called on `res`.
   const { writeHead, flushHeaders, flush, write, end } = res;
+  /** Set once ciphertext is being sent. From then on, `writeHead` is Node's call and goes through. */
   let releasing = false;
   let lastPiece: Buffer | string | undefined;
 

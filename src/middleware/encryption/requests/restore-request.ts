@@ -1,4 +1,4 @@
-// Steps 3 to 5 of the sealed exchange: the request becomes what its sender sealed, or is refused.
+// Gives a request the query, headers and body that its sender sealed, or refuses it.
 import type { Request } from 'express';
 import type { ApiError } from '../../../abstractions/ApiError.ts';
 import { openDirect } from '../../../exchange/direct-jwe.ts';
@@ -13,7 +13,7 @@ import { hasBody } from '../../body/read.ts';
 import { asText, type BodyOpener } from './open-body.ts';
 import { isSamePath } from './path-spelling.ts';
 import { refusal } from '../refusals.ts';
-import { HEADER_VALUE, replaceHeaders, type HeaderChanges } from './request-headers.ts';
+import { isHeaderValue, replaceHeaders, type HeaderChanges } from './request-headers.ts';
 import type { Claims } from './sealed-claims.ts';
 import { uploadOpener } from '../uploads/sealed-upload.ts';
 
@@ -71,8 +71,7 @@ export function restoreHeaders(
   for (const [name, value] of Object.entries(sealed)) {
     if (!names.has(name) && !SEALABLE_HEADERS.includes(name))
       throw invalid('it seals a header that this service does not take sealed');
-    if (typeof value !== 'string' || !HEADER_VALUE.test(value))
-      throw invalid('a sealed header is not valid');
+    if (!isHeaderValue(value)) throw invalid('a sealed header is not valid');
     changes.set(name, value);
   }
   replaceHeaders(req, changes, [SEALED_KEY, SEALED_REQUEST]);
@@ -87,14 +86,9 @@ export function bodyOpener(req: Request, claims: Claims, key: Uint8Array): BodyO
 
   return (received) => {
     try {
-      const {
-        header: { jti, cty },
-        plaintext,
-      } = openDirect(key, asText(received), 'sealed-body');
-      if (
-        jti === claims.jti &&
-        (cty === undefined || (typeof cty === 'string' && HEADER_VALUE.test(cty)))
-      ) {
+      const { header, plaintext } = openDirect(key, asText(received), 'sealed-body');
+      const { jti, cty } = header;
+      if (jti === claims.jti && (cty === undefined || isHeaderValue(cty))) {
         // RFC 7515, 4.1.10: a `cty` without a slash stands for application/….
         return { plaintext, contentType: cty && !cty.includes('/') ? `application/${cty}` : cty };
       }

@@ -20,13 +20,13 @@ export const arrivingUploadOf = (req: IncomingMessage): ArrivingUpload | undefin
 export interface UploadLimits {
   /** Of the plaintext, in bytes. */
   limit: number;
-  /** The longest wait for the next chunk. Without it, the reader keeps the time. */
+  /** The longest wait for the next chunk. Without it, whatever reads the upload must have a timeout. */
   idleMs?: number;
 }
 
 /**
  * Decrypts an upload inside its request, as it arrives, so that whatever reads a plain request can
- * read this one. The request ends only after the last chunk holds, and fails otherwise.
+ * read this one. The request ends only after the last chunk is verified, and fails otherwise.
  */
 export class ArrivingUpload {
   readonly #req: IncomingMessage;
@@ -80,7 +80,7 @@ export class ArrivingUpload {
     arriving.set(req, this);
     const { socket } = req;
     req.once('aborted', () => {
-      // Nobody reads this refusal now. A retry gets it, and not what the handler makes of a part.
+      // The sender has left, but the refusal is kept for a retry, in place of the handler's answer.
       if (socket.destroyed && !res.writableEnded) this.cutOff();
     });
     if (idleMs !== undefined) this.#watchIdle(idleMs);
@@ -115,7 +115,8 @@ export class ArrivingUpload {
     for (const piece of pieces) this.#length += piece.length;
     if (this.#length > this.#limits.limit) throw tooLarge(this.#limits.limit);
     const size = this.#size ?? this.#length;
-    if (data ? this.#length > size : this.#length !== size) throw refusal('UploadDamaged');
+    const endsEarly = data === null && this.#length < size;
+    if (this.#length > size || endsEarly) throw refusal('UploadDamaged');
     return pieces;
   }
 

@@ -4,11 +4,11 @@ import { KEY_BYTES } from '../../../crypto/gcm.ts';
 import { decodeBase64, decryptGcm } from '../../../crypto/platform/node.ts';
 import type { BodyOpener, SealedUpload } from '../requests/open-body.ts';
 import { refusal } from '../refusals.ts';
-import { HEADER_VALUE } from '../requests/request-headers.ts';
+import { isHeaderValue } from '../requests/request-headers.ts';
 
 function parseUpload({ key: text, cty, size }: Record<string, unknown>): SealedUpload {
   const key = typeof text === 'string' ? decodeBase64(text, 'base64url') : undefined;
-  const hasType = cty === undefined || (typeof cty === 'string' && HEADER_VALUE.test(cty));
+  const hasType = cty === undefined || isHeaderValue(cty);
   const hasSize =
     size === undefined || (typeof size === 'number' && Number.isSafeInteger(size) && size >= 0);
   if (key?.length === KEY_BYTES && hasType && hasSize) return { key, contentType: cty, size };

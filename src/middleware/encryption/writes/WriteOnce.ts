@@ -39,7 +39,7 @@ export function refuseIfSkewed({ iat }: Claims): void {
   if (Math.abs(iat - nowInSeconds()) > MAX_CLOCK_SKEW_SECONDS) throw refusal('ClockSkew');
 }
 
-/** By then its sender may have looked, found that it has not run, and written again. */
+/** The sender of so old a write may have checked, found that it has not run, and written again. */
 function refuseIfLate(iat: number): void {
   if (nowInSeconds() >= iat + WRITE_LIFE_SECONDS) throw inDoubt('it has arrived too late');
 }
@@ -49,7 +49,7 @@ function keptMsLeft(iat: number): number {
   return Math.ceil((iat + WRITE_LIFE_SECONDS + REPLICA_SKEW_SECONDS) * 1000 - Date.now());
 }
 
-/** A proxy can pass on a write's headers, and hold its body back. */
+/** Checks a write's age again when its body opens, since a proxy can pass the headers on and delay the body. */
 export function unlessLate(open: BodyOpener, { iat }: Claims): BodyOpener {
   const date = Math.min(iat, nowInSeconds());
   function openInTime(received: Buffer): ReturnType<BodyOpener> {
@@ -61,13 +61,13 @@ export function unlessLate(open: BodyOpener, { iat }: Claims): BodyOpener {
 }
 
 /**
- * Lets each sealed write through at most once. A write is recorded before the rest of it is
- * checked, so that a copy which a proxy has spoiled uses it up, and its refusal stays true.
+ * Lets each sealed write through at most once. A write is recorded before its path, headers and body
+ * are checked. Otherwise a proxy could have a damaged copy refused, and then run the intact one.
  */
 export class WriteOnce {
   readonly #store: ReplayStore;
   readonly #strict: boolean;
-  /** Until it has been used. */
+  /** Cleared after the first warning, so that there is only one. */
   #warn: WriteOnceOptions['warn'] | undefined;
 
   constructor({ replayStore, strict, warn }: WriteOnceOptions) {
@@ -109,7 +109,7 @@ export class WriteOnce {
     refuseIfLate(iat);
     this.#checkNamedStore(keep);
     const isNew = await this.#record(jti, keptMsLeft(iat), senderOf(req));
-    // The store may have lost its records, or the write its time, while this one was made.
+    // While the record was made, the store may have lost its records, or the write may have expired.
     this.#checkNamedStore(keep);
     refuseIfLate(iat);
     if (isNew) return undefined;
@@ -132,9 +132,12 @@ export class WriteOnce {
     });
   }
 
-  /** A write that ran before its date could be newer than the next store, and so run again. */
+  /**
+   * Holds back a write that is dated in the future. If it ran now and the service restarted, its
+   * date could lie after the start of the new store, which would let it run again.
+   */
   async #waitUntilDated(claims: Claims): Promise<void> {
-    // Not after the record is made, which could otherwise end while the date is still good.
+    // Checked before the record is made, or the record could expire while the date is still valid.
     refuseIfSkewed(claims);
     if (!this.#strict || !this.#store.history) return;
     if (claims.iat > nowInSeconds() + MAX_DRIFT_SECONDS)

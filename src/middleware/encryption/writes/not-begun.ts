@@ -6,7 +6,7 @@ const notBegun = new WeakSet<ServerResponse>();
 const awaitingBody = new WeakSet<ServerResponse>();
 
 /**
- * For a refusal that comes before the handler and whose cause may pass, such as a rate limit. Its
+ * For a refusal that comes before the handler and whose cause is temporary, such as a rate limit. Its
  * sealed answer says so, and a client with `retries` may then send the call as a new write. The
  * status alone could not tell that: a handler can answer 429 after it has done its work.
  */

@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { errorName } from '../../src/client/exchange.ts';
+import { errorName } from '../../src/client/failures.ts';
 
 test.each([
   ['{"status":400,"name":"UnknownKey"}', 'UnknownKey'],
