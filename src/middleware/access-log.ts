@@ -2,6 +2,7 @@ import type { RequestHandler } from 'express';
 import type { Logger } from '../lib/logger/Logger.ts';
 import type { Metrics } from '../lib/Metrics.ts';
 import { clientAddress } from './client-address.ts';
+import { wasAnswered } from './encryption/uploads/answer-instead.ts';
 import { locals } from './locals.ts';
 
 /** nginx's status for a client that left before its answer. */
@@ -24,7 +25,7 @@ export function accessLog(logger: Logger, metrics: Metrics | undefined): Request
 
     res.on('close', () => {
       const elapsed = performance.now() - started;
-      const status = res.headersSent ? res.statusCode : CLIENT_CLOSED;
+      const status = wasAnswered(res) ? res.statusCode : CLIENT_CLOSED;
       const wasCut = res.headersSent && !res.writableEnded;
       logger.access(state.logContext, {
         method,

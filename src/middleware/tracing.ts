@@ -10,6 +10,7 @@ import {
 import type { Request, RequestHandler, Response } from 'express';
 import { knownMethod } from '../lib/http-method.ts';
 import { version } from '../lib/version.ts';
+import { wasAnswered } from './encryption/uploads/answer-instead.ts';
 import { locals } from './locals.ts';
 
 /** The span that OpenTelemetry's HTTP instrumentation has begun for this request, if it is loaded. */
@@ -28,7 +29,7 @@ function endWithAnswer(span: Span, req: Request, res: Response): void {
     'url.path': req.path,
   });
   res.once('close', () => {
-    if (res.headersSent) span.setAttribute('http.response.status_code', res.statusCode);
+    if (wasAnswered(res)) span.setAttribute('http.response.status_code', res.statusCode);
     if (res.statusCode >= 500) span.setStatus({ code: SpanStatusCode.ERROR });
     span.end();
   });
