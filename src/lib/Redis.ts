@@ -11,7 +11,7 @@ const MIN_CONNECT_DEADLINE_MS = 2000;
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 4000;
 /** Replies that are about one command. A new connection would get the same. */
-const COMMAND_REFUSED = /^(ERR|NOPERM|WRONGTYPE|EXECABORT|CROSSSLOT) /;
+const COMMAND_REFUSED = /^(ERR|NOPERM|WRONGTYPE|CROSSSLOT) /;
 
 interface Connection {
   send: (command: string[]) => Promise<unknown>;
@@ -54,11 +54,6 @@ export class Redis {
     return this.#connection?.server?.runId;
   }
 
-  /** False while unavailable, or if MULTI is forbidden. */
-  get allowsTransactions(): boolean {
-    return this.#connection?.server?.allowsTransactions ?? false;
-  }
-
   /** Calls `listener` for this connection and for each later one. */
   onReady(listener: () => void): void {
     this.#readyListeners.push(listener);
@@ -90,17 +85,6 @@ export class Redis {
       }
       throw error;
     }
-  }
-
-  /** Runs `commands` with nothing between them, and gives their replies. Rejects if any failed. */
-  async transaction(commands: string[][]): Promise<unknown[]> {
-    // After a refused MULTI, Redis would run the commands one by one.
-    if (this.isReady && !this.allowsTransactions)
-      throw new Error('The Redis user needs +multi and +exec');
-    const replies = (await this.pipeline([['MULTI'], ...commands, ['EXEC']])).at(-1) as unknown[];
-    const failure = replies.find((reply) => reply instanceof Error);
-    if (failure) throw failure;
-    return replies;
   }
 
   close(): void {

@@ -6,7 +6,6 @@ type Send = (command: string[]) => Promise<unknown>;
 /** What a connection has learned of its server. */
 export interface RedisServer {
   runId: string | undefined;
-  allowsTransactions: boolean;
 }
 
 /**
@@ -77,10 +76,6 @@ export async function handshake(send: Send, address: RedisAddress): Promise<Redi
       send(['PTTL', key]),
     ]),
   );
-  const [info, multi, exec] = await Promise.all([
-    send(['INFO', 'server']).catch(() => ''),
-    succeeds(send(['MULTI'])),
-    succeeds(send(['EXEC'])),
-  ]);
-  return { runId: /^run_id:(\w+)/m.exec(String(info))?.[1], allowsTransactions: multi && exec };
+  const info = await send(['INFO', 'server']).catch(() => '');
+  return { runId: /^run_id:(\w+)/m.exec(String(info))?.[1] };
 }

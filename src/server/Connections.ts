@@ -5,8 +5,11 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 /** A socket that has been quiet this long is not about to deliver a request. */
 const QUIET_MS = 250;
 const STALL_CHECK_MS = 1000;
-/** Twice Node's listen backlog. */
-const MAX_QUEUED = 1024;
+/**
+ * How many connections the kernel may hold until they are accepted. This is Linux's own limit. Past
+ * Node's default of 511, a new connection waits a second or more to try again.
+ */
+export const BACKLOG = 4096;
 
 /** Knows which sockets have a request in progress, and so can close without losing one. */
 export class Connections {
@@ -79,7 +82,7 @@ export class Connections {
    */
   async #acceptQueued(): Promise<Socket[]> {
     const paused: Socket[] = [];
-    const most = this.#accepted + MAX_QUEUED;
+    const most = this.#accepted + 2 * BACKLOG;
     await nextTurn();
     let seen: number;
     do {

@@ -6,10 +6,8 @@ import type { LoadedConfig } from '../config/index.ts';
 import { errorCode } from '../lib/error-code.ts';
 import { StartupError } from '../lib/StartupError.ts';
 import { apiServer } from './api-server.ts';
+import { BACKLOG } from './Connections.ts';
 import { metricsServer } from './metrics-server.ts';
-
-/** Linux's own limit. Past Node's default of 511, a new connection waits a second or more to try again. */
-const BACKLOG = 4096;
 
 export interface Listening {
   port: number;

@@ -141,19 +141,8 @@ describe('a running connection', () => {
     expect(await until(() => redis.runId)).not.toBe(first);
   });
 
-  test('runs a transaction, and rejects if part of it fails', async () => {
-    const redis = await connect(open.url);
-    const add = ['INCR', 'sealwire:sum'];
-    expect(await redis.transaction([add, add])).toEqual([1, 2]);
-    await expect(redis.transaction([['LPUSH', 'sealwire:sum', 'x']])).rejects.toThrow('WRONGTYPE');
-    await expect(redis.transaction([add, ['GET']])).rejects.toThrow('wrong number');
-    expect(await redis.send(add)).toBe(3);
-  });
-
-  test('does without INFO and MULTI, and outlasts refused commands', async () => {
+  test('does without INFO, and outlasts refused commands', async () => {
     const redis = await connect(as('least:pw', open));
-    await expect(redis.transaction([['INCR', 'sealwire:n']])).rejects.toThrow('+multi');
-    expect(open.command('EXISTS sealwire:n')).toBe('0\n');
     for (const key of ['a', 'b']) await expect(redis.send(['GET', key])).rejects.toThrow('NOPERM');
     expect([redis.isReady, redis.runId]).toEqual([true, undefined]);
     expect(redis.warnings).toEqual(['Redis refused a command']);

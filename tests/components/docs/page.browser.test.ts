@@ -72,20 +72,23 @@ test.each(MODES)('%s: a GET and a POST show their answers', async (mode) => {
   expect(docs.problems).toEqual([]);
 });
 
-test.each(MODES)('%s: only the sealed exchange loads forward secrecy, and uses it', async (mode) => {
-  const page = await docs.open(services[mode].url, mode);
-  const wire = page.waitForRequest((sent) => sent.method() === 'POST');
-  await docs.tryOut(ECHO);
-  const loaded = await page.evaluate(() =>
-    performance.getEntriesByType('resource').map(({ name }) => name),
-  );
-  const scripts = loaded.filter((url) => url.endsWith('.js'));
-  const code = await Promise.all(scripts.map(async (url) => (await fetch(url)).text()));
-  expect(code.some((text) => text.includes('MLKEM768'))).toBe(mode === 'sealed');
-  const sealedKey = (await wire).headers()['sealed-key'];
-  const typ = sealedKey && decodeProtectedHeader(sealedKey).typ;
-  expect(typ).toBe(mode === 'sealed' ? 'sealed-ticket' : undefined);
-});
+test.each(MODES)(
+  '%s: only the sealed exchange loads forward secrecy, and uses it',
+  async (mode) => {
+    const page = await docs.open(services[mode].url, mode);
+    const wire = page.waitForRequest((sent) => sent.method() === 'POST');
+    await docs.tryOut(ECHO);
+    const loaded = await page.evaluate(() =>
+      performance.getEntriesByType('resource').map(({ name }) => name),
+    );
+    const scripts = loaded.filter((url) => url.endsWith('.js'));
+    const code = await Promise.all(scripts.map(async (url) => (await fetch(url)).text()));
+    expect(code.some((text) => text.includes('MLKEM768'))).toBe(mode === 'sealed');
+    const sealedKey = (await wire).headers()['sealed-key'];
+    const typ = sealedKey && decodeProtectedHeader(sealedKey).typ;
+    expect(typ).toBe(mode === 'sealed' ? 'sealed-ticket' : undefined);
+  },
+);
 
 test.each(MODES)('%s: it works behind a path prefix', async (mode) => {
   await docs.open(await behindPrefix(services[mode]), mode);
