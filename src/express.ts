@@ -62,7 +62,7 @@ export function encryption(options: EncryptionOptions): RequestHandler {
       steps.enforce(
         req,
         res,
-        onSuccess(next, () => steps.encryptAnswer(req, res, next)),
+        onSuccess(next, () => steps.encryptAnswerToPlain(req, res, next)),
       );
     }
   }

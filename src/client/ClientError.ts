@@ -30,7 +30,8 @@ export function detailsOf({ status, headers }: Response, text?: string): Details
 }
 
 /**
- * Every failure of the client's own. Network errors and aborts stay as `fetch` throws them.
+ * Every failure of the client's own. Network errors and aborts stay as `fetch` throws them, but
+ * with `retries`, the network error of a sealed write becomes `OutcomeUnknown`.
  *
  * @example
  * const api = createFetch({ baseUrl: 'https://api.example.com' });

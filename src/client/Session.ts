@@ -6,7 +6,7 @@ import { startKeyExchange } from './forward-secrecy.ts';
 import { helloRequest, NO_FEATURES, readGreeting, storeOf, type KnownStore } from './hello.ts';
 import type { PlainRequest } from './mode.ts';
 import { Moment } from './Moment.ts';
-import { splitHeaders, type UnsealedRequest } from './seal-request.ts';
+import { splitHeaders, type RequestToSeal } from './seal-request.ts';
 import { sendSealed, type Answer } from './send-sealed.ts';
 
 const CHANNEL_LIFE_MS = 3_600_000;
@@ -72,6 +72,7 @@ export class Session {
 
   /** A link on which the service has told its time and features. Calls share the hello for it. */
   async link(call: Call): Promise<Link> {
+    // This replaces a channel that has expired, and so forgets its hello.
     await this.#channel();
     const shared = this.#usableHello();
     if (!shared) return this.#startHello(call);
@@ -85,7 +86,7 @@ export class Session {
   }
 
   /** Decides what is sealed. It sends nothing, so a failure here leaves no doubt about a write. */
-  prepare({ greeting }: Link, { method, path, url, headers, body }: Call): UnsealedRequest {
+  prepare({ greeting }: Link, { method, path, url, headers, body }: Call): RequestToSeal {
     const { inner, outer } = splitHeaders(headers, this.#sealedHeaders, greeting.headers);
     return { method, target: path + url.search, inner, outer, body };
   }
@@ -144,7 +145,7 @@ export class Session {
     };
   }
 
-  async #send(channel: Channel, call: Call, request: UnsealedRequest): Promise<Answer> {
+  async #send(channel: Channel, call: Call, request: RequestToSeal): Promise<Answer> {
     try {
       return await sendSealed(channel, call, request);
     } catch (error) {

@@ -1,4 +1,4 @@
-import { isBodiless, SEALED_RESPONSE, X_ENCRYPTED } from '../exchange/protocol.ts';
+import { isBodilessStatus, SEALED_RESPONSE, X_ENCRYPTED } from '../exchange/protocol.ts';
 
 /** These describe the encrypted body, and not what it holds. */
 const WIRE_HEADERS = [
@@ -17,7 +17,7 @@ export function decryptedResponse(
   sealedQuery = '',
 ): Response {
   const { status, statusText } = wire;
-  const content = isBodiless('', status) ? null : (body as BodyInit | null);
+  const content = isBodilessStatus(status) ? null : (body as BodyInit | null);
   const response = new Response(content, { status, statusText, headers: wire.headers });
   const { headers } = response;
   for (const name of WIRE_HEADERS) headers.delete(name);

@@ -2,7 +2,7 @@
 import { NEWER_SEALED_HEADERS, SEALABLE_HEADERS, type Greeting } from '../exchange/protocol.ts';
 import { ClientError, detailsOf } from './ClientError.ts';
 import { Moment } from './Moment.ts';
-import type { UnsealedRequest } from './seal-request.ts';
+import type { RequestToSeal } from './seal-request.ts';
 import type { Answer } from './send-sealed.ts';
 
 /** How version 1.0.0 refuses a hello, whose sealed method is not the one on the wire. */
@@ -30,7 +30,7 @@ export function helloRequest(
   call: { path: string; headers: Headers },
   sealedHeaders: readonly string[],
   hello: object = {},
-): UnsealedRequest {
+): RequestToSeal {
   const outer = new Headers(call.headers);
   const withheld = [...sealedHeaders, ...NEWER_SEALED_HEADERS, ...SEALABLE_HEADERS, 'content-type'];
   for (const name of withheld) outer.delete(name);

@@ -26,7 +26,8 @@ export function newJti(): string {
   return jti;
 }
 
-export interface UnsealedRequest {
+/** A call whose headers are sorted into sealed and plain. Sealing it gives an `Attempt`. */
+export interface RequestToSeal {
   method: string;
   target: string;
   /** The headers that travel encrypted. */
@@ -54,8 +55,8 @@ export function splitHeaders(
   headers: Headers,
   ownNames: readonly string[],
   serviceNames: readonly string[],
-): Pick<UnsealedRequest, 'inner' | 'outer'> {
-  let inner: UnsealedRequest['inner'];
+): Pick<RequestToSeal, 'inner' | 'outer'> {
+  let inner: RequestToSeal['inner'];
   const outer = new Headers();
   for (const [name, value] of headers) {
     if (ownNames.includes(name) || serviceNames.includes(name)) {
@@ -70,7 +71,7 @@ export function splitHeaders(
 
 export async function sealRequest(
   { key, sealedKey, clock }: Channel,
-  { method, target, inner, outer, body, claims: extraClaims }: UnsealedRequest,
+  { method, target, inner, outer, body, claims: extraClaims }: RequestToSeal,
 ): Promise<Attempt> {
   const { jti = newJti(), iat = clock.now(), keep } = extraClaims ?? {};
   const typ = keep === undefined ? 'sealed-request' : KEPT_REQUEST_TYPE;

@@ -3,15 +3,16 @@ import type { Channel } from './channel.ts';
 import { errorName } from './failures.ts';
 import type { PlainRequest } from './mode.ts';
 import { openResponse } from './open-response.ts';
-import { sealRequest, type UnsealedRequest } from './seal-request.ts';
+import { sealRequest, type RequestToSeal } from './seal-request.ts';
 
 /** An answer that the service sealed. */
 export interface Answer {
   response: Response;
   /** The id of the request that it answers. */
   jti: string;
-  /** The name and text of an error. */
+  /** The error's name, if the status is 400 or more. It may be a handler's own. */
   refusal?: string;
+  /** That error's body. */
   text?: string;
   /** The service refused a write before its handler, for a temporary cause such as a rate limit. */
   notBegun?: boolean;
@@ -21,7 +22,7 @@ export interface Answer {
 export async function sendSealed(
   channel: Channel,
   { url, send }: PlainRequest,
-  request: UnsealedRequest,
+  request: RequestToSeal,
 ): Promise<Answer> {
   const attempt = await sealRequest(channel, request);
   const { jti, method, headers, body, streaming } = attempt;

@@ -58,8 +58,8 @@ export async function sendWithRetries(
         write.follow(link.store);
         needsHello = false;
       }
-      const attempt = { ...request, outer: new Headers(request.outer), claims: write.claims };
-      const answer = await session.send(link, call, attempt);
+      const toSeal = { ...request, outer: new Headers(request.outer), claims: write.claims };
+      const answer = await session.send(link, call, toSeal);
       if (!isDoubtful(answer)) {
         write.noteAnswer();
         return answer;

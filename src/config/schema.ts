@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { EPOCH_DEFAULTS } from '../exchange/KeyEpochs.ts';
+import { OUTER_HEADERS } from '../exchange/protocol.ts';
 import { parseApiKey } from '../lib/auth/api-keys.ts';
 import { parseRedisUrl } from '../lib/redis-url.ts';
 import { variablesOf, type SettingGroup } from './setting-groups.ts';
@@ -30,10 +31,6 @@ const redisUrl = parsed(
   'must be redis[s]://[user:password@]host:port[/database number], with any % written as %25',
   (text) => parseRedisUrl(text) && text,
 );
-
-/** These carry or route the request, or name its sender, so a client must not replace them. */
-const OUTER_HEADERS =
-  /^(host|origin|connection|transfer-encoding|content-(length|type)|sealed-.*|forwarded|x-forwarded-.*)$/i;
 
 const sealedHeader = parsed(
   'must be the name of a header, and not one that proxies or the exchange need, such as Host or X-Forwarded-For',

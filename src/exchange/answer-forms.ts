@@ -1,4 +1,8 @@
-// The forms that a sealed answer can take, as the service and its client agree on them.
+// The forms that a sealed answer can take, as the service and its client agree on them:
+// - `body`: a whole body, inside the JWE. `empty`: no body.
+// - `chunks`: a large whole body, in chunks after the JWE.
+// - `stream`: a body that is written in pieces, also in chunks.
+// - `frames`: pieces that must each arrive at once, such as events.
 
 /** What a request can name in its `accepts` claim. A client that names none gets none of them. */
 export type AnswerFeature = 'frames' | 'chunks' | 'headers' | 'gzip';

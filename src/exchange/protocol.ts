@@ -29,11 +29,15 @@ export const SEALED_HEADERS: readonly string[] = [
   'if-range',
 ];
 
-/** The same, but version 1.0.0 refuses these sealed, so a client waits for the hello to name them. */
+/** The same, but version 1.0.0 refuses these sealed, so a client waits for the greeting to name them. */
 export const NEWER_SEALED_HEADERS: readonly string[] = ['content-encoding'];
 
-/** Sealed if the hello allows it. They also count from outside, where version 1.0.0 sends them. */
+/** Sealed if the greeting names them. The service also takes them in plaintext, as 1.0.0 sends them. */
 export const SEALABLE_HEADERS: readonly string[] = ['x-internal-authorization', 'last-event-id'];
+
+/** These carry or route the request, or name its sender, so a client must not seal them. */
+export const OUTER_HEADERS =
+  /^(host|origin|connection|transfer-encoding|content-(length|type)|sealed-.*|forwarded|x-forwarded-.*)$/i;
 
 /** The service's answer to a hello. */
 export interface Greeting {
@@ -78,7 +82,11 @@ export function isWrite(method: string): boolean {
 
 /** Whether HTTP lets this response have no body. */
 export function isBodiless(method: string, status: number): boolean {
-  return method === 'HEAD' || status === 204 || status === 205 || status === 304;
+  return method === 'HEAD' || isBodilessStatus(status);
+}
+
+export function isBodilessStatus(status: number): boolean {
+  return status === 204 || status === 205 || status === 304;
 }
 
 /** The name of the event with which a stream ends that is not whole. Its data is the error. */

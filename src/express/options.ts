@@ -4,6 +4,7 @@ import type { ReplayStore } from '../abstractions/ReplayStore.ts';
 import type { TicketKeyStore } from '../abstractions/TicketKeyStore.ts';
 import { byteSize, privateKeys, secret, uploadSize } from '../config/values.ts';
 import { EPOCH_DEFAULTS } from '../exchange/KeyEpochs.ts';
+import { OUTER_HEADERS } from '../exchange/protocol.ts';
 
 /** The options of `encryption`. Give either `privateKeys` or `secret`. */
 export interface EncryptionOptions {
@@ -111,5 +112,15 @@ export type CheckedOptions = z.output<typeof optionsSchema>;
 export function checkOptions(options: EncryptionOptions): CheckedOptions {
   const { data, error } = optionsSchema.safeParse(options);
   if (error) throw new TypeError(`Invalid options for encryption():\n${z.prettifyError(error)}`);
+  checkSealedHeaders(data);
   return data;
+}
+
+/** Version 1.0.0 took any name, so only `strict` refuses one. */
+function checkSealedHeaders({ sealedHeaders, strict }: CheckedOptions): void {
+  const name = sealedHeaders.find((each) => OUTER_HEADERS.test(each));
+  if (name === undefined) return;
+  const message = `The sealedHeaders of encryption() name ${name}, which proxies or the exchange need in plaintext: remove it`;
+  if (strict) throw new TypeError(message);
+  process.emitWarning(message);
 }

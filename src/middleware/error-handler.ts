@@ -44,7 +44,7 @@ export function errorHandler(
       if (!res.writableEnded && !res.destroyed) breakOff(res, answer);
       return;
     }
-    sealOf(res)?.exemptError();
+    sealOf(res)?.removeIfErrorsArePlain();
     const stack = showStack && !expected && error instanceof Error ? error.stack : undefined;
     res.end(prepareError(res, answer, format, stack));
   };

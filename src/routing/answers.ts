@@ -2,7 +2,7 @@
 import type { Response } from 'express';
 import type { z } from 'zod';
 import type { Log } from '../abstractions/Log.ts';
-import { isBodiless } from '../exchange/protocol.ts';
+import { isBodilessStatus } from '../exchange/protocol.ts';
 import { answerSchema, type AnswerSchema } from './answer-schema.ts';
 import { nameOf, type Route } from './route.ts';
 
@@ -28,7 +28,8 @@ const isNothing = (payload: unknown): boolean => payload === undefined || payloa
 
 /** Such as the 204 of a route that otherwise answers 200. */
 const isEmptyOnPurpose = (payload: unknown, { statusCode }: Response): boolean =>
-  payload === undefined && (isBodiless('', statusCode) || (statusCode >= 300 && statusCode < 400));
+  payload === undefined &&
+  (isBodilessStatus(statusCode) || (statusCode >= 300 && statusCode < 400));
 
 /** Gives a value with the fields of `declared` alone, or throws. `member` is its name in the route. */
 export function schemaEnforcer(

@@ -1,7 +1,7 @@
 // The application's own Express middleware, which every request passes on its way to the routes.
 import type { ErrorRequestHandler, Express, RequestHandler } from 'express';
 import type { Log } from '../abstractions/Log.ts';
-import { bodyOpenerFor } from './body-limits.ts';
+import { openBodyStep } from './body-limits.ts';
 import type { RouteServices } from './mount.ts';
 import { routeFinder } from './paths.ts';
 import type { Route } from './route.ts';
@@ -20,7 +20,7 @@ export const isErrorHandler = (middleware: AppMiddleware): boolean => middleware
 function encryptionFirst(routes: readonly Route[], services: RouteServices): RequestHandler {
   const { encryption } = services;
   const find = routeFinder(routes);
-  const openers = new Map(routes.map((route) => [route, bodyOpenerFor(route, services)]));
+  const openers = new Map(routes.map((route) => [route, openBodyStep(route, services)]));
   const usualOpener = encryption.openBody(services.bodyLimit);
 
   return function encryptBeforeMiddleware(req, res, next) {
@@ -28,8 +28,10 @@ function encryptionFirst(routes: readonly Route[], services: RouteServices): Req
     const openBody = (route && openers.get(route)) ?? usualOpener;
     const thenOpenBody = (error?: unknown): unknown =>
       error ? next(error) : openBody(req, res, next);
+    const thenEncryptAnswer = (error?: unknown): unknown =>
+      error ? next(error) : encryption.encryptAnswerToPlain(req, res, thenOpenBody);
     if (route?.plain) thenOpenBody();
-    else encryption.enforce(req, res, () => encryption.encryptAnswer(req, res, thenOpenBody));
+    else encryption.enforce(req, res, thenEncryptAnswer);
   };
 }
 

@@ -12,7 +12,7 @@ export function bodyLimitOf(route: Route, { bodyLimit }: RouteServices): number 
 }
 
 /** The step after which a route's body can be read in plaintext. It may run more than once. */
-export function bodyOpenerFor(route: Route, services: RouteServices): RequestHandler {
+export function openBodyStep(route: Route, services: RouteServices): RequestHandler {
   const { encryption, timeoutMs, errorFormat } = services;
   const bodyLimit = bodyLimitOf(route, services);
   if (route.upload) return encryption.openUpload({ limit: uploadLimitOf(route.upload), bodyLimit });

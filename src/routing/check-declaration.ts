@@ -124,11 +124,24 @@ function checkGuards(
     );
 }
 
+/** The client takes these for the sealed exchange's own refusals, and may send the request again. */
+const RESERVED_ERROR_NAMES = [
+  'ClockSkew',
+  'InvalidSealedRequest',
+  'ReplayCheckUnavailable',
+  'Replayed',
+  'UploadDamaged',
+];
+
 /** Callers tell errors apart by name, so on one route a name has one status. */
 function checkErrorNames(route: Route, problems: StartupProblems): void {
   const statuses = new Map<string, number>();
   for (const { errors = {} } of [...stepsOf(route.use).filter(isGuard), route]) {
     for (const [name, [status]] of Object.entries(errors)) {
+      if (RESERVED_ERROR_NAMES.includes(name))
+        problems.refuseIfStrict(
+          `${nameOf(route)}: the error ${name} has a name that the sealed exchange needs: rename it`,
+        );
       const earlier = statuses.get(name) ?? status;
       if (earlier !== status)
         problems.refuse(

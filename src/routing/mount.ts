@@ -15,7 +15,7 @@ import type { Resume } from '../middleware/resume.ts';
 import { traceRoute } from '../middleware/tracing.ts';
 import { lenientAnswers, strictAnswers } from './answers.ts';
 import type { BaseController } from './BaseController.ts';
-import { bodyLimitOf, bodyOpenerFor } from './body-limits.ts';
+import { bodyLimitOf, openBodyStep } from './body-limits.ts';
 import { errorMakers } from './declared-errors.ts';
 import { isGuard, stepsOf } from './guard.ts';
 import { handlerStep } from './handler.ts';
@@ -68,7 +68,7 @@ function identifyCaller(route: Route, authenticator: Authenticator): RequestHand
   };
 }
 
-function readBody(route: Route, limit: number): RequestHandler {
+function parseBodyStep(route: Route, limit: number): RequestHandler {
   return async function read(req, res, next) {
     const rawBody = await receiveBody(req, limit, route.body !== undefined);
     if (route.rawBody) {
@@ -92,7 +92,7 @@ function stepsFor(
   const { rateLimit, plain } = route;
   const limiter = rateLimit && services.limiter(rateLimit, nameOf(route));
   const bodyLimit = bodyLimitOf(route, services);
-  const openBody = bodyOpenerFor(route, services);
+  const openBody = openBodyStep(route, services);
   const used = stepsOf(route.use);
 
   const steps = [
@@ -101,17 +101,17 @@ function stepsFor(
     !rateLimit?.by && limiter,
     route.auth && identifyCaller(route, authenticator),
     // Whatever is in `use` may answer by itself.
-    !plain && used.length > 0 && encryption.encryptAnswer,
+    !plain && used.length > 0 && encryption.encryptAnswerToPlain,
     // Ordinary middleware may read the body, and must find it decrypted.
     ...used.flatMap((step) =>
       isGuard(step) ? guardStep(step, route) : [openBody, middlewareStep(step, services.resume)],
     ),
     openBody,
     takesFiles(route.body) && formStep(route.body, bodyLimit),
-    (route.body !== undefined || route.rawBody) && readBody(route, bodyLimit),
+    (route.body !== undefined || route.rawBody) && parseBodyStep(route, bodyLimit),
     validation(route),
     ...(rateLimit?.by ? [rateLimitKeyStep(rateLimit.by, route), limiter] : []),
-    !plain && encryption.encryptAnswer,
+    !plain && encryption.encryptAnswerToPlain,
     route.compress && compressInsideSeal,
     route.contentType !== undefined && compression(),
     route.upload && uploadStep(route, route.upload, services.timeoutMs),

@@ -1,6 +1,7 @@
 // Version 1.0.0 and this one, as client and as service.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
 import { createFetch } from '../../src/client/index.ts';
 import { addEntry, newLedger } from '../support/ledger.ts';
@@ -36,6 +37,8 @@ async function runReleasedClient(baseUrl, ids) {
 }
 
 test('the released client works before a rollout, after it, and after its undoing', async () => {
+  // In its first two seconds, a strict service refuses a write that another service's clock has dated.
+  await sleep(2000);
   const proxy = await startProxy();
   const reads = () => proxy.answers.filter((_, index) => proxy.requests[index].path === '/web');
   proxy.handle = (request, forward) =>

@@ -28,6 +28,7 @@ describe.each([
     [get('/v1/a', { operationId: 'x' }), get('/v1/b', { operationId: 'x' })],
     'GET /v1/b has the operationId of GET /v1/a',
   ],
+  [one({ errors: { Replayed: [409, 'Played before'] } }), 'the error Replayed has a name that'],
   [one({ query: zod3.object({}) }), 'GET /v1/a: query is not a schema of zod 4'],
 ])('what a released program may rely on (%#)', (routes, message) => {
   test(`stops the start under strict: ${message}`, async () => {

@@ -13,7 +13,7 @@ const markerKey = (runId: string): string => `sealwire:history:${runId}`;
 const LATEST_MARKER = 'sealwire:history';
 
 /** How far the clocks of replicas may differ if `since` is to hold for all of them. */
-const REPLICA_SKEW_SECONDS = 1;
+const STRICT_REPLICA_SKEW_SECONDS = 1;
 /** What Redis needs for a record, rounded up. */
 const RECORD_BYTES = 160;
 const ROOM_CHECK_MS = 1000;
@@ -101,7 +101,7 @@ export class RedisReplayStore implements ReplayStore {
         if (this.#learning !== learning || !this.#redis.isReady) return;
         this.#logger.warn('Sealed writes cannot be retried: Redis must allow INFO, GET and DEL');
         // Any new connection may then be to a Redis that has lost records.
-        const { since } = newHistory(REPLICA_SKEW_SECONDS);
+        const { since } = newHistory(STRICT_REPLICA_SKEW_SECONDS);
         this.#known = { since, learnedAt: performance.now() };
       },
     );
@@ -114,7 +114,7 @@ export class RedisReplayStore implements ReplayStore {
     if (runId === undefined) throw new Error('Redis does not tell its run id');
     const key = markerKey(runId);
     const [, value, latest] = (await this.#redis.pipeline([
-      ['SET', key, JSON.stringify(newHistory(REPLICA_SKEW_SECONDS)), 'NX'],
+      ['SET', key, JSON.stringify(newHistory(STRICT_REPLICA_SKEW_SECONDS)), 'NX'],
       ['GET', key],
       ['GET', LATEST_MARKER],
     ])) as [unknown, string, string | null];

@@ -53,8 +53,8 @@ export function modeOf({ headers }: Request): 'sealed' | 'classic' | undefined {
  * The encryption steps of a request, for the service and for `sealwire/express` alike.
  *
  * `decrypt` comes first, and restores the path, query and headers. The body stays encrypted until
- * `openBody` or `openUpload`, because its limit depends on the route. `enforce` and `encryptAnswer`
- * deal with requests that came in plaintext.
+ * `openBody` or `openUpload`, because its limit depends on the route. `enforce` and
+ * `encryptAnswerToPlain` deal with requests that came in plaintext.
  */
 export class Encryption {
   readonly #setup: EncryptionSetup;
@@ -141,7 +141,7 @@ export class Encryption {
   };
 
   /** With classic on, has the answer to a plain request encrypted too. */
-  readonly encryptAnswer: RequestHandler = (req, res, next) => {
+  readonly encryptAnswerToPlain: RequestHandler = (req, res, next) => {
     const encrypter = sealOf(res) ? undefined : this.#setup.classic?.encrypter();
     if (encrypter instanceof Promise) {
       this.#continueAfter(
@@ -162,9 +162,9 @@ export class Encryption {
       return;
     }
     sealed.open(req, res, this.#encryptErrors).then(
-      ({ isAnswered, openBody }) => {
-        if (openBody) leaveClosed(req, (limit) => decryptBody(req, res, limit, openBody));
-        if (openBody?.upload) req[UPLOAD] = openBody.upload;
+      ({ isAnswered, opener }) => {
+        if (opener) leaveClosed(req, (limit) => decryptBody(req, res, limit, opener));
+        if (opener?.upload) req[UPLOAD] = opener.upload;
         if (!isAnswered) next();
       },
       (error: unknown) => this.refuse(error, res, next),
@@ -217,7 +217,7 @@ function sealClassic(
   req: Request,
   res: Response,
   encrypter: AnswerEncrypter,
-  options: ErrorPolicy,
+  errors: ErrorPolicy,
 ): void {
   const { headers, method } = req;
   // On a write, `If-None-Match: *` means "create only". It must stay, and it reveals no ETag.
@@ -226,5 +226,5 @@ function sealClassic(
   for (const name of CLASSIC_DROPS) if (name in headers) changes.set(name, undefined);
   if (createsOnly) changes.delete('if-none-match');
   if (changes.size > 0 || X_ENCRYPTED in headers) replaceHeaders(req, changes, [X_ENCRYPTED]);
-  sealResponse(res, encrypter, options);
+  sealResponse(res, encrypter, errors);
 }

@@ -7,6 +7,7 @@ import { ChannelKeys, type PublicJwk } from '../../exchange/channel-keys.ts';
 import {
   isWrite,
   NEWER_SEALED_HEADERS,
+  OUTER_HEADERS,
   SEALABLE_HEADERS,
   SEALED_HEADERS,
   SEALED_KEY,
@@ -41,13 +42,13 @@ export interface OpenedRequest {
   /** The exchange has answered by itself, so no route may see the request. */
   isAnswered: boolean;
   /** Absent if the request has no body. */
-  openBody?: BodyOpener;
+  opener?: BodyOpener;
 }
 
 /** The service's side of the sealed exchange, in which requests are encrypted to its public key. */
 export class SealedMode {
   readonly #channels: ChannelKeys;
-  readonly #writes: WriteOnce;
+  readonly #writeOnce: WriteOnce;
   readonly #headerNames: ReadonlySet<string>;
   readonly #answers: AnswerSettings;
 
@@ -58,8 +59,11 @@ export class SealedMode {
     ...forWrites
   }: SealedModeOptions) {
     this.#channels = new ChannelKeys(privateKeys, ticketKeyStore);
-    this.#writes = new WriteOnce(forWrites);
-    this.#answers = { innerHeaders: new InnerHeaders(sealedHeaders), now: this.#writes.timeToTell };
+    this.#writeOnce = new WriteOnce(forWrites);
+    this.#answers = {
+      innerHeaders: new InnerHeaders(sealedHeaders),
+      now: this.#writeOnce.timeToTell,
+    };
     this.#headerNames = new Set([
       ...SEALED_HEADERS,
       ...NEWER_SEALED_HEADERS,
@@ -76,24 +80,24 @@ export class SealedMode {
   }
 
   /** Seals the response and restores all of the request but its body, for which it gives the opener. */
-  async open(req: Request, res: Response, options: ErrorPolicy): Promise<OpenedRequest> {
+  async open(req: Request, res: Response, errors: ErrorPolicy): Promise<OpenedRequest> {
     const sealedKey = String(req.headers[SEALED_KEY]);
-    const key = this.#channels.cached(sealedKey) ?? (await this.#openChannel(sealedKey, req));
+    const key = this.#channels.cached(sealedKey) ?? (await this.#recoverChannelKey(sealedKey, req));
     const claims = claimsOf(req, key);
-    const writes = isWrite(claims.method);
+    const isAWrite = isWrite(claims.method);
     let earlierAnswer: string | undefined;
     try {
-      // The response is sealed only after this check. If a timeout answered a replayed copy meanwhile
-      // and that answer were sealed, the client would take it for the outcome of the write.
-      if (claims.keep) earlierAnswer = await this.#writes.admitKept(req, claims, claims.keep);
-      else if (writes) await this.#writes.admit(req, claims);
+      // Seal only after this check. While it waits, something else may answer, such as a request
+      // timeout. If that answer to a replayed copy were sealed, it would pass for the write's outcome.
+      if (claims.keep) earlierAnswer = await this.#writeOnce.admitKept(req, claims, claims.keep);
+      else if (isAWrite) await this.#writeOnce.admit(req, claims);
     } catch (error) {
-      if (!res.headersSent) this.#seal(res, key, claims, options);
+      if (!res.headersSent) this.#attachSeal(res, key, claims, errors);
       throw error;
     }
-    // Such a timeout has answered.
+    // Something else has answered meanwhile, in plaintext.
     if (res.writableEnded) return { isAnswered: true };
-    this.#seal(res, key, claims, options);
+    this.#attachSeal(res, key, claims, errors);
 
     if (claims.hello) {
       const channel = await this.#forwardSecretChannel(claims, req);
@@ -106,25 +110,26 @@ export class SealedMode {
         sendKeptAnswer(claims.keep.key, res, earlierAnswer);
         return { isAnswered: true };
       }
-      this.#writes.keepAnswerOf(res, claims, claims.keep);
-    } else if (!writes) refuseIfSkewed(claims);
+      this.#writeOnce.keepAnswerOf(res, claims, claims.keep);
+    } else if (!isAWrite) refuseIfSkewed(claims);
 
     restoreTarget(req, claims);
     restoreHeaders(req, claims, this.#headerNames);
     const open = bodyOpener(req, claims, key);
-    return { isAnswered: false, openBody: open && writes ? unlessLate(open, claims) : open };
+    return { isAnswered: false, opener: open && isAWrite ? unlessLate(open, claims) : open };
   }
 
-  #seal(res: Response, key: Uint8Array, claims: Claims, options: ErrorPolicy): void {
-    sealResponse(res, new SealedEncrypter(key, claims, this.#answers), options);
+  #attachSeal(res: Response, key: Uint8Array, claims: Claims, errors: ErrorPolicy): void {
+    sealResponse(res, new SealedEncrypter(key, claims, this.#answers), errors);
   }
 
   #greeting(): Greeting {
-    const { features, store } = this.#writes.offer();
+    const { features, store } = this.#writeOnce.offer();
+    const names = new Set([...this.#headerNames, ...SEALABLE_HEADERS]);
     return {
       features: ['forward-secrecy', 'upload', ...features],
       store,
-      headers: [...new Set([...this.#headerNames, ...SEALABLE_HEADERS])],
+      headers: [...names].filter((name) => !OUTER_HEADERS.test(name)),
     };
   }
 
@@ -134,7 +139,7 @@ export class SealedMode {
     return this.#channels.exchangeKey(hello.key, jti, sender).catch(refuseChannel);
   }
 
-  async #openChannel(sealedKey: string, req: Request): Promise<Uint8Array> {
+  async #recoverChannelKey(sealedKey: string, req: Request): Promise<Uint8Array> {
     const sender = clientKey(clientAddress(req));
     const key = await this.#channels.open(sealedKey, sender).catch(refuseChannel);
     if (!key) throw refusal('UnknownKey');

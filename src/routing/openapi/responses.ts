@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { StatusCodes } from 'http-status-codes';
-import { isBodiless, isJsonType } from '../../exchange/protocol.ts';
+import { isBodilessStatus, isJsonType } from '../../exchange/protocol.ts';
 import { statusesOf, type Route } from '../route.ts';
 import type { ApiDescription } from './description.ts';
 import { addBody, errorContent, type Content } from './error-responses.ts';
@@ -67,7 +67,7 @@ export function responses(
     const own = ownErrors.filter(isHere);
     const errors = [...own, ...(key === 'default' ? general : general.filter(isHere))];
 
-    const hasBody = statuses.some((status) => !isBodiless('', status));
+    const hasBody = statuses.some((status) => !isBodilessStatus(status));
     const answers = hasBody ? answerContent(route, schemas) : {};
     const content = errorContent(errors, own, schemas);
     for (const [mediaType, media] of Object.entries(answers)) {

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
-import { ERROR_EVENT, isBodiless, JWKS_PATH } from '../../exchange/protocol.ts';
+import { ERROR_EVENT, isBodilessStatus, JWKS_PATH } from '../../exchange/protocol.ts';
 import { correctForHttp, dropPatterns, patternsOf, standalone } from '../openapi/json-schema.ts';
 import { statusesOf, type Route } from '../route.ts';
 import { literal } from './script.ts';
@@ -56,7 +56,7 @@ function bodyCheck(route: Route, errorFormat: ErrorFormat): string {
 /** The test script of one route. `EVERY_REQUEST` has left the plaintext in `answer`. */
 export function assertions(route: Route, errorFormat: ErrorFormat): string {
   const statuses = statusesOf(route);
-  const empty = statuses.filter((status) => isBodiless('', status));
+  const empty = statuses.filter((status) => isBodilessStatus(status));
   const body = bodyCheck(route, errorFormat);
   const checks = [
     check(

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
 import compression from 'compression';
 import express5 from 'express';
 import express4 from 'express4';
@@ -168,7 +168,20 @@ test.each([
   [{ secret: 'short' }, 'secret'],
   [{ privateKeys: ['junk'] }, 'privateKeys'],
   [{ secret: SECRET, privateKeys: key.entry }, 'allowMixed'],
+  [{ privateKeys: key.entry, sealedHeaders: ['Content-Type'], strict: true }, 'name Content-Type'],
   [{ secret: SECRET, requireEncrypton: true }, 'requireEncrypton'],
 ])('bad options are refused (%#)', (options, message) => {
   expect(() => encryption(options)).toThrow(message);
+});
+
+test('without strict, naming Content-Type as sealed warns, and the body still arrives', async () => {
+  const warn = jest.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  const sealing = encryption({ privateKeys: key.entry, sealedHeaders: ['Content-Type'] });
+  expect(warn.mock.calls).toEqual([[expect.stringContaining('name Content-Type')]]);
+  warn.mockRestore();
+
+  const app = express5().use(sealing, express5.json(), (req, res) => res.json(req.body));
+  const call = createFetch({ baseUrl: (await startServer(app)).url });
+  const headers = { 'content-type': 'application/json' };
+  expect(await (await call('/', { method: 'POST', headers, body: TEXT })).json()).toEqual(VALUE);
 });

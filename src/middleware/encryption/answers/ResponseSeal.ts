@@ -72,7 +72,7 @@ export class ResponseSeal implements Interceptor {
   }
 
   /** Called before the service sends an error of its own. It removes the seal if errors leave in plaintext. */
-  exemptError(): void {
+  removeIfErrorsArePlain(): void {
     if (this.#errors.plainErrors) this.remove();
   }
 

@@ -81,7 +81,9 @@ export function restoreHeaders(
 export function bodyOpener(req: Request, claims: Claims, key: Uint8Array): BodyOpener | undefined {
   if (claims.body && typeof claims.body === 'object' && hasBody(req))
     return uploadOpener(claims.body);
-  if ((claims.body ?? false) !== hasBody(req)) throw invalid('the body is missing or extra');
+  // Unless it is an upload's, the claim must be `true` with a body, and absent or `false` without.
+  const claimsBody = claims.body ?? false;
+  if (claimsBody !== hasBody(req)) throw invalid('the body is missing or extra');
   if (!claims.body) return undefined;
 
   return (received) => {

@@ -39,7 +39,7 @@ export function refuseIfSkewed({ iat }: Claims): void {
   if (Math.abs(iat - nowInSeconds()) > MAX_CLOCK_SKEW_SECONDS) throw refusal('ClockSkew');
 }
 
-/** The sender of so old a write may have checked, found that it has not run, and written again. */
+/** After WRITE_LIFE_SECONDS, a write's sender may have seen that it did not run, and made a new one. */
 function refuseIfLate(iat: number): void {
   if (nowInSeconds() >= iat + WRITE_LIFE_SECONDS) throw inDoubt('it has arrived too late');
 }
@@ -76,7 +76,7 @@ export class WriteOnce {
     this.#warn = warn;
   }
 
-  /** What a hello says about retries. While the store is unavailable, it names none. */
+  /** What the greeting says about retries. While the store is unavailable, it names none. */
   offer(): Pick<Greeting, 'features' | 'store'> {
     const store = this.#store;
     if (!store.history || !store.keepAnswer || !store.keptAnswer) return { features: [] };
