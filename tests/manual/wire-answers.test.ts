@@ -2,8 +2,8 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from '@jest/globals';
 import { compactDecrypt } from 'jose';
-import { importChannelKey } from '../../src/client/channel.ts';
 import { openResponse } from '../../src/client/open-response.ts';
+import { importGcmKey } from '../../src/crypto/platform/index.ts';
 import { allBlocks } from '../support/manual.ts';
 
 const PAGE = 'wiki/wire-answers.md';
@@ -50,7 +50,7 @@ test.each(EXPECTED.map((row, index) => [...row, examples[index]]))(
     expect(shownLines.join('\n')).toBe(Buffer.from(plaintext).toString(encoding).trimEnd());
 
     const attempt = { jti, method: 'GET', headers: new Headers() };
-    const opened = await openResponse(toResponse(http), await importChannelKey(key), attempt, '');
+    const opened = await openResponse(toResponse(http), await importGcmKey(key), attempt, '');
     expect([opened.form, await opened.response.text()]).toEqual([form, text]);
     expect(Object.fromEntries(opened.response.headers)).toMatchObject(headers);
   },

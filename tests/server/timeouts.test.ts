@@ -84,7 +84,7 @@ test.concurrent(
   },
 );
 
-test.concurrent('so is one whose schema never answers', async () => {
-  const connection = await openSocket(port, 'GET /v1/undecided HTTP/1.1\r\nHost: x\r\n\r\n');
-  expect(await connection.closed).toBe('');
+test.concurrent('a schema that never answers counts as a slow handler', async () => {
+  const { body } = await http.get('/v1/undecided').expect(503);
+  expect(body.name).toBe('HandlerTimeout');
 });

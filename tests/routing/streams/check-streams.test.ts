@@ -67,6 +67,9 @@ test('a caller that cannot take events is told why, before the handler runs', as
     expect.stringMatching(/^Classic encryption cannot stream/),
   ]);
   const olderClient = await openChannel(url, MODES.sealed.client.publicKey);
-  expect((await olderClient.call('POST', '/v1/a')).json.message).toContain('upgrade it');
+  // A strict service that has just started takes only writes that are dated by the time it tells.
+  const { iat } = (await olderClient.call('GET', '/')).sealed;
+  const refused = await olderClient.call('POST', '/v1/a', { claims: { iat } });
+  expect(refused.json.message).toContain('upgrade it');
   expect(runs).toBe(0);
 });
