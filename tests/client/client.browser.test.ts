@@ -107,8 +107,12 @@ test.each(['classic', 'sealed to a pinned JWK'])(
 
 test('a sealed credential gets a streamed answer', async () => {
   const call = await open(site.url, { baseUrl: sealed.url });
+  // The hello comes first, and its answer is a small JWE.
   const wire = page.waitForResponse(
-    (response) => response.status() === 200 && response.url().endsWith('/download'),
+    (response) =>
+      response.status() === 200 &&
+      response.url().endsWith('/download') &&
+      response.headers()['content-type'] !== 'application/jose',
   );
   const { text } = await call('/v1/download', { headers: { authorization: ALPHA } });
   expect(text === LONG_TEXT).toBe(true);

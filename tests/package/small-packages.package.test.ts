@@ -47,7 +47,7 @@ describe.each([
     const libraries = new Set(Array.from(paths, ([, library]) => library));
     const notices = read('THIRD-PARTY-LICENSES.txt').matchAll(/^(\S+) [\d.]+ \((.+)\)\n\n\S/gm);
     const licensed = new Map(Array.from(notices, ([, library, license]) => [library, license]));
-    expect(libraries).toContain('jose');
+    expect(libraries).toContain('hpke');
     expect(new Set(licensed.keys())).toEqual(libraries);
     // Another licence needs a reading before its code is bundled.
     expect(['MIT', 'BlueOak-1.0.0']).toEqual(expect.arrayContaining([...licensed.values()]));

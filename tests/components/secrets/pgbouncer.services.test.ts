@@ -30,7 +30,9 @@ test.each(['scram-sha-256', 'md5', 'plain'])('a refused %s login stops the start
 
 test('so does a pooler that allows no transactions', async () => {
   const database = await pooled({ pool_mode: 'statement' });
-  await expect(startService(storeSettings(database))).rejects.toThrow('pool_mode');
+  // Every start must say so, although the pooler's hanging up races with what we send.
+  for (let start = 0; start < 25; start++)
+    await expect(startService(storeSettings(database))).rejects.toThrow('pool_mode');
 });
 
 test.each(['session', 'transaction'])('in %s mode, it serves reads and writes', async (mode) => {

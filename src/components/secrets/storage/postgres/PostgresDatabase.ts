@@ -45,26 +45,30 @@ export class PostgresDatabase implements Database {
     this.#pool = pool;
   }
 
-  async select<Row>(sql: string, values?: SqlValue[]): Promise<Row[]> {
-    const client = await this.#pool.acquire('read');
-    try {
+  select<Row>(sql: string, values?: SqlValue[]): Promise<Row[]> {
+    return this.#read(async (client) => {
       // Sent together, the three take one round trip.
       const answers = [client.query(BEGIN), client.query(sql, values), client.query('COMMIT')];
-      const [, result] = await within(ANSWER_DEADLINE_MS, Promise.all(answers));
-      this.#pool.release(client);
+      const [, result] = await Promise.all(answers);
       return result?.rows as Row[];
-    } catch (error) {
-      await this.#recover(client, error);
-      throw error;
-    }
+    });
   }
 
   execute(sql: string, values?: SqlValue[]): Promise<number> {
     return this.#write((queries) => queries.execute(sql, values));
   }
 
-  async hasTable(name: string): Promise<boolean> {
-    return (await this.select('SELECT 1 WHERE to_regclass($1) IS NOT NULL', [name])).length > 0;
+  /**
+   * This is the first query of a start, so its statements go one at a time. A pooler that refuses
+   * BEGIN hangs up, and if we were still writing, we would see a broken pipe and not its reason.
+   */
+  hasTable(name: string): Promise<boolean> {
+    return this.#read(async (client) => {
+      await client.query(BEGIN);
+      const { rows } = await client.query('SELECT 1 WHERE to_regclass($1) IS NOT NULL', [name]);
+      await client.query('COMMIT');
+      return rows.length > 0;
+    });
   }
 
   exclusively<T>(work: (queries: Queries) => Promise<T>): Promise<T> {
@@ -77,6 +81,18 @@ export class PostgresDatabase implements Database {
   close(): Promise<void> {
     this.#pool.close();
     return Promise.resolve();
+  }
+
+  async #read<T>(work: (client: pg.Client) => Promise<T>): Promise<T> {
+    const client = await this.#pool.acquire('read');
+    try {
+      const result = await within(ANSWER_DEADLINE_MS, work(client));
+      this.#pool.release(client);
+      return result;
+    } catch (error) {
+      await this.#recover(client, error);
+      throw error;
+    }
   }
 
   /** COMMIT is sent only once the rest was answered, so a write that was given up cannot land later. */
