@@ -1,9 +1,10 @@
-import { execSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import { chmodSync, cpSync, rmSync } from 'node:fs';
 import { build } from 'esbuild';
 
 rmSync('dist', { recursive: true, force: true });
-execSync('npx tsc', { stdio: 'inherit' });
+// Not through npx. Under `npx --package GIT_URL`, it would wait for the npx that started this build.
+execFileSync(process.execPath, ['node_modules/typescript/bin/tsc'], { stdio: 'inherit' });
 chmodSync('dist/cli/main.js', 0o755);
 cpSync('src/cli/new/template', 'dist/cli/new/template', { recursive: true });
 

@@ -18,7 +18,7 @@ async function snapshot() {
 }
 
 test(
-  'installed from a git URL, the package serves, and starts a project',
+  'installed from a git URL, the package serves',
   async () => {
     const cwd = scratchDirectory();
     save(cwd, 'package.json', '{}');
@@ -29,8 +29,15 @@ test(
     const { url } = await spawnService({ ENCRYPTION_PRIVATE_KEYS: entry }, { args, cwd });
     const answer = await createFetch({ baseUrl: url, publicKey: jwk })('/v1/system/time');
     expect(await answer.json()).toHaveProperty('utc');
+  },
+  2 * INSTALL_MS,
+);
 
-    const listing = await shell('npx sealwire new shop && tar -tzf shop/vendor/*.tgz', cwd);
+test(
+  "the quick start's first command starts a project from a git URL",
+  async () => {
+    const create = `npx --yes --package 'git+file://${await snapshot()}' sealwire new shop`;
+    const listing = await shell(`${create} && tar -tzf shop/vendor/*.tgz`, scratchDirectory());
     expect(listing).toContain('package/dist/index.js');
   },
   2 * INSTALL_MS,
