@@ -7,6 +7,8 @@ import { listen } from './server/listen.ts';
 
 const FLUSH_MS = 5000;
 const FORCED_FLUSH_MS = 1000;
+/** One Ctrl-C can arrive twice within this time: from the terminal, and passed on by npm or tsx. */
+const SAME_CTRL_C_MS = 250;
 
 /**
  * Listens on `PORT`, and from then on owns the process. A signal or an uncaught error ends the
@@ -22,7 +24,7 @@ export async function serve(app: App<LoadedConfig>): Promise<{ port: number }> {
   const { config } = app.services;
   const { port, metricsPort, close } = await listen(app);
   let stopping = false;
-  let signalled = false;
+  let firstSignal: { name: NodeJS.Signals; at: number } | undefined;
   let failed = false;
 
   async function exit(flushMs: number): Promise<void> {
@@ -56,10 +58,15 @@ export async function serve(app: App<LoadedConfig>): Promise<{ port: number }> {
   }
 
   function onSignal(signal: NodeJS.Signals): void {
-    if (signalled) force('Stopping at once, on a second signal');
-    else log.info('Shutting down', { signal });
-    signalled = true;
-    void shutDown();
+    if (!firstSignal) {
+      firstSignal = { name: signal, at: performance.now() };
+      log.info('Shutting down', { signal });
+      void shutDown();
+      return;
+    }
+    const isCtrlCAgain = signal === 'SIGINT' && firstSignal.name === 'SIGINT';
+    if (isCtrlCAgain && performance.now() - firstSignal.at < SAME_CTRL_C_MS) return;
+    force('Stopping at once, on a second signal');
   }
 
   function onCrash(error: unknown): void {

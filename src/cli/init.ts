@@ -21,7 +21,7 @@ export function init(program: Command): void {
       }
       const { entry, publicJwk } = await newSealedKey();
       createFile('.env', `${HEADING}\nENCRYPTION_PRIVATE_KEYS=${entry}\n`);
-      console.error(`${WROTE} Clients can pin this key:`);
+      console.error(`${WROTE} The output is the public key, which clients can pin.`);
       console.log(publicJwk);
     });
 }

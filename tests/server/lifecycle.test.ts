@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from '@jest/globals';
 import { MAIN, runNode, spawnService } from '../support/process.ts';
 import { startServer, TEST_SETTINGS } from '../support/service.ts';
@@ -104,6 +105,18 @@ describe('a signal', () => {
       expect(await send(service.url, { path })).toMatchObject({ status });
     service.child.kill('SIGINT');
     expect(await service.exited).toBe(1);
+  });
+
+  test('one Ctrl-C that arrives twice stops in good order', async () => {
+    const twice = `
+      import { App, loadConfig, serve } from '${pathToFileURL('dist/index.js').href}';
+      await serve(await App.create(loadConfig(), { builtIns: [] }));
+      process.emit('SIGINT', 'SIGINT');
+      process.emit('SIGINT', 'SIGINT');`;
+    const { code, stdout } = await runNode(['--input-type=module', '--eval', twice], {
+      env: { ...TEST_SETTINGS, LOG_LEVEL: 'info' },
+    });
+    expect([code, stdout]).toEqual([0, expect.stringContaining('Stopped')]);
   });
 });
 
