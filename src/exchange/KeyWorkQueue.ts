@@ -4,7 +4,7 @@ import { CryptoError } from '../crypto/errors.ts';
 
 /** How much of the event loop's time the work may take, while it is idle and while it is busy. */
 const SHARE_OF_IDLE = 1 / 2;
-const SHARE_OF_BUSY = 1 / 8;
+const SHARE_OF_BUSY = 1 / 12;
 /** Time that is not used is saved up to this much, which is the longest that others wait. */
 const MAX_SAVED_MS = 20;
 const RECHECK_MS = 2;
