@@ -10,11 +10,12 @@ import { MODES } from './support/requests.js';
 const bytes = 2 * 1024 ** 3;
 const SERVER = new URL('servers/transfers.js', import.meta.url);
 const CLIENT = fileURLToPath(new URL('support/transfer-client.js', import.meta.url));
+const FORWARD_SECRET = { ...MODES.sealed, client: { forwardSecrecy: true } };
 
-async function transfer(mode, direction) {
-  const server = await startServer(SERVER, MODES[mode].env);
+async function transfer(title, { env, client }, direction) {
+  const server = await startServer(SERVER, env);
   const nginx = await startNginx([server]);
-  const task = JSON.stringify({ mode, direction, baseUrl: nginx.url, bytes });
+  const task = JSON.stringify({ client, direction, baseUrl: nginx.url, bytes });
   const { stdout } = await promisify(execFile)(process.execPath, [CLIENT, task]);
   const { seconds, peakMb: clientMb } = JSON.parse(stdout);
   const { peakMb: serviceMb } = await server.usage();
@@ -22,7 +23,7 @@ async function transfer(mode, direction) {
   await server.stop();
 
   const rate = bytes / 1e6 / seconds;
-  row(`${direction}, ${mode}`, ...[rate, clientMb, serviceMb].map(whole));
+  row(`${direction}, ${title}`, ...[rate, clientMb, serviceMb].map(whole));
   return { rate, clientMb, serviceMb };
 }
 
@@ -31,8 +32,9 @@ export default async function run() {
   heading('2 GiB', 'MB a second', "the client's peak, MB", "the service's peak, MB");
   const figures = [];
   for (const direction of ['up', 'down']) {
-    const plain = await transfer('plain', direction);
-    const sealed = await transfer('sealed', direction);
+    const plain = await transfer('plain', MODES.plain, direction);
+    const sealed = await transfer('sealed', MODES.sealed, direction);
+    await transfer('sealed with forward secrecy', FORWARD_SECRET, direction);
     figures.push(
       atLeast(`${direction}: sealed rate ÷ plain rate`, sealed.rate / plain.rate, 0.5),
       below(`${direction}: the client's memory, MB`, sealed.clientMb, 150),

@@ -3,8 +3,8 @@ import assert from 'node:assert/strict';
 import { createFetch } from '../../dist/client/index.js';
 import { piecesOf } from '../servers/common.js';
 
-const { mode, direction, baseUrl, bytes } = JSON.parse(process.argv[2]);
-const send = mode === 'sealed' ? createFetch({ baseUrl, forwardSecrecy: true }) : fetch;
+const { client, direction, baseUrl, bytes } = JSON.parse(process.argv[2]);
+const send = client ? createFetch({ baseUrl, ...client }) : fetch;
 const url = `${baseUrl}/v1/file`;
 
 async function up() {
@@ -22,7 +22,7 @@ async function up() {
     body,
     duplex: 'half',
     // Or plain fetch would keep a copy of it all, and be the slower for it.
-    ...(mode === 'plain' && { redirect: 'error', window: null }),
+    ...(!client && { redirect: 'error', window: null }),
   });
   assert.deepEqual(await response.json(), { bytes });
 }
