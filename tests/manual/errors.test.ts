@@ -1,5 +1,5 @@
 // The list of errors, held against the places where the source makes one.
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from '@jest/globals';
 import { StatusCodes } from 'http-status-codes';
 import { statusError } from '../../src/abstractions/errors.ts';
@@ -16,7 +16,10 @@ const source = readdirSync('src', { recursive: true })
 const findAll = (pattern, read) => Array.from(source.matchAll(pattern), ([, ...at]) => read(...at));
 const distinct = (list) => [...new Set(list)].sort();
 
-const sections = sectionsOf('wiki/errors.md');
+// A fork may have deleted the secrets feature, and its errors with it.
+const sections = sectionsOf('wiki/errors.md').filter(
+  ({ title }) => title !== 'The secrets feature' || existsSync('src/components/secrets'),
+);
 const allRows = sections.flatMap(({ rows }) => rows);
 const namesUnder = (title) =>
   sections.find((section) => section.title === title).rows.map(([name]) => name);
