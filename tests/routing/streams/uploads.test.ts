@@ -104,15 +104,19 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
   });
 
   test('a stream that passes the limit is refused at once, though the handler hides the error', async () => {
-    const failure = gate();
+    const [begun, failure] = [gate(), gate()];
     const { put } = await start(
-      (context) => countBytes(context).catch((error) => failure.open(error) ?? 'fine'),
+      (context) => {
+        begun.open();
+        return countBytes(context).catch((error) => failure.open(error) ?? 'fine');
+      },
       { upload: { limit: 50_000 } },
     );
     const source = feed();
     source.send(PIECE);
     const answer = put(source.init);
-    await sleep(100);
+    // If the excess came with the request's head, no handler would run at all.
+    await begun.opened;
     for (const piece of [PIECE, PIECE]) source.send(piece);
     expect((await answer).status).toBe(413);
     expect((await failure.opened).status).toBe(413);
