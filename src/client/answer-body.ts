@@ -16,15 +16,16 @@ async function* piecesOf(
   for (let next = await reader.read(); !next.done; next = await reader.read()) yield next.value;
 }
 
+/** Gives the pieces that arrived together in one list, which costs less than a step for each. */
 export async function* openChunks(
   response: Response,
   wire: Pieces,
   streamKey: Uint8Array,
-): AsyncGenerator<Uint8Array> {
+): AsyncGenerator<Uint8Array[]> {
   try {
     const chunks = new ChunkReader(streamKey);
-    for await (const data of wire) yield* await chunks.read(data);
-    yield await chunks.end();
+    for await (const data of wire) yield await chunks.read(data);
+    yield [await chunks.end()];
   } catch (error) {
     throw error instanceof CryptoError ? invalidResponse(response, CHANGED) : error;
   }
@@ -36,19 +37,21 @@ export async function* openChunks(
  */
 export function streamedBody(
   response: Response,
-  open: (wire: AsyncIterable<Uint8Array>) => AsyncIterator<Uint8Array>,
+  open: (wire: AsyncIterable<Uint8Array>) => AsyncIterator<Uint8Array[]>,
 ): ReadableStream<Uint8Array> {
   if (!response.body) throw invalidResponse(response, CHANGED);
   const wire = response.body.getReader();
-  const pieces = open(piecesOf(wire));
+  const opened = open(piecesOf(wire));
   return new ReadableStream<Uint8Array>(
     {
       async pull(to) {
         try {
-          let next = await pieces.next();
-          while (!next.done && next.value.length === 0) next = await pieces.next();
-          if (next.done) to.close();
-          else to.enqueue(next.value);
+          for (let next = await opened.next(); !next.done; next = await opened.next()) {
+            const pieces = next.value.filter((piece) => piece.length > 0);
+            for (const piece of pieces) to.enqueue(piece);
+            if (pieces.length > 0) return;
+          }
+          to.close();
         } catch (error) {
           // This frees the connection. It fails if the wire itself has failed.
           wire.cancel().catch(() => undefined);
@@ -61,10 +64,10 @@ export function streamedBody(
   );
 }
 
-export async function wholeBody(pieces: Pieces): Promise<Uint8Array> {
-  const all: Uint8Array[] = [];
-  for await (const piece of pieces) all.push(piece);
-  return join(all);
+export async function wholeBody(opened: AsyncIterable<Uint8Array[]>): Promise<Uint8Array> {
+  const all: Uint8Array[][] = [];
+  for await (const pieces of opened) all.push(pieces);
+  return join(all.flat());
 }
 
 export async function inflate(response: Response, gzipped: Uint8Array): Promise<Uint8Array> {

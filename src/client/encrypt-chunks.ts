@@ -1,18 +1,12 @@
-import { join } from '../crypto/bytes.ts';
-import { ChunkWriter } from '../crypto/chunks.ts';
+import { ChunkWriter, partsOf } from '../crypto/chunks.ts';
 import type { GcmMessage } from '../crypto/gcm.ts';
-import { encryptGcm } from '../crypto/platform/index.ts';
+import { encryptGcm, joinBytes } from '../crypto/platform/index.ts';
 
 /** How much is encrypted in one step, so that a huge piece is not doubled in memory. */
 const STEP_BYTES = 256 * 1024;
 
 async function bytesOf(chunks: (GcmMessage | Promise<GcmMessage>)[]): Promise<Uint8Array> {
-  const parts: Uint8Array[] = [];
-  for (const { ciphertext, tag } of await Promise.all(
-    chunks.map((chunk) => Promise.resolve(chunk)),
-  ))
-    parts.push(ciphertext, tag);
-  return join(parts);
+  return joinBytes(partsOf(await Promise.all(chunks.map((chunk) => Promise.resolve(chunk)))));
 }
 
 /** The chunks of what `source` gives. It is read only as fast as they are taken. */

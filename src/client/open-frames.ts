@@ -43,7 +43,7 @@ export async function* openFrames(
   response: Response,
   wire: AsyncIterable<Uint8Array>,
   streamKey: Uint8Array,
-): AsyncGenerator<Uint8Array> {
+): AsyncGenerator<Uint8Array[]> {
   const key = await importGcmKey(streamKey);
   let seq = 0;
   let isWhole = false;
@@ -64,7 +64,7 @@ export async function* openFrames(
     isWhole = plaintext[contentEnd] === LAST_FRAME;
     if (!isWhole && plaintext[contentEnd] !== MORE_FRAMES)
       throw invalidResponse(response, 'a frame has no delimiter');
-    yield plaintext.subarray(0, contentEnd);
+    yield [plaintext.subarray(0, contentEnd)];
   }
   if (!isWhole) throw invalidResponse(response, 'it was cut off before its last frame');
 }

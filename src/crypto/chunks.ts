@@ -3,7 +3,7 @@ import { concat, equalBytes, randomBytes, utf8 } from './bytes.ts';
 import { decryptionFailed } from './errors.ts';
 import { FixedSizeSplitter } from './FixedSizeSplitter.ts';
 import { IV_BYTES, KEY_BYTES, TAG_BYTES, type GcmMessage } from './gcm.ts';
-import { decryptGcm, hmacSha512, type GcmOptions } from './platform/index.ts';
+import { decryptGcm, hmacSha512, joinBytes, type GcmOptions } from './platform/index.ts';
 
 const LABEL = 'c2sp.org/chunked-encryption@v1+AEAD_AES_256_GCM\0';
 const SALT_BYTES = 24;
@@ -27,12 +27,14 @@ function expand(key: Uint8Array, info: Uint8Array, length: number): Uint8Array {
 function schedule(streamKey: Uint8Array, salt: Uint8Array): Schedule {
   const length = KEY_BYTES + IV_BYTES + COMMITMENT_BYTES;
   const derived = expand(streamKey, concat(utf8(LABEL), salt), length);
+  const baseNonce = derived.subarray(KEY_BYTES, KEY_BYTES + IV_BYTES);
   let index = 0;
   return {
     key: derived.subarray(0, KEY_BYTES),
     commitment: derived.subarray(-COMMITMENT_BYTES),
     nextNonce() {
-      const nonce = derived.slice(KEY_BYTES, KEY_BYTES + IV_BYTES);
+      // A copy. One made by `slice` lies in V8's heap, and Node would have to move it out first.
+      const nonce = joinBytes([baseNonce]);
       for (let at = IV_BYTES - 1, rest = index++; rest > 0; at--, rest = Math.floor(rest / 256))
         nonce[at] = (nonce[at] ?? 0) ^ (rest % 256);
       return nonce;
@@ -68,6 +70,13 @@ export class ChunkWriter<Chunk> {
   #seal(piece: Uint8Array): Chunk {
     return this.#encrypt(this.#schedule.key, piece, { iv: this.#schedule.nextNonce() });
   }
+}
+
+/** The bytes of `chunks` in the order in which they are sent, not yet joined. */
+export function partsOf(chunks: readonly GcmMessage[]): Uint8Array[] {
+  const parts: Uint8Array[] = [];
+  for (const { ciphertext, tag } of chunks) parts.push(ciphertext, tag);
+  return parts;
 }
 
 /** How many bytes the preamble and the chunks of `size` bytes of plaintext take. */

@@ -71,6 +71,10 @@ export function pbkdf2(password: Uint8Array, salt: Uint8Array, rounds: number): 
   return promisify(crypto.pbkdf2)(password, salt, rounds, KEY_BYTES, 'sha512');
 }
 
+export function joinBytes(parts: readonly Uint8Array[]): Buffer {
+  return Buffer.concat(parts);
+}
+
 export function encodeBase64(parts: Uint8Array | Uint8Array[], alphabet: Base64): string {
   if (Buffer.isBuffer(parts)) return parts.toString(alphabet);
   return Buffer.concat(Array.isArray(parts) ? parts : [parts]).toString(alphabet);

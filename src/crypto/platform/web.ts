@@ -6,6 +6,8 @@ import { CryptoError, decryptionFailed } from '../errors.ts';
 import { IV_BYTES, KEY_BYTES, TAG_BYTES, type GcmMessage } from '../gcm.ts';
 import type { Agreement, Base64, GcmKey, GcmOptions } from './index.ts';
 
+export { join as joinBytes } from '../bytes.ts';
+
 // WebCrypto's types exclude shared memory, which it also refuses at run time.
 type Unshared = Uint8Array<ArrayBuffer>;
 

@@ -1,11 +1,8 @@
-import { ChunkWriter } from '../../../crypto/chunks.ts';
+import { ChunkWriter, partsOf } from '../../../crypto/chunks.ts';
 import type { GcmMessage } from '../../../crypto/gcm.ts';
 import { encryptGcm } from '../../../crypto/platform/node.ts';
 import type { Wire } from './intercept.ts';
 import type { BodyWriter } from './AnswerEncrypter.ts';
-
-const partsOf = (chunks: GcmMessage[]): Uint8Array[] =>
-  chunks.flatMap(({ ciphertext, tag }) => [ciphertext, tag]);
 
 /** All the chunks of a body that is at hand, in the parts in which they were made. */
 export function wholeInChunks(streamKey: Uint8Array, plaintext: Buffer): Uint8Array[] {
