@@ -8,6 +8,7 @@ import { takeBuffered, tooLarge } from '../../body/read.ts';
 import { refuseIfRead, type SealedUpload } from '../requests/open-body.ts';
 import { refusal } from '../refusals.ts';
 import { replaceHeaders } from '../requests/request-headers.ts';
+import { inBatches, type Part } from './in-batches.ts';
 
 /** How long a sender may go on after a refusal. Closing at once could lose the refusal. */
 const LINGER_MS = 5000;
@@ -73,7 +74,7 @@ export class ArrivingUpload {
     }
 
     // Node's HTTP parser calls this with each part of the body, and with null at its end.
-    req.push = (data: Buffer | null) => this.#receive(data);
+    req.push = inBatches(req, (parts) => this.#receive(parts));
     res.once('finish', () => {
       if (req.readableFlowing === null) this.#abandon(null);
     });
@@ -92,20 +93,20 @@ export class ArrivingUpload {
   }
 
   /** Gives false to have Node pause the connection until the reader has caught up. */
-  #receive(data: Buffer | null): boolean {
-    let pieces: Buffer[];
+  #receive(parts: Part[]): boolean {
+    const pieces: Buffer[] = [];
     try {
-      pieces = this.#open(data);
+      for (const part of parts) for (const piece of this.#open(part)) pieces.push(piece);
     } catch (error) {
       this.#fail(error as ApiError);
       return true;
     }
     let wantsMore = true;
     for (const piece of pieces) wantsMore = this.#push(piece);
-    return data ? wantsMore : this.#push(null);
+    return parts.at(-1) === null ? this.#push(null) : wantsMore;
   }
 
-  #open(data: Buffer | null): Buffer[] {
+  #open(data: Part): Buffer[] {
     let pieces: Buffer[];
     try {
       pieces = data ? this.#chunks.read(data) : [this.#chunks.end()];
@@ -151,7 +152,7 @@ export class ArrivingUpload {
       : setTimeout(() => socket.destroy(), LINGER_MS).unref();
     // The parser sets this at the end of the ciphertext, and readers take it to mean "whole".
     req.complete = false;
-    req.push = (data: Buffer | null) => {
+    req.push = (data: Part) => {
       req.complete = false;
       if (!data) clearTimeout(closing);
       return true;
