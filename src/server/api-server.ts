@@ -1,12 +1,12 @@
-import { createServer, IncomingMessage, ServerResponse, type Server } from 'node:http';
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import type { Express } from 'express';
 import type { App } from '../App.ts';
 import type { LoadedConfig } from '../config/index.ts';
 import { PLAIN_TARGET } from '../exchange/protocol.ts';
 import { afterEarlierAnswers, isPipelined } from '../middleware/pipelining.ts';
 import { answerClientError } from './client-error.ts';
 import { Connections } from './Connections.ts';
+import { messageClasses } from './message-classes.ts';
 import { overloadPolicy } from './overload.ts';
 import { RequestQueue } from './RequestQueue.ts';
 
@@ -15,22 +15,6 @@ const CHECK_INTERVAL_MS = 1000;
 /** Lets the 408 and the 503 for a slow request go out before its socket counts as stalled. */
 const STALL_MARGIN_MS = 5000;
 const PROBE = /^\/(?:healthz|readyz)\/?(?:\?|$)/;
-
-/**
- * Express sets the prototype of every request and response, which defeats V8's inline caches. These
- * classes have that prototype from the start, so the call changes nothing, and the service is three
- * times as fast.
- */
-function expressClasses(app: Express): {
-  IncomingMessage: typeof IncomingMessage;
-  ServerResponse: typeof ServerResponse<IncomingMessage>;
-} {
-  class Request extends IncomingMessage {}
-  class Response extends ServerResponse {}
-  app.request = Object.setPrototypeOf(Request.prototype, app.request) as Express['request'];
-  app.response = Object.setPrototypeOf(Response.prototype, app.response) as Express['response'];
-  return { IncomingMessage: Request, ServerResponse: Response };
-}
 
 /** Express gives up, before any middleware, on a target that it cannot parse. */
 function originForm(target: string): string {
@@ -45,7 +29,7 @@ export function apiServer(app: App<LoadedConfig>): {
   const { express, description, log, strict } = app;
   const { config } = app.services;
   const server = createServer({
-    ...(expressClasses(express) as object),
+    ...(messageClasses(express) as object),
     keepAliveTimeout: config.KEEP_ALIVE_TIMEOUT_MS,
     headersTimeout: config.HEADERS_TIMEOUT_MS,
     requestTimeout: config.REQUEST_TIMEOUT_MS,
