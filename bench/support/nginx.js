@@ -23,7 +23,9 @@ export async function startNginx(servers, edit) {
     env,
     stdio: 'inherit',
   });
-  process.on('exit', () => child.kill());
+  const kill = () => child.kill();
+  process.on('exit', kill);
+  child.on('exit', () => process.off('exit', kill));
   await untilListening(port, child);
-  return { port, url: `http://127.0.0.1:${port}`, stop: () => child.kill() && once(child, 'exit') };
+  return { port, url: `http://127.0.0.1:${port}`, stop: () => kill() && once(child, 'exit') };
 }
