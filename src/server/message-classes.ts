@@ -1,6 +1,6 @@
 import { IncomingMessage, ServerResponse } from 'node:http';
 import type { Express } from 'express';
-import { countPiece } from './spent-buffers.ts';
+import { countPiece } from '../middleware/body/spent-buffers.ts';
 
 export interface MessageClasses {
   IncomingMessage: typeof IncomingMessage;

@@ -5,6 +5,7 @@ import { statusError } from '../../../abstractions/errors.ts';
 import { ChunkOpener } from '../../../crypto/chunks.ts';
 import { decryptGcm } from '../../../crypto/platform/node.ts';
 import { takeBuffered, tooLarge } from '../../body/read.ts';
+import { countPiece } from '../../body/spent-buffers.ts';
 import { refuseIfRead, type SealedUpload } from '../requests/open-body.ts';
 import { refusal } from '../refusals.ts';
 import { replaceHeaders } from '../requests/request-headers.ts';
@@ -102,7 +103,11 @@ export class ArrivingUpload {
       return true;
     }
     let wantsMore = true;
-    for (const piece of pieces) wantsMore = this.#push(piece);
+    for (const piece of pieces) {
+      // `serve` counts the request too. A collection resets both counts, so none comes twice.
+      countPiece('request', this, piece);
+      wantsMore = this.#push(piece);
+    }
     return parts.at(-1) === null ? this.#push(null) : wantsMore;
   }
 

@@ -1,17 +1,17 @@
 // How much memory this saves is shown by the `transfers` benchmark.
 import { resolve } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
-import { createFetch } from '../../src/client/index.ts';
-import { spawnService } from '../support/process.ts';
-import { newServiceKey } from '../support/sealed.ts';
+import { createFetch } from '../../../src/client/index.ts';
+import { spawnService } from '../../support/process.ts';
+import { newServiceKey } from '../../support/sealed.ts';
 
 const MIB = 1024 ** 2;
 const BYTES = 'application/octet-stream';
 
-async function start({ isSealed = false, nodeFlags = [] } = {}) {
+async function start({ isSealed = false, nodeFlags = [], fixture = 'transfer-service.js' } = {}) {
   const { url } = await spawnService(
     { ENCRYPTION_PRIVATE_KEYS: newServiceKey().entry },
-    { args: [...nodeFlags, resolve('tests/fixtures/transfer-service.js')] },
+    { args: [...nodeFlags, resolve('tests/fixtures', fixture)] },
   );
   const call = isSealed ? createFetch({ baseUrl: url }) : fetch;
   return {
@@ -46,6 +46,18 @@ describe.each([
     },
   );
 });
+
+test.each([
+  ['sealed', 3, true],
+  ['plain', 0, false],
+])(
+  'in an Express app, a %s upload of 14 MiB brings %i collections',
+  async (_mode, minor, isSealed) => {
+    const app = await start({ isSealed, fixture: 'transfer-express.js' });
+    await app.upload(14 * MIB);
+    expect(await app.collections()).toMatchObject({ minor, major: 0, here: 'undefined' });
+  },
+);
 
 test('shorter bodies do not add up to a collection, and neither do small pieces', async () => {
   const service = await start();
