@@ -32,7 +32,11 @@ function obtainCollect(): Collect {
   return obtained ?? ((): void => undefined);
 }
 
-/** Counts a piece of the body of `message`, and frees the spent ones when there are enough. */
+/**
+ * Counts a piece of the body of `message`, and frees the spent ones when there are enough.
+ * Under `serve`, the server and the encryption each count a sealed body. A collection resets both
+ * counts, so it does not come twice.
+ */
 export function countPiece(kind: 'request' | 'answer', message: object, piece: unknown): void {
   if (!ArrayBuffer.isView(piece) || piece.byteLength < MIN_PIECE_BYTES) return;
   const bytes = (carried.get(message) ?? 0) + piece.byteLength;

@@ -48,13 +48,15 @@ describe.each([
 });
 
 test.each([
-  ['sealed', 3, true],
-  ['plain', 0, false],
+  ['sealed', 'upload', 14, 3],
+  ['sealed', 'download', 28, 3],
+  ['plain', 'upload', 14, 0],
+  ['plain', 'download', 28, 0],
 ])(
-  'in an Express app, a %s upload of 14 MiB brings %i collections',
-  async (_mode, minor, isSealed) => {
-    const app = await start({ isSealed, fixture: 'transfer-express.js' });
-    await app.upload(14 * MIB);
+  'in an Express app, a %s %s of %i MiB brings %i collections',
+  async (mode, direction, mebibytes, minor) => {
+    const app = await start({ isSealed: mode === 'sealed', fixture: 'transfer-express.js' });
+    await app[direction](mebibytes * MIB);
     expect(await app.collections()).toMatchObject({ minor, major: 0, here: 'undefined' });
   },
 );

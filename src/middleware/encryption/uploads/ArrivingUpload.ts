@@ -104,7 +104,6 @@ export class ArrivingUpload {
     }
     let wantsMore = true;
     for (const piece of pieces) {
-      // `serve` counts the request too. A collection resets both counts, so none comes twice.
       countPiece('request', this, piece);
       wantsMore = this.#push(piece);
     }
