@@ -2,6 +2,7 @@
 import { join } from '../crypto/bytes.ts';
 import { ChunkReader } from '../crypto/chunks.ts';
 import { CryptoError } from '../crypto/errors.ts';
+import { countPiece } from '../crypto/spent-buffers.ts';
 import { MAX_INFLATED_BYTES } from '../exchange/answer-forms.ts';
 import { invalidResponse } from './failures.ts';
 
@@ -24,7 +25,10 @@ export async function* openChunks(
 ): AsyncGenerator<Uint8Array[]> {
   try {
     const chunks = new ChunkReader(streamKey);
-    for await (const data of wire) yield await chunks.read(data);
+    for await (const data of wire) {
+      countPiece(response, data);
+      yield await chunks.read(data);
+    }
     yield [await chunks.end()];
   } catch (error) {
     throw error instanceof CryptoError ? invalidResponse(response, CHANGED) : error;

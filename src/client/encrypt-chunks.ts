@@ -1,6 +1,7 @@
 import { ChunkWriter, partsOf } from '../crypto/chunks.ts';
 import type { GcmMessage } from '../crypto/gcm.ts';
 import { encryptGcm, joinBytes } from '../crypto/platform/index.ts';
+import { countPiece } from '../crypto/spent-buffers.ts';
 
 /** How much is encrypted in one step, so that a huge piece is not doubled in memory. */
 const STEP_BYTES = 256 * 1024;
@@ -29,6 +30,7 @@ export function encryptChunks(
     }
     const step = waiting.subarray(0, STEP_BYTES);
     waiting = waiting.subarray(STEP_BYTES);
+    countPiece(writer, step);
     return step;
   }
 

@@ -1,6 +1,6 @@
 import { IncomingMessage, ServerResponse } from 'node:http';
 import type { Express } from 'express';
-import { countPiece } from '../middleware/body/spent-buffers.ts';
+import { countPiece } from '../crypto/spent-buffers.ts';
 
 export interface MessageClasses {
   IncomingMessage: typeof IncomingMessage;
@@ -17,14 +17,14 @@ export interface MessageClasses {
 export function messageClasses(app: Express): MessageClasses {
   class Request extends IncomingMessage {
     override push(piece: unknown, encoding?: BufferEncoding): boolean {
-      countPiece('request', this, piece);
+      countPiece(this, piece);
       return super.push(piece, encoding);
     }
   }
 
   class Response extends ServerResponse {
     override write(piece: unknown, encoding?: unknown, done?: unknown): boolean {
-      countPiece('answer', this, piece);
+      countPiece(this, piece);
       // Node sorts out whether the callback came second or third.
       return super.write(piece, encoding as BufferEncoding, done as () => void);
     }

@@ -24,6 +24,8 @@ export interface Platform {
   pbkdf2: (password: Uint8Array, salt: Uint8Array, rounds: number) => Promise<Uint8Array>;
   /** `join` for a stream's every piece. In Node it is faster, and a short result shares its `buffer` with others. */
   joinBytes: (parts: readonly Uint8Array[]) => Uint8Array;
+  /** Asks for the quick collection that frees short-lived objects, where the runtime allows it. */
+  collectRecentGarbage: () => void;
   encodeBase64: (parts: Uint8Array | Uint8Array[], alphabet: Base64) => string;
   /** Strict: text that `encodeBase64` would not have written gives `undefined`. */
   decodeBase64: (text: string, alphabet: Base64) => Uint8Array | undefined;
@@ -57,6 +59,8 @@ export const sha256: Platform['sha256'] = implementation.sha256;
 export const hmacSha512: Platform['hmacSha512'] = implementation.hmacSha512;
 export const pbkdf2: Platform['pbkdf2'] = implementation.pbkdf2;
 export const joinBytes: Platform['joinBytes'] = implementation.joinBytes;
+export const collectRecentGarbage: Platform['collectRecentGarbage'] =
+  implementation.collectRecentGarbage;
 export const encodeBase64: Platform['encodeBase64'] = implementation.encodeBase64;
 export const decodeBase64: Platform['decodeBase64'] = implementation.decodeBase64;
 export const pemToJwk: Platform['pemToJwk'] = implementation.pemToJwk;

@@ -5,6 +5,8 @@ import { decryptionFailed } from '../errors.ts';
 import { IV_BYTES, KEY_BYTES, TAG_BYTES, type GcmMessage } from '../gcm.ts';
 import type { Agreement, Base64, GcmKey, GcmOptions } from './index.ts';
 
+export { collectRecentGarbage } from './node-collector.ts';
+
 // Without a fixed length Node accepts tags as short as 4 bytes.
 const FULL_TAG = { authTagLength: TAG_BYTES };
 

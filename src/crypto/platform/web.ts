@@ -105,6 +105,10 @@ export async function pbkdf2(
   return new Uint8Array(await crypto.subtle.deriveBits(params, material, KEY_BYTES * 8));
 }
 
+export function collectRecentGarbage(): void {
+  // A page cannot ask for that.
+}
+
 export function encodeBase64(parts: Uint8Array | Uint8Array[], alphabet: Base64): string {
   const bytes = Array.isArray(parts) ? concat(...parts) : parts;
   let binary = '';

@@ -1,7 +1,7 @@
 import { ChunkWriter, partsOf } from '../../../crypto/chunks.ts';
 import type { GcmMessage } from '../../../crypto/gcm.ts';
 import { encryptGcm } from '../../../crypto/platform/node.ts';
-import { countPiece } from '../../body/spent-buffers.ts';
+import { countPiece } from '../../../crypto/spent-buffers.ts';
 import type { Wire } from './intercept.ts';
 import type { BodyWriter } from './AnswerEncrypter.ts';
 
@@ -23,7 +23,7 @@ export class ChunkedBody implements BodyWriter {
   }
 
   write(data: Buffer, done?: () => void): boolean {
-    countPiece('answer', this, data);
+    countPiece(this, data);
     // Not joined: the copies would take a long download's process about 10 MB higher.
     const parts = partsOf(this.#chunks.write(data));
     const last = parts.pop();

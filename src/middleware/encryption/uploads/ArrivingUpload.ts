@@ -4,8 +4,8 @@ import type { ApiError } from '../../../abstractions/ApiError.ts';
 import { statusError } from '../../../abstractions/errors.ts';
 import { ChunkOpener } from '../../../crypto/chunks.ts';
 import { decryptGcm } from '../../../crypto/platform/node.ts';
+import { countPiece } from '../../../crypto/spent-buffers.ts';
 import { takeBuffered, tooLarge } from '../../body/read.ts';
-import { countPiece } from '../../body/spent-buffers.ts';
 import { refuseIfRead, type SealedUpload } from '../requests/open-body.ts';
 import { refusal } from '../refusals.ts';
 import { replaceHeaders } from '../requests/request-headers.ts';
@@ -104,7 +104,7 @@ export class ArrivingUpload {
     }
     let wantsMore = true;
     for (const piece of pieces) {
-      countPiece('request', this, piece);
+      countPiece(this, piece);
       wantsMore = this.#push(piece);
     }
     return parts.at(-1) === null ? this.#push(null) : wantsMore;
