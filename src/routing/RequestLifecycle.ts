@@ -123,6 +123,8 @@ export class RequestLifecycle {
   /** Aborts the signal, and from now on ignores what the application's work gives. */
   stop(reason: ApiError): void {
     this.#stopped ??= reason;
+    // If the work never ends, its timer would keep the whole request in memory.
+    clearTimeout(this.#deadline);
     this.#abort?.abort(reason);
   }
 

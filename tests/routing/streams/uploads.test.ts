@@ -3,7 +3,7 @@ import { Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, test } from '@jest/globals';
+import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import { route, z } from '../../../src/index.ts';
 import { until } from '../../support/until.ts';
 import { openSocket } from '../../support/wire.ts';
@@ -14,6 +14,18 @@ const PIECE = Buffer.alloc(40_000);
 const OCTETS = 'application/octet-stream';
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
 const countBytes = async ({ upload }) => (await buffer(upload)).length;
+
+afterEach(() => jest.restoreAllMocks());
+
+/** Gives a function that counts the timers of `ms` that have been set from now on, and not cleared. */
+function watchTimers(ms) {
+  const [set, clear] = ['setTimeout', 'clearTimeout'].map((name) => jest.spyOn(globalThis, name));
+  const isCleared = (timer) => clear.mock.calls.some(([cleared]) => cleared === timer);
+  return () =>
+    set.mock.results.filter(
+      ({ value }, call) => set.mock.calls[call][1] === ms && !isCleared(value),
+    ).length;
+}
 
 async function startUploads(mode, handler, { upload, ...more } = {}, options = {}) {
   const declaration = { method: 'put', path: '/v1/file', summary: 'Takes a file', handler };
@@ -120,6 +132,23 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
     for (const piece of [PIECE, PIECE]) source.send(piece);
     expect((await answer).status).toBe(413);
     expect((await failure.opened).status).toBe(413);
+  });
+
+  test('a refused upload keeps no deadline, though its handler never ends', async () => {
+    const timeoutMs = 54_321;
+    const countTimers = watchTimers(timeoutMs);
+    const begun = gate();
+    const waitForEnd = ({ upload }) =>
+      new Promise((end) => begun.open(upload.resume().on('end', end)));
+    const { put } = await start(waitForEnd, { timeoutMs, upload: { limit: 50_000 } });
+    const source = feed();
+    source.send(PIECE);
+    const answer = put(source.init);
+    await begun.opened;
+    expect(countTimers()).toBe(1);
+    for (const piece of [PIECE, PIECE]) source.send(piece);
+    expect((await answer).status).toBe(413);
+    expect(countTimers()).toBe(0);
   });
 
   test('an upload that is cut never ends, even for a bare pipe', async () => {
