@@ -74,6 +74,7 @@ test('Stop ends an answer half way, in the service too, and the next one works',
   expect(await reply().textContent()).not.toContain(LAST_WORDS);
   await until(() => service.logs().some(({ endedBy }) => endedBy === 'disconnect'));
   await ask('Second');
+  await reply().getByText(LAST_WORDS).waitFor();
   expect(await reply().textContent()).toContain('Second');
   expect(complaints).toEqual([]);
 });
