@@ -2,9 +2,12 @@ import { createDecipheriv, createHmac, hkdfSync } from 'node:crypto';
 import * as fs from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { join, resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { build } from 'esbuild';
 import { describe, expect, test } from '@jest/globals';
+import { findDriver } from '../../../src/components/secrets/storage/sqlite/driver.ts';
 import { openSqlite } from '../../../src/components/secrets/storage/sqlite/index.ts';
+import { SqliteThread } from '../../../src/components/secrets/storage/sqlite/SqliteThread.ts';
 import { readFixture } from '../../support/ciphertexts.ts';
 import { scratchDirectory } from '../../support/cleanup.ts';
 import { ALPHA, BETA } from '../../support/credentials.ts';
@@ -86,6 +89,30 @@ test("another process's lock delays a write, and nothing else", async () => {
   for (let reads = 0; reads < 5; reads++) expect((await secrets.get('a')).status).toBe(404);
   other.close();
   expect((await writing).status).toBe(201);
+});
+
+test("another process's lock delays the opening of a new file, and does not fail it", async () => {
+  const database = newSqlite();
+  const other = database.connect();
+  other.exec('BEGIN IMMEDIATE');
+  const [opened] = await Promise.all([
+    openSqlite(database.path),
+    sleep(1000).then(() => other.close()),
+  ]);
+  expect(await opened.select('PRAGMA journal_mode')).toEqual([{ journal_mode: 'wal' }]);
+  await opened.close();
+});
+
+test.each([
+  ['SQLITE_READONLY', 'PRAGMA query_only = ON'],
+  ['SQLITE_FULL', 'PRAGMA max_page_count = 2'],
+])('%s is named also for a statement that gives rows', async (code, restriction) => {
+  const thread = new SqliteThread(newSqlite().path, findDriver());
+  await thread.run('CREATE TABLE notes (text)');
+  await thread.all(restriction);
+  const writing = thread.all('INSERT INTO notes VALUES (zeroblob(100000)) RETURNING 1');
+  await expect(writing).rejects.toMatchObject({ code });
+  await thread.close();
 });
 
 test('no write is acknowledged while the file is gone', async () => {

@@ -6,20 +6,24 @@ const MAX_WAITING_JOBS = 1000;
 const START_DEADLINE_MS = 4000;
 const ANSWER_DEADLINE_MS = 10_000;
 
-/** SQLite's names for the failures that an operator may meet, by their numbers. */
-const CODES: Record<number, string> = {
-  5: 'SQLITE_BUSY',
-  8: 'SQLITE_READONLY',
-  10: 'SQLITE_IOERR',
-  11: 'SQLITE_CORRUPT',
-  13: 'SQLITE_FULL',
-  14: 'SQLITE_CANTOPEN',
-  26: 'SQLITE_NOTADB',
-};
+/** The failures that an operator may meet, with SQLite's own name, number and words for each. */
+const FAILURES = [
+  { code: 'SQLITE_BUSY', number: 5, words: 'database is locked' },
+  { code: 'SQLITE_READONLY', number: 8, words: 'attempt to write a readonly database' },
+  { code: 'SQLITE_IOERR', number: 10, words: 'disk I/O error' },
+  { code: 'SQLITE_CORRUPT', number: 11, words: 'database disk image is malformed' },
+  { code: 'SQLITE_FULL', number: 13, words: 'database or disk is full' },
+  { code: 'SQLITE_CANTOPEN', number: 14, words: 'unable to open database file' },
+  { code: 'SQLITE_NOTADB', number: 26, words: 'file is not a database' },
+];
 
-function toError({ message, code, errcode = 0 }: NonNullable<Reply['failure']>): Error {
-  // The higher bytes only add detail to the failure that the lowest one names.
-  return Object.assign(new Error(message), { code: CODES[errcode & 0xff] ?? code });
+function toError({ message, code, errcode }: NonNullable<Reply['failure']>): Error {
+  // The driver for Node 20 gives no number when `all` fails.
+  // A number's higher bytes only add detail to the failure that the lowest one names.
+  const known = FAILURES.find(({ number, words }) =>
+    errcode === undefined ? message === words : (errcode & 0xff) === number,
+  );
+  return Object.assign(new Error(message), { code: known?.code ?? code });
 }
 
 /** A small Buffer is a view of a shared block, all of which would be copied to the thread. */
