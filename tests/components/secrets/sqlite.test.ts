@@ -227,14 +227,20 @@ describe('what a rekey or a delete retired leaves the files', () => {
 });
 
 test('the event loop turns while SQLite works, and the queue is bounded', async () => {
-  const database = await openSqlite(':memory:');
+  const { path, connect } = newSqlite();
+  const database = await openSqlite(path);
   const order = [];
-  const slow = database.select(
-    'WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c WHERE n < 3e6) SELECT max(n) FROM c',
-  );
+  // SQLite itself waits for a lock here, which only a turn of the event loop can release.
+  await database.select('PRAGMA busy_timeout = 5000');
+  const other = connect();
+  other.exec('BEGIN IMMEDIATE');
+  const slow = database.execute('CREATE TABLE notes (text)');
   const queued = Array.from({ length: 999 }, () => database.select('SELECT 1'));
   const refused = database.select('SELECT 1').catch(({ message }) => order.push(message));
-  setImmediate(() => order.push('turned'));
+  setImmediate(() => {
+    order.push('turned');
+    other.close();
+  });
   await Promise.allSettled([slow.then(() => order.push('answered')), refused, ...queued]);
   await database.close();
   expect(order).toEqual(['Too many queries are waiting', 'turned', 'answered']);
