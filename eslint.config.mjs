@@ -10,7 +10,8 @@ const FLOORS = [
   ['routing'],
   ['middleware'],
   ['config', 'client'],
-  ['exchange'],
+  ['exchange', 'tunnel'],
+  ['stores'],
   ['lib'],
   ['crypto'],
   ['abstractions'],
@@ -24,8 +25,9 @@ const rooms = (...names) => String.raw`^(\.\./)+(${names.join('|')})/`;
 /** What a room may not import even from below, because it also runs in browsers or without HTTP. */
 const ALSO_FORBIDDEN = {
   cli: [rooms('components', 'middleware')],
-  client: ['^node:', rooms('lib', 'abstractions')],
+  client: ['^node:', String.raw`^(\.\./)+lib/(?!http|edit-distance)`, rooms('abstractions')],
   exchange: [HTTP],
+  stores: [HTTP],
   lib: [HTTP],
   crypto: [HTTP, rooms('abstractions')],
 };

@@ -29,7 +29,7 @@ import { resumeWith } from './middleware/resume.ts';
 import { securityHeaders } from './middleware/security-headers.ts';
 import { tracing } from './middleware/tracing.ts';
 import { wellFormed } from './middleware/well-formed.ts';
-import { isErrorHandler, mountMiddleware, reportLateAdditions } from './routing/app-middleware.ts';
+import { isErrorHandler, mountMiddleware, refuseLateAdditions } from './routing/app-middleware.ts';
 import type { BaseController } from './routing/BaseController.ts';
 import { checkRoutes } from './routing/check-routes.ts';
 import { checkJsonAnswers } from './routing/handler.ts';
@@ -58,7 +58,7 @@ const routesOf = (controllers: readonly BaseController[]): Route[] =>
  * makes one, and `serve` lets it listen.
  *
  * @example
- * const app = await App.create(loadConfig(), { strict: true });
+ * const app = await App.create(loadConfig());
  * app.log.info('The routes are ready');
  * await serve(app);
  */
@@ -78,8 +78,6 @@ export class App<Settings extends LoadedConfig = Config> {
   /** @internal */
   readonly description: ApiDescription;
   /** @internal */
-  readonly strict: boolean;
-  /** @internal */
   readonly streams = new OpenStreams();
   readonly #features: readonly Feature[];
   readonly #health: HealthController;
@@ -90,7 +88,6 @@ export class App<Settings extends LoadedConfig = Config> {
    *
    * @example
    * const app = await App.create(loadConfig(), {
-   *   strict: true,
    *   api: { title: 'Shop', version: '2.1.0' },
    *   builtIns: ['root'],
    * });
@@ -99,8 +96,10 @@ export class App<Settings extends LoadedConfig = Config> {
     config: Settings,
     options: AppOptions<ErrorSchema> = {},
   ): Promise<App<Settings>> {
-    const { strict = false, builtIns, logOutput = process.stdout } = options;
-    const problems = new StartupProblems(strict);
+    const { logOutput = process.stdout } = options;
+    // An application's database and paths are its own, so it gets only the features that it names.
+    const builtIns = options.builtIns ?? (options.controllers ? [] : undefined);
+    const problems = new StartupProblems();
     checkOptions(options, Object.keys(BUILT_INS), problems);
     problems.throwIfFatal();
 
@@ -113,12 +112,12 @@ export class App<Settings extends LoadedConfig = Config> {
       settings,
     );
 
-    const services = await openServices(settings, logOutput, strict);
     const api = {
       ...options.api,
       title: options.api?.title ?? 'Sealwire',
       version: options.api?.version ?? version,
     };
+    const services = await openServices(settings, logOutput, api.title);
     const isSet = (name: string): boolean => settings.reading.given.includes(name);
     const opened: Feature[] = [];
     try {
@@ -145,7 +144,6 @@ export class App<Settings extends LoadedConfig = Config> {
     this.log = logger;
     this.metrics = metrics?.registry ?? new Registry();
     this.services = services;
-    this.strict = options.strict ?? false;
     this.#features = [options, ...builtIns];
     this.#health = new HealthController(
       this.#features.flatMap(({ readiness = {} }) => Object.entries(readiness)),
@@ -192,7 +190,7 @@ export class App<Settings extends LoadedConfig = Config> {
   }
 
   #wire(controllers: BaseController[], { middleware = [] }: AppOptions): void {
-    const { express: app, log, strict } = this;
+    const { express: app, log } = this;
     const { config, logger, metrics, limiter, encryption, authenticator } = this.services;
     const shared = {
       encryption,
@@ -200,7 +198,6 @@ export class App<Settings extends LoadedConfig = Config> {
       limiter,
       log,
       resume: resumeWith(logger),
-      strict,
       errorFormat: this.description.errorFormat,
       streams: this.streams,
       bodyLimit: config.BODY_LIMIT,
@@ -241,6 +238,6 @@ export class App<Settings extends LoadedConfig = Config> {
       ...middleware.filter(isErrorHandler),
       errorHandler(log, this.description.errorFormat, config.NODE_ENV === 'development'),
     );
-    reportLateAdditions(app, strict, log);
+    refuseLateAdditions(app);
   }
 }

@@ -3,26 +3,17 @@ import { z } from 'zod';
 import type { ErrorFormat } from './abstractions/ErrorFormat.ts';
 import type { BuiltInName } from './App.ts';
 import type { Feature } from './components/built-in.ts';
-import { isJsonType } from './exchange/protocol.ts';
+import { isJsonType } from './lib/http.ts';
 import type { AppMiddleware } from './routing/app-middleware.ts';
-import {
-  aFunction,
-  aSchema,
-  checkMembers,
-  cosmetic,
-  FLAG,
-  optional,
-} from './routing/check-members.ts';
+import { aFunction, aSchema, checkMembers, optional } from './routing/check-members.ts';
 import type { ApiIdentity } from './routing/openapi/document.ts';
 import type { StartupProblems } from './routing/StartupProblems.ts';
 
 /** All that an application adds to the service. */
 export interface AppOptions<ErrorSchema extends z.ZodType = z.ZodType> extends Feature {
-  /** Holds answers to their schemas, and refuses what would otherwise get a warning. Recommended. */
-  strict?: boolean;
   /** The title, version and description of the docs. */
   api?: Partial<ApiIdentity>;
-  /** The built-in features to serve. Default: all of them. */
+  /** The built-in features to serve. Default: none beside your own `controllers`, and otherwise all. */
   builtIns?: readonly BuiltInName[];
   /** Express middleware, which runs after decryption and before the routes. Error handlers run after them. */
   middleware?: readonly AppMiddleware[];
@@ -41,12 +32,9 @@ export function checkOptions(
   problems: StartupProblems,
 ): void {
   const members = {
-    strict: FLAG,
-    api: cosmetic(
-      optional(
-        z.strictObject({ title: text, version: text, description: text }),
-        '{ title, version, description }, each of them text',
-      ),
+    api: optional(
+      z.strictObject({ title: text, version: text, description: text }),
+      '{ title, version, description }, each of them text',
     ),
     builtIns: optional(
       z.array(z.enum(builtInNames)),
@@ -73,5 +61,5 @@ export function checkOptions(
     ),
     logOutput: optional(z.object({ write: aFunction }), 'a writable stream'),
   };
-  checkMembers(options, members, 'App.create', problems);
+  checkMembers(options, members, 'App.create', problems, 'ignore');
 }

@@ -6,7 +6,7 @@ import { serve } from './server.ts';
 
 async function start(): Promise<void> {
   try {
-    await serve(await App.create(loadConfig(), { strict: true }));
+    await serve(await App.create(loadConfig()));
   } catch (error) {
     if (!(error instanceof ConfigError || error instanceof StartupError)) throw error;
     console.error(error.message);

@@ -15,7 +15,7 @@ const SAME_CTRL_C_MS = 250;
  * process, once the requests in progress have their answers.
  *
  * @example
- * const { port } = await serve(await App.create(loadConfig(), { strict: true }));
+ * const { port } = await serve(await App.create(loadConfig()));
  * console.log(`Listening on port ${port}`);
  */
 export async function serve(app: App<LoadedConfig>): Promise<{ port: number }> {

@@ -1,16 +1,11 @@
-// What an App is built on, made from its settings. Redis is loaded only if it is used.
+// What an App is built on, made from its settings.
 import type { Writable } from 'node:stream';
-import type { ReplayStore } from './abstractions/ReplayStore.ts';
-import type { TicketKeyStore } from './abstractions/TicketKeyStore.ts';
 import type { ServiceConfig } from './config/index.ts';
 import { Authenticator } from './lib/auth/Authenticator.ts';
 import { tokenVerifier } from './lib/auth/tokens.ts';
 import { Logger } from './lib/logger/Logger.ts';
 import { Metrics } from './lib/Metrics.ts';
-import { redisTicketKeyStore } from './exchange/forward-secrecy/redis-ticket-keys.ts';
-import { MemoryReplayStore } from './exchange/replay/MemoryReplayStore.ts';
-import { RedisReplayStore } from './exchange/replay/RedisReplayStore.ts';
-import { MemoryRateLimitStore } from './lib/rate-limit/MemoryRateLimitStore.ts';
+import { openStores } from './stores/index.ts';
 import { limiters, type Limiters } from './middleware/rate-limit.ts';
 import { ClassicMode } from './middleware/encryption/ClassicMode.ts';
 import { Encryption } from './middleware/encryption/Encryption.ts';
@@ -25,36 +20,6 @@ export interface Services {
   sealed: SealedMode | undefined;
   encryption: Encryption;
   close: () => void;
-}
-
-interface Stores {
-  rateLimitStore: (name: string | undefined, windowMs: number) => MemoryRateLimitStore;
-  openReplayStore: () => ReplayStore | Promise<ReplayStore>;
-  ticketKeyStore?: TicketKeyStore;
-  close: () => void;
-}
-
-/** Rate limits, replay records and ticket keys: this process's own, or shared by all replicas. */
-async function openStores(
-  { REDIS_URL, REDIS_TIMEOUT_MS }: ServiceConfig,
-  logger: Logger,
-): Promise<Stores> {
-  if (!REDIS_URL)
-    return {
-      rateLimitStore: (_name, windowMs) => new MemoryRateLimitStore(windowMs),
-      openReplayStore: () => new MemoryReplayStore(),
-      close: () => undefined,
-    };
-  const { Redis } = await import('./lib/Redis.ts');
-  const { RedisRateLimitStore } = await import('./lib/rate-limit/RedisRateLimitStore.ts');
-  const redis = new Redis(REDIS_URL, logger, REDIS_TIMEOUT_MS);
-  await redis.tried;
-  return {
-    rateLimitStore: (name, windowMs) => new RedisRateLimitStore(windowMs, redis, name),
-    openReplayStore: () => RedisReplayStore.open(redis, logger),
-    ticketKeyStore: redisTicketKeyStore(redis),
-    close: () => redis.close(),
-  };
 }
 
 function classicMode(config: ServiceConfig, metrics: Metrics | undefined): ClassicMode | undefined {
@@ -90,7 +55,7 @@ function authenticator(config: ServiceConfig, logger: Logger): Authenticator {
 export async function openServices(
   config: ServiceConfig,
   output: Writable,
-  strict: boolean,
+  service: string,
 ): Promise<Services> {
   const { LOG_LEVEL: level, LOG_DIR: directory, ENCRYPTION_PRIVATE_KEYS: privateKeys } = config;
   const logger = new Logger({ level, directory, secrets: config.secrets, output });
@@ -99,20 +64,21 @@ export async function openServices(
   const metrics =
     config.METRICS_PORT === undefined ? undefined : new Metrics(() => logger.droppedLines);
   const classic = classicMode(config, metrics);
-  const { rateLimitStore, openReplayStore, ticketKeyStore, close } = await openStores(
-    config,
-    logger,
-  );
+  const { rateLimitStore, openReplayStore, ticketKeyStore, close } = await openStores({
+    redisUrl: config.REDIS_URL,
+    timeoutMs: config.REDIS_TIMEOUT_MS,
+    service,
+    log: logger,
+  });
   await classic?.ready;
 
   const sealed =
     privateKeys.length > 0
       ? new SealedMode({
           privateKeys,
-          sealedHeaders: config.ENCRYPTION_SEALED_HEADERS,
           replayStore: await openReplayStore(),
           ticketKeyStore,
-          strict,
+          strict: true,
           warn: (message) => logger.warn(message),
         })
       : undefined;

@@ -1,7 +1,7 @@
 // One simulation for bench/replay.js, in a process of its own. The argument is `once` or `kept`.
 import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { MemoryReplayStore } from '../../dist/exchange/replay/MemoryReplayStore.js';
+import { MemoryReplayStore } from '../../dist/stores/replay/MemoryReplayStore.js';
 import { App, loadConfig } from '../../dist/index.js';
 
 const WRITES_PER_MS = 15;

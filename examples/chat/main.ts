@@ -11,7 +11,6 @@ const config = loadConfig({
 });
 
 const app = await App.create(config, {
-  strict: true,
   api: { title: 'Sealed chat', version: '1.0.0' },
   builtIns: [],
   controllers: [new ChatController(), new PageController(await bundleScript(publicKey))],

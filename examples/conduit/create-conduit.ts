@@ -29,7 +29,6 @@ export async function createConduit(
   const guards = signInGuards(users, tokens);
 
   const app = await App.create(config, {
-    strict: true,
     api: {
       title: 'Conduit',
       version: '1.0.0',

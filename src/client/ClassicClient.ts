@@ -1,5 +1,5 @@
 import { ClassicCipher } from '../crypto/ClassicCipher.ts';
-import { isJsonType, X_ENCRYPTED } from '../exchange/protocol.ts';
+import { isJsonType, X_ENCRYPTED } from '../lib/http.ts';
 import { ClientError } from './ClientError.ts';
 import { decryptedResponse } from './decrypted-response.ts';
 import { errorName, invalidResponse, unencrypted } from './failures.ts';

@@ -1,4 +1,4 @@
-import { isWrite } from '../exchange/protocol.ts';
+import { isWrite } from '../lib/http.ts';
 import { KeptWrite } from './KeptWrite.ts';
 import type { Mode, PlainRequest } from './mode.ts';
 import { Retries } from './Retries.ts';

@@ -1,4 +1,5 @@
-import { isWrite, JWKS_PATH, SEALED_HEADERS } from '../exchange/protocol.ts';
+import { SEALED_HEADERS } from '../exchange/protocol.ts';
+import { isWrite, JWKS_PATH } from '../lib/http.ts';
 import { pinnedChannel, publishedChannel, type Channel } from './channel.ts';
 import { ClassicClient } from './ClassicClient.ts';
 import { ClientError } from './ClientError.ts';

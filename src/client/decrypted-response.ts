@@ -1,4 +1,5 @@
-import { isBodilessStatus, SEALED_RESPONSE, X_ENCRYPTED } from '../exchange/protocol.ts';
+import { SEALED_RESPONSE } from '../exchange/protocol.ts';
+import { isBodilessStatus, X_ENCRYPTED } from '../lib/http.ts';
 
 /** These describe the encrypted body, and not what it holds. */
 const WIRE_HEADERS = [

@@ -1,7 +1,8 @@
 import { KEY_BYTES } from '../crypto/gcm.ts';
 import type { GcmKey } from '../crypto/platform/index.ts';
 import { INNER_HEADERS, OCTET_STREAM, type AnswerFeature } from '../exchange/answer-forms.ts';
-import { isBodiless, JOSE, SEALED_REQUEST, SEALED_RESPONSE } from '../exchange/protocol.ts';
+import { JOSE, SEALED_REQUEST, SEALED_RESPONSE } from '../exchange/protocol.ts';
+import { isBodiless } from '../lib/http.ts';
 import { CHANGED, inflate, openChunks, streamedBody, wholeBody } from './answer-body.ts';
 import { openCompact, type Opened } from './compact-jwe.ts';
 import { decryptedResponse } from './decrypted-response.ts';

@@ -1,5 +1,5 @@
 import { EventSourceParserStream, type EventSourceMessage } from 'eventsource-parser/stream';
-import { ERROR_EVENT, isEventStream } from '../exchange/protocol.ts';
+import { ERROR_EVENT, isEventStream } from '../lib/http.ts';
 import { ClientError } from './ClientError.ts';
 import { errorName } from './failures.ts';
 

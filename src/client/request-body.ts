@@ -1,6 +1,7 @@
 // Chooses how a body travels: a small one whole, and a stream or a large one as an upload.
 import { join, utf8 } from '../crypto/bytes.ts';
-import { isWrite, MAX_WHOLE_BODY_BYTES } from '../exchange/protocol.ts';
+import { MAX_WHOLE_BODY_BYTES } from '../exchange/protocol.ts';
+import { isWrite } from '../lib/http.ts';
 import { ClientError } from './ClientError.ts';
 import { MAX_HELD_BYTES, readUpTo, Upload } from './Upload.ts';
 

@@ -6,7 +6,7 @@ import { conflicts, isLocal, warnings } from './rules.ts';
 import { SERVICE_SETTINGS, type Settings } from './schema.ts';
 import { isAbout, parseGroup, type SettingGroup } from './setting-groups.ts';
 
-type Derived = 'LOG_LEVEL' | 'HEADERS_TIMEOUT_MS';
+type Derived = 'LOG_LEVEL' | 'HEADERS_TIMEOUT_MS' | 'REQUIRE_ENCRYPTION';
 
 /** What every result of `loadConfig` has, whichever names the application took for itself. */
 export interface LoadedConfig {
@@ -45,6 +45,7 @@ function withDerivedDefaults(parsed: Settings): Settings & { isLocal: boolean } 
     HOST: parsed.HOST ?? (local ? '127.0.0.1' : undefined),
     LOG_LEVEL: parsed.LOG_LEVEL ?? (parsed.NODE_ENV === 'production' ? 'info' : 'debug'),
     HEADERS_TIMEOUT_MS: parsed.HEADERS_TIMEOUT_MS ?? Math.min(15_000, parsed.REQUEST_TIMEOUT_MS),
+    REQUIRE_ENCRYPTION: parsed.REQUIRE_ENCRYPTION ?? parsed.ENCRYPTION_PRIVATE_KEYS.length > 0,
     isLocal: local,
   };
 }

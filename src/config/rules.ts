@@ -31,7 +31,7 @@ export function conflicts(settings: Settings, given: (name: SettingName) => bool
         'keep one, or set ALLOW_MIXED_ENCRYPTION for a migration',
     ],
     [
-      settings.REQUIRE_ENCRYPTION && !classic && !sealed,
+      settings.REQUIRE_ENCRYPTION === true && !classic && !sealed,
       'REQUIRE_ENCRYPTION needs APPLY_ENCRYPTION or ENCRYPTION_PRIVATE_KEYS',
     ],
     [
@@ -41,6 +41,10 @@ export function conflicts(settings: Settings, given: (name: SettingName) => bool
     [
       settings.NODE_ENV === 'production' && settings.CORS_ORIGINS.includes('*'),
       'CORS_ORIGINS may not be * in production: list the origins',
+    ],
+    [
+      settings.CORS_CREDENTIALS && settings.CORS_ORIGINS.includes('*'),
+      'CORS_CREDENTIALS would let any site act as a signed-in user while CORS_ORIGINS is *: list the origins',
     ],
     [
       (settings.HEADERS_TIMEOUT_MS ?? 0) > settings.REQUEST_TIMEOUT_MS,

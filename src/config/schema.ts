@@ -1,19 +1,21 @@
 import { z } from 'zod';
-import { EPOCH_DEFAULTS } from '../exchange/KeyEpochs.ts';
-import { OUTER_HEADERS } from '../exchange/protocol.ts';
+import { EPOCH_DEFAULTS } from '../crypto/KeyEpochs.ts';
 import { parseApiKey } from '../lib/auth/api-keys.ts';
-import { parseRedisUrl } from '../lib/redis-url.ts';
+import { parseRedisUrl } from '../stores/redis/url.ts';
 import { variablesOf, type SettingGroup } from './setting-groups.ts';
 import {
   byteSize,
   choice,
+  cookieName,
   flag,
+  headerName,
   host,
   integer,
   list,
   milliseconds,
   origin,
   parsed,
+  pathPrefix,
   privateKeys,
   secret,
   trustedProxies,
@@ -30,11 +32,6 @@ const jwksUrl = url('must be an https:// URL', ({ protocol }) => /^https?:$/.tes
 const redisUrl = parsed(
   'must be redis[s]://[user:password@]host:port[/database number], with any % written as %25',
   (text) => parseRedisUrl(text) && text,
-);
-
-const sealedHeader = parsed(
-  'must be the name of a header, and not one that proxies or the exchange need, such as Host or X-Forwarded-For',
-  (text) => (/^[\w-]+$/.test(text) && !OUTER_HEADERS.test(text) ? text : undefined),
 );
 
 /** Defaults that depend on another setting are in `index.ts`. */
@@ -57,11 +54,14 @@ export const settings = z.object({
   ENCRYPTION_KEY_TTL_MS: milliseconds().default(EPOCH_DEFAULTS.ttlMs),
   ENCRYPTION_KEY_MAX_USES: integer(1, 2 ** 32).default(EPOCH_DEFAULTS.maxUses),
   ENCRYPTION_PRIVATE_KEYS: privateKeys.default([]),
-  ENCRYPTION_SEALED_HEADERS: list(sealedHeader).default([]),
-  REQUIRE_ENCRYPTION: flag.default(false),
+  ENCRYPTION_PATHS: list(pathPrefix).optional(),
+  ENCRYPTION_OUTER_HEADERS: list(headerName).default([]),
+  ENCRYPTION_PLAIN_COOKIES: list(cookieName).default([]),
+  REQUIRE_ENCRYPTION: flag.optional(),
   ALLOW_MIXED_ENCRYPTION: flag.default(false),
 
   CORS_ORIGINS: list(origin).default([]),
+  CORS_CREDENTIALS: flag.default(false),
   BODY_LIMIT: byteSize.default(1024 ** 2),
   RATE_LIMIT_WINDOW_MS: milliseconds().default(60_000),
   RATE_LIMIT_MAX: integer(1, Number.MAX_SAFE_INTEGER).default(120),
@@ -70,12 +70,13 @@ export const settings = z.object({
   KEEP_ALIVE_TIMEOUT_MS: milliseconds().default(65_000),
   HEADERS_TIMEOUT_MS: milliseconds().optional(),
   REQUEST_TIMEOUT_MS: milliseconds().default(30_000),
-  MAX_EVENT_LOOP_DELAY_MS: milliseconds(0).optional(),
+  MAX_EVENT_LOOP_DELAY_MS: milliseconds(0).default(250),
   SHUTDOWN_DELAY_MS: milliseconds(0).default(0),
   SHUTDOWN_TIMEOUT_MS: milliseconds().default(10_000),
   REDIS_URL: redisUrl.optional(),
   REDIS_TIMEOUT_MS: milliseconds().default(150),
   METRICS_PORT: integer(0, 65_535).optional(),
+  METRICS_HOST: host.default('127.0.0.1'),
 
   API_KEYS: list(apiKey).default([]),
   JWT_JWKS_URL: jwksUrl.optional(),

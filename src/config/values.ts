@@ -1,7 +1,7 @@
 // How the text of a setting becomes a value. No message repeats the text: it may be a secret.
 import { isIP } from 'node:net';
 import { z } from 'zod';
-import { importPrivateKey, splitKeys } from '../exchange/private-keys.ts';
+import { importPrivateKey, splitKeys } from '../crypto/private-keys.ts';
 
 const MIN_SECRET_LENGTH = 16;
 
@@ -99,6 +99,21 @@ export const origin = parsed(
       ? bare
       : undefined;
   },
+);
+
+export const pathPrefix = parsed(
+  'must be a path such as /api, percent-encoded, with no wildcard or parameter: it covers all below it',
+  (text) => (/^\/[\w.~%!$&'()+,=@/-]*$/.test(text) ? text : undefined),
+);
+
+const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
+
+export const headerName = parsed('must be the name of a header', (text) =>
+  TOKEN.test(text) ? text.toLowerCase() : undefined,
+);
+
+export const cookieName = parsed('must be the name of a cookie', (text) =>
+  TOKEN.test(text) ? text : undefined,
 );
 
 export function url(message: string, accept: (url: URL) => boolean): z.ZodType<string, string> {

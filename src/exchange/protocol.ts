@@ -9,13 +9,10 @@
 // - A write is a request that may change something. The replay store lets it run at most once.
 // - A kept write is one that may be retried: the service keeps its answer for the later attempts.
 
-export const REQUEST_ID = 'x-request-id';
-export const X_ENCRYPTED = 'x-encrypted';
 export const SEALED_KEY = 'sealed-key';
 export const SEALED_REQUEST = 'sealed-request';
 export const SEALED_RESPONSE = 'sealed-response';
 export const JOSE = 'application/jose';
-export const JWKS_PATH = '/.well-known/jwks.json';
 
 /** In the sealed exchange these travel inside `Sealed-Request`, and count only from there. */
 export const SEALED_HEADERS: readonly string[] = [
@@ -57,9 +54,6 @@ export const METHOD_OVERRIDES: readonly string[] = [
   'x-method-override',
 ];
 
-/** A path and query in printable ASCII, with no fragment: Express routes it as it stands. */
-export const PLAIN_TARGET = /^\/[!"$-~]*$/;
-
 export const MAX_CLOCK_SKEW_SECONDS = 60;
 
 /** No write begins to run this long after its date. */
@@ -75,27 +69,3 @@ export const MAX_WHOLE_BODY_BYTES = 1024 ** 2;
 export const TICKET_LIFE_MS = 3_600_000;
 
 export const nowInSeconds = (): number => Math.floor(Date.now() / 1000);
-
-export function isWrite(method: string): boolean {
-  return method !== 'GET' && method !== 'HEAD' && method !== 'OPTIONS';
-}
-
-/** Whether HTTP lets this response have no body. */
-export function isBodiless(method: string, status: number): boolean {
-  return method === 'HEAD' || isBodilessStatus(status);
-}
-
-export function isBodilessStatus(status: number): boolean {
-  return status === 204 || status === 205 || status === 304;
-}
-
-/** The name of the event with which a stream ends that is not whole. Its data is the error. */
-export const ERROR_EVENT = 'error';
-
-export function isEventStream(contentType: unknown): boolean {
-  return typeof contentType === 'string' && /^text\/event-stream\s*(?:;|$)/i.test(contentType);
-}
-
-export function isJsonType(contentType: string): boolean {
-  return /^application\/(?:[\w.-]+\+)?json\s*(?:;|$)/i.test(contentType);
-}

@@ -1,5 +1,6 @@
 import type { Response } from 'express';
-import { SEALED_KEY, SEALED_REQUEST, SEALED_RESPONSE, X_ENCRYPTED } from '../exchange/protocol.ts';
+import { SEALED_KEY, SEALED_REQUEST, SEALED_RESPONSE } from '../exchange/protocol.ts';
+import { X_ENCRYPTED } from '../lib/http.ts';
 
 /**
  * The request headers that an encrypted call from a web page needs, for an app that lists them.

@@ -1,6 +1,6 @@
 // Builds, from the options of `encryption()`, the same steps that the service builds from its settings.
 import type { ApiError } from '../abstractions/ApiError.ts';
-import { MemoryReplayStore } from '../exchange/replay/MemoryReplayStore.ts';
+import { MemoryReplayStore } from '../stores/replay/MemoryReplayStore.ts';
 import { ClassicMode } from '../middleware/encryption/ClassicMode.ts';
 import { Encryption } from '../middleware/encryption/Encryption.ts';
 import { SealedMode } from '../middleware/encryption/SealedMode.ts';

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { ReplayStore } from '../abstractions/ReplayStore.ts';
 import type { TicketKeyStore } from '../abstractions/TicketKeyStore.ts';
 import { byteSize, privateKeys, secret, uploadSize } from '../config/values.ts';
-import { EPOCH_DEFAULTS } from '../exchange/KeyEpochs.ts';
+import { EPOCH_DEFAULTS } from '../crypto/KeyEpochs.ts';
 import { OUTER_HEADERS } from '../exchange/protocol.ts';
 
 /** The options of `encryption`. Give either `privateKeys` or `secret`. */

@@ -1,5 +1,5 @@
 import type { Request, Response } from 'express';
-import { JWKS_PATH } from '../exchange/protocol.ts';
+import { JWKS_PATH } from '../lib/http.ts';
 import type { SealedMode } from '../middleware/encryption/SealedMode.ts';
 import { publicKeys, type CheckedOptions } from './options.ts';
 

@@ -1,5 +1,5 @@
 import { collectDefaultMetrics, Counter, Histogram, Registry } from 'prom-client';
-import { knownMethod } from './http-method.ts';
+import { knownMethod } from './http.ts';
 
 /** Every label comes from a fixed set: no request can make a new series of its own. */
 export class Metrics {

@@ -4,7 +4,7 @@
  *
  * @example
  * try {
- *   await serve(await App.create(loadConfig(), { strict: true }));
+ *   await serve(await App.create(loadConfig()));
  * } catch (error) {
  *   if (!(error instanceof StartupError)) throw error;
  *   console.error(error.message);

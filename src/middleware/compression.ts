@@ -2,7 +2,7 @@
 // only if its route asks for that.
 import compress from 'compression';
 import type { RequestHandler, Response } from 'express';
-import { isEventStream } from '../exchange/protocol.ts';
+import { isEventStream } from '../lib/http.ts';
 import { sealOf } from './encryption/answers/ResponseSeal.ts';
 
 const MIN_BYTES = 1024;

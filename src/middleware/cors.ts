@@ -1,6 +1,7 @@
 import cors from 'cors';
 import type { RequestHandler } from 'express';
-import { REQUEST_ID, SEALED_RESPONSE, X_ENCRYPTED } from '../exchange/protocol.ts';
+import { SEALED_RESPONSE } from '../exchange/protocol.ts';
+import { REQUEST_ID, X_ENCRYPTED } from '../lib/http.ts';
 import { fixedHeaders } from './fixed-headers.ts';
 
 const EXPOSED = [

@@ -4,7 +4,7 @@ import type { ApiError } from '../abstractions/ApiError.ts';
 import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
 import { standardErrors, statusIn } from '../abstractions/error-formats.ts';
 import { errorBody } from '../abstractions/errors.ts';
-import { REQUEST_ID } from '../exchange/protocol.ts';
+import { REQUEST_ID } from '../lib/http.ts';
 
 /** What a handler may have said about the body that it meant to send. */
 const BODY_HEADERS = [

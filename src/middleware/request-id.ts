@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { RequestHandler } from 'express';
 import type { Logger } from '../lib/logger/Logger.ts';
-import { REQUEST_ID } from '../exchange/protocol.ts';
+import { REQUEST_ID } from '../lib/http.ts';
 import { locals } from './locals.ts';
 
 const VALID_ID = /^[\w.-]{1,128}$/;

@@ -8,7 +8,7 @@ import {
   type Span,
 } from '@opentelemetry/api';
 import type { Request, RequestHandler, Response } from 'express';
-import { knownMethod } from '../lib/http-method.ts';
+import { knownMethod } from '../lib/http.ts';
 import { version } from '../lib/version.ts';
 import { wasAnswered } from './encryption/uploads/answer-instead.ts';
 import { locals } from './locals.ts';

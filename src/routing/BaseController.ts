@@ -18,7 +18,7 @@ import { sealOf } from '../middleware/encryption/answers/ResponseSeal.ts';
  *     }),
  *   ];
  * }
- * await App.create(loadConfig(), { strict: true, controllers: [new PingController()] });
+ * await App.create(loadConfig(), { controllers: [new PingController()] });
  */
 export abstract class BaseController {
   abstract readonly routes: readonly Route[];

@@ -1,6 +1,5 @@
 // The application's own Express middleware, which every request passes on its way to the routes.
 import type { ErrorRequestHandler, Express, RequestHandler } from 'express';
-import type { Log } from '../abstractions/Log.ts';
 import { openBodyStep } from './body-limits.ts';
 import type { RouteServices } from './mount.ts';
 import { routeFinder } from './paths.ts';
@@ -52,19 +51,13 @@ const TOO_LATE = {
 };
 
 /**
- * Reports middleware or a route that is added to `app` later. It would come after the 404 handler,
+ * Refuses middleware or a route that is added to `app` later. It would come after the 404 handler,
  * and never run.
  */
-export function reportLateAdditions(app: Express, strict: boolean, log: Log): void {
-  const warned = new Set<string>();
+export function refuseLateAdditions(app: Express): void {
   // `app.get`, `app.post` and the like all call `route`.
-  for (const name of ['use', 'route'] as const) {
-    const add = app[name].bind(app) as (...args: unknown[]) => unknown;
-    Reflect.set(app, name, (...args: unknown[]) => {
-      if (strict) throw new TypeError(TOO_LATE[name]);
-      if (!warned.has(name)) log.warn(TOO_LATE[name]);
-      warned.add(name);
-      return add(...args);
+  for (const name of ['use', 'route'] as const)
+    Reflect.set(app, name, () => {
+      throw new TypeError(TOO_LATE[name]);
     });
-  }
 }

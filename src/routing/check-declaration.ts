@@ -1,15 +1,7 @@
 import { z } from 'zod';
 import { byteSize, uploadSize } from '../config/values.ts';
 import { isZod4, shapeOf, takesFiles, textSchemaProblem } from '../lib/schemas.ts';
-import {
-  aFunction,
-  aSchema,
-  checkMembers,
-  cosmetic,
-  FLAG,
-  optional,
-  required,
-} from './check-members.ts';
+import { aFunction, aSchema, checkMembers, FLAG, optional, required } from './check-members.ts';
 import { isGuard, stepsOf, type Step } from './guard.ts';
 import { parameterNames } from './paths.ts';
 import { nameOf, type Route } from './route.ts';
@@ -23,7 +15,7 @@ const scope = z.string().regex(/^[!#-[\]-~]+$/);
 const mediaRange = z.string().regex(/^(?:[\w.+-]+\/[\w.+-]+|(?:[\w.+-]+|\*)\/\*)$/);
 
 const SCHEMA = optional(aSchema, 'a zod schema');
-const TEXT = cosmetic(optional(z.string(), 'text'));
+const TEXT = optional(z.string(), 'text');
 const ERRORS = optional(
   z.record(z.string(), z.tuple([status, z.string()])),
   "an object such as { OutOfStock: [409, 'None is left'] }",
@@ -49,11 +41,11 @@ const ROUTE_MEMBERS = {
     z.string().refine((path) => /^[/{]/.test(path) && parameterNames(path) !== undefined),
     "in Express 5's syntax, such as /v1/orders/:id or /files/*path",
   ),
-  summary: cosmetic(required(z.string(), 'text')),
+  summary: required(z.string(), 'text'),
   description: TEXT,
-  tags: cosmetic(optional(z.array(z.string()), 'a list of names')),
+  tags: optional(z.array(z.string()), 'a list of names'),
   operationId: TEXT,
-  deprecated: cosmetic(FLAG),
+  deprecated: FLAG,
   auth: optional(
     z.enum(['caller', 'internal']),
     "'caller' or 'internal'. For roles, use scopes or a guard",
@@ -87,7 +79,7 @@ const ROUTE_MEMBERS = {
   errors: ERRORS,
   compress: FLAG,
   plain: FLAG,
-  example: cosmetic(optional(z.object(), 'an object')),
+  example: optional(z.object(), 'an object'),
   handler: HANDLER,
 };
 
@@ -124,24 +116,11 @@ function checkGuards(
     );
 }
 
-/** The client takes these for the sealed exchange's own refusals, and may send the request again. */
-const RESERVED_ERROR_NAMES = [
-  'ClockSkew',
-  'InvalidSealedRequest',
-  'ReplayCheckUnavailable',
-  'Replayed',
-  'UploadDamaged',
-];
-
 /** Callers tell errors apart by name, so on one route a name has one status. */
 function checkErrorNames(route: Route, problems: StartupProblems): void {
   const statuses = new Map<string, number>();
   for (const { errors = {} } of [...stepsOf(route.use).filter(isGuard), route]) {
     for (const [name, [status]] of Object.entries(errors)) {
-      if (RESERVED_ERROR_NAMES.includes(name))
-        problems.refuseIfStrict(
-          `${nameOf(route)}: the error ${name} has a name that the sealed exchange needs: rename it`,
-        );
       const earlier = statuses.get(name) ?? status;
       if (earlier !== status)
         problems.refuse(
@@ -156,9 +135,7 @@ function checkZodVersion(route: Route, problems: StartupProblems): void {
   for (const part of ['params', 'query', 'headers', 'body', 'response', 'events'] as const) {
     const schema = route[part];
     if (schema && !isZod4(schema))
-      problems.refuseIfStrict(
-        `${nameOf(route)}: ${part} is not a schema of zod 4: import z from sealwire`,
-      );
+      problems.refuse(`${nameOf(route)}: ${part} is not a schema of zod 4: import z from sealwire`);
   }
 }
 
@@ -167,11 +144,11 @@ function checkParams(route: Route, problems: StartupProblems): void {
   const inPath = parameterNames(route.path) ?? [];
   const inSchema = Object.keys(shapeOf(route.params));
   for (const name of inPath.filter((each) => !inSchema.includes(each)))
-    problems.refuseIfStrict(
+    problems.refuse(
       `${nameOf(route)}: the path has :${name}, but params does not: add it to params`,
     );
   for (const name of inSchema.filter((each) => !inPath.includes(each)))
-    problems.refuseIfStrict(
+    problems.refuse(
       `${nameOf(route)}: params has ${name}, but the path does not: write :${name} in the path, or remove it`,
     );
 }
@@ -184,7 +161,7 @@ function checkTextFields(route: Route, problems: StartupProblems): void {
       if (problem)
         problems.warn(`${nameOf(route)}: ${part}.${name} arrives as text, and ${problem}`);
       if (part === 'headers' && name !== name.toLowerCase())
-        problems.refuseIfStrict(
+        problems.refuse(
           `${nameOf(route)}: headers.${name} would never be found: write it in lower case`,
         );
     }

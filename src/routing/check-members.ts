@@ -7,8 +7,6 @@ export interface Member {
   fits: (value: unknown) => boolean;
   /** Completes the sentence "… must be". */
   expected: string;
-  /** Only the docs read it, so a mistake in it harms no request. */
-  isCosmetic?: boolean;
 }
 
 export function required(schema: z.ZodType, expected: string): Member {
@@ -17,7 +15,6 @@ export function required(schema: z.ZodType, expected: string): Member {
 
 export const optional = (schema: z.ZodType, expected: string): Member =>
   required(schema.optional(), expected);
-export const cosmetic = (member: Member): Member => ({ ...member, isCosmetic: true });
 
 export const aFunction = z.custom((value) => typeof value === 'function');
 /** By its method, because an application may have its own copy of zod. */
@@ -35,25 +32,20 @@ export function checkMembers(
   members: Record<string, Member>,
   where: string,
   problems: StartupProblems,
+  unknownNames: 'refuse' | 'ignore' = 'refuse',
 ): boolean {
   let allFit = true;
-  for (const [name, { fits, expected, isCosmetic }] of Object.entries(members)) {
+  for (const [name, { fits, expected }] of Object.entries(members)) {
     if (fits(Reflect.get(subject, name))) continue;
-    const message = `${where}: ${name} must be ${expected}`;
-    if (isCosmetic) {
-      problems.refuseIfStrict(message);
-    } else {
-      problems.refuse(message);
-      allFit = false;
-    }
+    problems.refuse(`${where}: ${name} must be ${expected}`);
+    allFit = false;
   }
 
   for (const name of Object.keys(subject).filter((each) => !Object.hasOwn(members, each))) {
-    const [meant, member] = Object.entries(members).find(([known]) => resembles(name, known)) ?? [];
-    const message = `${where}: ${name} is unknown: ${meant ? `did you mean ${meant}?` : 'remove it'}`;
+    const meant = Object.keys(members).find((known) => resembles(name, known));
     // `Auth: 'caller'` would leave a route open.
-    if (member && !member.isCosmetic) problems.refuse(message);
-    else problems.refuseIfStrict(message);
+    if (meant) problems.refuse(`${where}: ${name} is unknown: did you mean ${meant}?`);
+    else if (unknownNames === 'refuse') problems.refuse(`${where}: ${name} is unknown: remove it`);
   }
   return allFit;
 }

@@ -26,15 +26,15 @@ function reportShadowed(
   if (groups.fixed.includes(route)) {
     if (!isDuplicate) problems.warn(`The built-in ${hidden}`);
   } else if (groups.builtIn.includes(route)) {
-    problems.refuseIfStrict(`The built-in ${hidden}: leave its feature out of builtIns`);
+    problems.refuse(`The built-in ${hidden}: leave its feature out of builtIns`);
   } else if (groups.probes.includes(winner)) {
-    problems.refuseIfStrict(
+    problems.refuse(
       `${nameOf(route)} is the service's own probe: choose another path, or add a readiness check`,
     );
   } else if (isDuplicate) {
-    problems.refuseIfStrict(`${nameOf(route)} is declared twice: remove one`);
+    problems.refuse(`${nameOf(route)} is declared twice: remove one`);
   } else {
-    problems.refuseIfStrict(`${hidden}: put the more specific one first, or remove one`);
+    problems.refuse(`${hidden}: put the more specific one first, or remove one`);
   }
 }
 
@@ -52,9 +52,7 @@ function checkOperationIds(routes: Route[], problems: StartupProblems): void {
     const { operationId } = route;
     const first = routes.find((other) => operationId && other.operationId === operationId);
     if (first && first !== route)
-      problems.refuseIfStrict(
-        `${nameOf(route)} has the operationId of ${nameOf(first)}: rename one`,
-      );
+      problems.refuse(`${nameOf(route)} has the operationId of ${nameOf(first)}: rename one`);
   }
 }
 

@@ -2,7 +2,7 @@ import { Socket } from 'node:net';
 import type { IRouter, RequestHandler } from 'express';
 import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
 import type { Log } from '../abstractions/Log.ts';
-import { isEventStream } from '../exchange/protocol.ts';
+import { isEventStream } from '../lib/http.ts';
 import type { Authenticator } from '../lib/auth/Authenticator.ts';
 import { takesFiles } from '../lib/schemas.ts';
 import { authenticate } from '../middleware/authentication.ts';
@@ -13,7 +13,7 @@ import { locals } from '../middleware/locals.ts';
 import type { Limiters } from '../middleware/rate-limit.ts';
 import type { Resume } from '../middleware/resume.ts';
 import { traceRoute } from '../middleware/tracing.ts';
-import { lenientAnswers, strictAnswers } from './answers.ts';
+import { answerCheck } from './answers.ts';
 import type { BaseController } from './BaseController.ts';
 import { bodyLimitOf, openBodyStep } from './body-limits.ts';
 import { errorMakers } from './declared-errors.ts';
@@ -39,7 +39,6 @@ export interface RouteServices {
   limiter: Limiters;
   log: Log;
   resume: Resume;
-  strict: boolean;
   errorFormat: ErrorFormat;
   streams: OpenStreams;
   bodyLimit: number;
@@ -88,7 +87,7 @@ function stepsFor(
   route: Route,
   services: RouteServices,
 ): RequestHandler[] {
-  const { encryption, authenticator, log, strict } = services;
+  const { encryption, authenticator } = services;
   const { rateLimit, plain } = route;
   const limiter = rateLimit && services.limiter(rateLimit, nameOf(route));
   const bodyLimit = bodyLimitOf(route, services);
@@ -118,7 +117,7 @@ function stepsFor(
     isEventStream(route.contentType) && keepOpen(services.streams),
     route.events
       ? eventsStep(route, route.events, services)
-      : handlerStep(controller, route, strict ? strictAnswers(route) : lenientAnswers(route, log)),
+      : handlerStep(controller, route, answerCheck(route)),
   ];
   return steps.filter((step) => typeof step === 'function');
 }

@@ -2,12 +2,12 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { Socket } from 'node:net';
 import type { App } from '../App.ts';
 import type { LoadedConfig } from '../config/index.ts';
-import { PLAIN_TARGET } from '../exchange/protocol.ts';
+import { PLAIN_TARGET } from '../lib/http.ts';
+import { shed } from '../middleware/load-shedding.ts';
 import { afterEarlierAnswers, isPipelined } from '../middleware/pipelining.ts';
 import { answerClientError } from './client-error.ts';
 import { Connections } from './Connections.ts';
 import { messageClasses } from './message-classes.ts';
-import { overloadPolicy } from './overload.ts';
 import { RequestQueue } from './RequestQueue.ts';
 
 /** Node checks its timeouts only this often; its default is 30 s. */
@@ -26,7 +26,7 @@ export function apiServer(app: App<LoadedConfig>): {
   server: Server;
   connections: Connections;
 } {
-  const { express, description, log, strict } = app;
+  const { express, description, log } = app;
   const { config } = app.services;
   const server = createServer({
     ...(messageClasses(express) as object),
@@ -37,10 +37,10 @@ export function apiServer(app: App<LoadedConfig>): {
     requireHostHeader: false,
   });
   const connections = new Connections(server, config.REQUEST_TIMEOUT_MS + STALL_MARGIN_MS);
-  const queue = new RequestQueue(
-    express,
-    overloadPolicy(config.MAX_EVENT_LOOP_DELAY_MS, strict, log),
-  );
+  const queue = new RequestQueue(express, {
+    maxDelayMs: config.MAX_EVENT_LOOP_DELAY_MS || Infinity,
+    onExcess: shed,
+  });
   server.on('connection', (socket: Socket) => queue.watch(socket));
 
   const handle = (req: IncomingMessage, res: ServerResponse): void => {

@@ -6,7 +6,7 @@ import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
 import { statusError } from '../abstractions/errors.ts';
 import type { Log } from '../abstractions/Log.ts';
 import { errorCode } from '../lib/error-code.ts';
-import { REQUEST_ID } from '../exchange/protocol.ts';
+import { REQUEST_ID } from '../lib/http.ts';
 import { isWatched } from '../middleware/body/watch-sender.ts';
 import { arrivingUploadOf } from '../middleware/encryption/uploads/ArrivingUpload.ts';
 import { giveUpOnBody } from '../middleware/encryption/writes/not-begun.ts';

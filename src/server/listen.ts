@@ -27,12 +27,13 @@ async function bind(
   { services: { config }, log }: App<LoadedConfig>,
 ): Promise<number> {
   const port = config[setting] ?? 0;
+  const host = setting === 'PORT' ? 'HOST' : 'METRICS_HOST';
   try {
-    await once(server.listen(port, config.HOST, BACKLOG), 'listening');
+    await once(server.listen(port, config[host], BACKLOG), 'listening');
   } catch (error) {
     const code = errorCode(error);
     throw new StartupError(
-      `${setting} ${port} ${REASONS[code] ?? `cannot be opened on HOST (${code})`}`,
+      `${setting} ${port} ${REASONS[code] ?? `cannot be opened on ${host} (${code})`}`,
     );
   }
   // Such as running out of file descriptors: the connections that are open go on.

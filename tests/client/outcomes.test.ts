@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import express from 'express';
 import { createFetch } from '../../src/client/index.ts';
-import { MemoryReplayStore } from '../../src/exchange/replay/MemoryReplayStore.ts';
+import { MemoryReplayStore } from '../../src/stores/replay/MemoryReplayStore.ts';
 import { encryption } from '../../src/express.ts';
 import { route, z } from '../../src/index.ts';
 import { newServiceKey } from '../support/sealed.ts';

@@ -1,10 +1,10 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { setImmediate as tick } from 'node:timers/promises';
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
-import { KeyEpochs } from '../../src/exchange/KeyEpochs.ts';
-import { KeyRing } from '../../src/exchange/KeyRing.ts';
+import { KeyEpochs } from '../../src/crypto/KeyEpochs.ts';
+import { KeyRing } from '../../src/crypto/KeyRing.ts';
 import { encryptGcm } from '../../src/crypto/platform/node.ts';
-import { MemoryReplayStore } from '../../src/exchange/replay/MemoryReplayStore.ts';
+import { MemoryReplayStore } from '../../src/stores/replay/MemoryReplayStore.ts';
 
 const quickKey = (secret, salt) => createHash('sha256').update(secret).update(salt).digest();
 const advance = (ms) => jest.spyOn(Date, 'now').mockReturnValue(Date.now() + ms);

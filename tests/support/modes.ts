@@ -37,10 +37,9 @@ export function callerFor(mode, baseUrl) {
   return { call };
 }
 
-/** `startService` under `strict` and without the built-in features, with a `call` in this mode. */
+/** `startService` without the built-in features, with a `call` in this mode. */
 export async function startIn(mode, routes, { env, ...options } = {}) {
   const service = await startService({ ...MODES[mode].env, ...env }, routes, {
-    strict: true,
     builtIns: [],
     ...options,
   });

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { Writable } from 'node:stream';
 import supertest from 'supertest';
+import { BUILT_INS } from '../../src/App.ts';
 import { App, BaseController, loadConfig } from '../../src/index.ts';
 import { listen } from '../../src/server/listen.ts';
 import { onCleanup } from './cleanup.ts';
@@ -43,7 +44,12 @@ export async function startService(env = {}, routes = [], options = {}) {
     settings,
     secretSettings,
   });
-  const app = await App.create(config, { controllers: [controller], logOutput, ...appOptions });
+  const app = await App.create(config, {
+    controllers: [controller],
+    builtIns: Object.keys(BUILT_INS),
+    logOutput,
+    ...appOptions,
+  });
   const listening = await listen(app);
   let closing;
   const close = () => (closing ??= listening.close());

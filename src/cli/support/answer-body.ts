@@ -1,6 +1,6 @@
 import { createParser } from 'eventsource-parser';
 import { errorName } from '../../client/failures.ts';
-import { ERROR_EVENT, isEventStream } from '../../exchange/protocol.ts';
+import { ERROR_EVENT, isEventStream } from '../../lib/http.ts';
 
 /** In characters. A longer event is passed on like any other, but not looked into. */
 const MAX_EVENT_LENGTH = 1024 ** 2;

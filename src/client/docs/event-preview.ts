@@ -1,5 +1,5 @@
 // Swagger UI shows an answer only once it is whole, and an event stream may never end.
-import { isEventStream } from '../../exchange/protocol.ts';
+import { isEventStream } from '../../lib/http.ts';
 
 const LISTEN_SECONDS = 5;
 const MAX_LENGTH = 50_000;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { route } from '../../routing/route.ts';
-import { JWKS_PATH } from '../../exchange/protocol.ts';
+import { JWKS_PATH } from '../../lib/http.ts';
 import type { SealedMode } from '../../middleware/encryption/SealedMode.ts';
 import { BaseController } from '../../routing/BaseController.ts';
 

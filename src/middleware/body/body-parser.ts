@@ -3,7 +3,7 @@ import type { Request } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { ApiError } from '../../abstractions/ApiError.ts';
 import { statusError } from '../../abstractions/errors.ts';
-import { isJsonType } from '../../exchange/protocol.ts';
+import { isJsonType } from '../../lib/http.ts';
 import { parseForm } from './form.ts';
 import { inflate } from './inflate.ts';
 import { parseJson } from './json.ts';

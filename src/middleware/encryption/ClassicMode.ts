@@ -7,11 +7,11 @@ import {
   type SaltedKey,
 } from '../../crypto/classic.ts';
 import { CryptoError } from '../../crypto/errors.ts';
-import { KeyEpochs, type EpochOptions } from '../../exchange/KeyEpochs.ts';
-import { KeyRing } from '../../exchange/KeyRing.ts';
+import { KeyEpochs, type EpochOptions } from '../../crypto/KeyEpochs.ts';
+import { KeyRing } from '../../crypto/KeyRing.ts';
 import { encryptGcm } from '../../crypto/platform/node.ts';
 import { wireText } from '../../exchange/wire-text.ts';
-import { isJsonType, X_ENCRYPTED } from '../../exchange/protocol.ts';
+import { isJsonType, X_ENCRYPTED } from '../../lib/http.ts';
 import { clientAddress, clientKey } from '../client-address.ts';
 import { isLive } from './answers/live-types.ts';
 import { asText, type BodyOpener } from './requests/open-body.ts';

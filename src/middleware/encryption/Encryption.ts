@@ -1,12 +1,7 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { ApiError } from '../../abstractions/ApiError.ts';
-import {
-  isWrite,
-  MAX_WHOLE_BODY_BYTES,
-  SEALED_KEY,
-  SEALED_REQUEST,
-  X_ENCRYPTED,
-} from '../../exchange/protocol.ts';
+import { MAX_WHOLE_BODY_BYTES, SEALED_KEY, SEALED_REQUEST } from '../../exchange/protocol.ts';
+import { isWrite, X_ENCRYPTED } from '../../lib/http.ts';
 import { hasBody } from '../body/read.ts';
 import { prepareError } from '../prepare-error.ts';
 import { answerInstead } from './uploads/answer-instead.ts';

@@ -5,7 +5,6 @@ import type { TicketKeyStore } from '../../abstractions/TicketKeyStore.ts';
 import { CryptoError } from '../../crypto/errors.ts';
 import { ChannelKeys, type PublicJwk } from '../../exchange/channel-keys.ts';
 import {
-  isWrite,
   NEWER_SEALED_HEADERS,
   OUTER_HEADERS,
   SEALABLE_HEADERS,
@@ -14,6 +13,7 @@ import {
   SEALED_REQUEST,
   type Greeting,
 } from '../../exchange/protocol.ts';
+import { isWrite } from '../../lib/http.ts';
 import { clientAddress, clientKey } from '../client-address.ts';
 import { greet } from './hello.ts';
 import { InnerHeaders } from './answers/InnerHeaders.ts';

@@ -1,5 +1,5 @@
 // The document shows payloads as they are after decryption, so encryption appears only in words.
-import { JWKS_PATH } from '../../exchange/protocol.ts';
+import { JWKS_PATH } from '../../lib/http.ts';
 import type { Modes } from './description.ts';
 
 const SEALED = `**The sealed exchange is on.** Clients encrypt each call to a public key from \`${JWKS_PATH}\`.`;

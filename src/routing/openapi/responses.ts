@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { StatusCodes } from 'http-status-codes';
-import { isBodilessStatus, isJsonType } from '../../exchange/protocol.ts';
+import { isBodilessStatus, isJsonType } from '../../lib/http.ts';
 import { statusesOf, type Route } from '../route.ts';
 import type { ApiDescription } from './description.ts';
 import { addBody, errorContent, type Content } from './error-responses.ts';

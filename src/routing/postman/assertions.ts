@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
-import { ERROR_EVENT, isBodilessStatus, JWKS_PATH } from '../../exchange/protocol.ts';
+import { ERROR_EVENT, isBodilessStatus, JWKS_PATH } from '../../lib/http.ts';
 import { correctForHttp, dropPatterns, patternsOf, standalone } from '../openapi/json-schema.ts';
 import { statusesOf, type Route } from '../route.ts';
 import { literal } from './script.ts';

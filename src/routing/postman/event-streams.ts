@@ -1,5 +1,5 @@
 // Postman and newman wait for the end of an answer, and an event stream may have none.
-import { isEventStream } from '../../exchange/protocol.ts';
+import { isEventStream } from '../../lib/http.ts';
 import type { Route } from '../route.ts';
 
 export const STREAMS_VARIABLE = 'OPEN_STREAMS';

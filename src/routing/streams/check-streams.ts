@@ -1,5 +1,5 @@
 import type { ServiceConfig } from '../../config/index.ts';
-import { isEventStream } from '../../exchange/protocol.ts';
+import { isEventStream } from '../../lib/http.ts';
 import { takesFiles } from '../../lib/schemas.ts';
 import { nameOf, type Route } from '../route.ts';
 import type { StartupProblems } from '../StartupProblems.ts';
@@ -41,7 +41,6 @@ export function checkStreamsUnderClassic(
     const problem = `${nameOf(route)}: classic encryption (APPLY_ENCRYPTION) cannot stream or carry files`;
     const advice = `${problem}: use the sealed exchange, or give the route plain: true`;
     if (ENCRYPTION_PRIVATE_KEYS.length > 0) problems.warn(`${problem}, so call this route sealed`);
-    else if (isDeclared) problems.refuse(advice);
-    else problems.refuseIfStrict(advice);
+    else problems.refuse(advice);
   }
 }

@@ -4,7 +4,7 @@ import { StatusCodes } from 'http-status-codes';
 import type { z } from 'zod';
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
 import { statusError } from '../../abstractions/errors.ts';
-import { isJsonType } from '../../exchange/protocol.ts';
+import { isJsonType } from '../../lib/http.ts';
 import { shapeOf } from '../../lib/schemas.ts';
 import { isForm, isMultipart } from '../../middleware/body/body-parser.ts';
 import { parseJson } from '../../middleware/body/json.ts';

@@ -1,5 +1,5 @@
 // Server-sent events, as the HTML standard spells them on the wire.
-import { ERROR_EVENT } from '../../exchange/protocol.ts';
+import { ERROR_EVENT } from '../../lib/http.ts';
 
 /** A comment, which every reader skips. */
 export const HEARTBEAT = ':\n\n';

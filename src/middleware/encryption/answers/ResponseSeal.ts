@@ -5,7 +5,7 @@ import { StatusCodes } from 'http-status-codes';
 import { ApiError } from '../../../abstractions/ApiError.ts';
 import { statusError } from '../../../abstractions/errors.ts';
 import { MAX_INFLATED_BYTES } from '../../../exchange/answer-forms.ts';
-import { isBodiless } from '../../../exchange/protocol.ts';
+import { isBodiless } from '../../../lib/http.ts';
 import { prepareError } from '../../prepare-error.ts';
 import { interceptResponse, markHeadersSent, type Interceptor, type Wire } from './intercept.ts';
 import { isLive } from './live-types.ts';

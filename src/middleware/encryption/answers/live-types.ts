@@ -1,4 +1,4 @@
-import { isEventStream } from '../../../exchange/protocol.ts';
+import { isEventStream } from '../../../lib/http.ts';
 
 /** One JSON value a line, under each name that it goes by. */
 const JSON_LINES =

@@ -4,11 +4,11 @@ import type { ApiError } from '../../../abstractions/ApiError.ts';
 import { openDirect } from '../../../exchange/direct-jwe.ts';
 import {
   METHOD_OVERRIDES,
-  PLAIN_TARGET,
   SEALABLE_HEADERS,
   SEALED_KEY,
   SEALED_REQUEST,
 } from '../../../exchange/protocol.ts';
+import { PLAIN_TARGET } from '../../../lib/http.ts';
 import { hasBody } from '../../body/read.ts';
 import { asText, type BodyOpener } from './open-body.ts';
 import { isSamePath } from './path-spelling.ts';

@@ -7,7 +7,8 @@ import {
   protectedHeader,
 } from '../../../exchange/direct-jwe.ts';
 import { isExpectedHeader } from '../../../exchange/jwe-header.ts';
-import { isWrite, KEPT_REQUEST_TYPE } from '../../../exchange/protocol.ts';
+import { KEPT_REQUEST_TYPE } from '../../../exchange/protocol.ts';
+import { isWrite } from '../../../lib/http.ts';
 
 const JTI = /^[\w-]{22}$/;
 

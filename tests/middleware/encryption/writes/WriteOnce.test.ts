@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import express from 'express';
 import { createFetch } from '../../../../src/client/index.ts';
-import { MemoryReplayStore } from '../../../../src/exchange/replay/MemoryReplayStore.ts';
+import { MemoryReplayStore } from '../../../../src/stores/replay/MemoryReplayStore.ts';
 import { encryption } from '../../../../src/express.ts';
 import { ordersFeature } from '../../../support/orders.ts';
 import { newJti, newServiceKey, nowInSeconds, openChannel } from '../../../support/sealed.ts';

@@ -3,7 +3,6 @@ import { App, loadConfig } from 'sealwire';
 import { GreetingsController } from './GreetingsController.ts';
 
 export default await App.create(loadConfig(), {
-  strict: true,
   api: { title: 'PROJECT_NAME', version: '0.1.0' },
   builtIns: [],
   controllers: [new GreetingsController()],

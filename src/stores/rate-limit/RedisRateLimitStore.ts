@@ -1,5 +1,5 @@
 import type { ClientRateLimitInfo } from 'express-rate-limit';
-import type { Redis } from '../Redis.ts';
+import type { Redis } from '../redis/Redis.ts';
 import { digest, MemoryRateLimitStore } from './MemoryRateLimitStore.ts';
 
 /**

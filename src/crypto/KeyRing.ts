@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import type { Envelope, SaltedKey } from '../crypto/classic.ts';
-import { CryptoError, decryptionFailed } from '../crypto/errors.ts';
-import { decryptGcm, encodeBase64 } from '../crypto/platform/node.ts';
+import type { Envelope, SaltedKey } from './classic.ts';
+import { CryptoError, decryptionFailed } from './errors.ts';
+import { decryptGcm, encodeBase64 } from './platform/node.ts';
 
 const MAX_CACHED_KEYS = 10_000;
 const MAX_QUEUED = 16;

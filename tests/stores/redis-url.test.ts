@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { parseRedisUrl } from '../../src/lib/redis-url.ts';
+import { parseRedisUrl } from '../../src/stores/redis/url.ts';
 
 test.each([
   ['redis://', { host: '127.0.0.1', port: 6379, database: 0, tls: false }],

@@ -1,11 +1,11 @@
 import { isIP } from 'node:net';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { createClient } from 'redis';
-import type { Log } from '../abstractions/Log.ts';
-import { withDeadline } from './deadline.ts';
-import { fixFor, handshake, type RedisServer } from './redis-handshake.ts';
-import { parseRedisUrl, type RedisAddress } from './redis-url.ts';
-import { StartupError } from './StartupError.ts';
+import type { Log } from '../../abstractions/Log.ts';
+import { withDeadline } from '../../lib/deadline.ts';
+import { fixFor, handshake, type RedisServer } from './handshake.ts';
+import { parseRedisUrl, type RedisAddress } from './url.ts';
+import { StartupError } from '../../lib/StartupError.ts';
 
 const MIN_CONNECT_DEADLINE_MS = 2000;
 const FIRST_RETRY_MS = 250;

@@ -1,6 +1,6 @@
 // The service's own keys, from a setting or an option.
 import { createPrivateKey, type KeyObject } from 'node:crypto';
-import { CryptoError } from '../crypto/errors.ts';
+import { CryptoError } from './errors.ts';
 import {
   base64In,
   isForSignatures,
@@ -9,7 +9,7 @@ import {
   readKey,
   unquoted,
   withoutComments,
-} from '../crypto/key-text.ts';
+} from './key-text.ts';
 
 const PEM_BLOCK = /-----BEGIN .*?-----END [A-Z\d ]+-----/;
 /** Two levels of braces are enough for a set of JWKs. */

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
-import { Blocks } from '../../../src/exchange/replay/Blocks.ts';
+import { Blocks } from '../../../src/stores/replay/Blocks.ts';
 
 test('each text reads back as it was written, whichever others come and go', () => {
   const text = fc.string({ unit: 'grapheme', maxLength: 300, size: 'max' });

@@ -1,7 +1,9 @@
 import { createHash } from 'node:crypto';
-import type { TicketKeyStore } from '../../abstractions/TicketKeyStore.ts';
-import type { Redis } from '../../lib/Redis.ts';
-import { TICKET_KEY_LIFE_MS } from './TicketKey.ts';
+import type { TicketKeyStore } from '../abstractions/TicketKeyStore.ts';
+import type { Redis } from './redis/Redis.ts';
+
+/** No ticket key lives longer. */
+const TICKET_KEY_LIFE_MS = 7_200_000;
 
 /** A set of names. Each value has a Redis key of its own, so that Redis deletes it on time. */
 const INDEX = 'sealwire:ticket-keys';

@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, expect, jest, test } from '@jest/globals';
-import { MAX_KEPT_BYTES } from '../../../src/exchange/replay/KeptAnswers.ts';
-import { MemoryReplayStore } from '../../../src/exchange/replay/MemoryReplayStore.ts';
+import { MAX_KEPT_BYTES } from '../../../src/stores/replay/KeptAnswers.ts';
+import { MemoryReplayStore } from '../../../src/stores/replay/MemoryReplayStore.ts';
 
 const TTL = 150_000;
 /** Records expire in batches, at most this late. */

@@ -1,5 +1,5 @@
-import { errorCode } from './error-code.ts';
-import type { RedisAddress } from './redis-url.ts';
+import { errorCode } from '../../lib/error-code.ts';
+import type { RedisAddress } from './url.ts';
 
 type Send = (command: string[]) => Promise<unknown>;
 

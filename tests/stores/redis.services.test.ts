@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import { z } from 'zod';
 import { route } from '../../src/index.ts';
-import { Redis } from '../../src/lib/Redis.ts';
+import { Redis } from '../../src/stores/redis/Redis.ts';
 import { onCleanup } from '../support/cleanup.ts';
 import { spawnService } from '../support/process.ts';
 import { newRedis, PATIENT, startRedis } from '../support/redis.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
-import { RedisReplayStore } from '../../../src/exchange/replay/RedisReplayStore.ts';
-import { Redis } from '../../../src/lib/Redis.ts';
+import { RedisReplayStore } from '../../../src/stores/replay/RedisReplayStore.ts';
+import { Redis } from '../../../src/stores/redis/Redis.ts';
 import { onCleanup, scratchDirectory } from '../../support/cleanup.ts';
 import { startRedis } from '../../support/redis.ts';
 import { until } from '../../support/until.ts';

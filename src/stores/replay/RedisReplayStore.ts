@@ -1,6 +1,6 @@
 import type { Log } from '../../abstractions/Log.ts';
 import type { ReplayHistory, ReplayStore } from '../../abstractions/ReplayStore.ts';
-import type { Redis } from '../../lib/Redis.ts';
+import type { Redis } from '../redis/Redis.ts';
 import { newHistory } from './history.ts';
 import { KeptAnswers, MAX_KEPT_BYTES } from './KeptAnswers.ts';
 import { MAX_RECORDS, RecordShares } from './RecordShares.ts';

@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream';
 import { createServer } from 'node:tls';
 import { describe, expect, test } from '@jest/globals';
-import { Redis } from '../../src/lib/Redis.ts';
+import { Redis } from '../../src/stores/redis/Redis.ts';
 import { onCleanup, scratchDirectory } from '../support/cleanup.ts';
 import { launch, MAIN, runNode, spawnService } from '../support/process.ts';
 import { PATIENT, startRedis } from '../support/redis.ts';

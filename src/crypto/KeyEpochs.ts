@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { SALT_BYTES, type SaltedKey } from '../crypto/classic.ts';
+import { SALT_BYTES, type SaltedKey } from './classic.ts';
 
 export const EPOCH_DEFAULTS = { ttlMs: 3_600_000, maxUses: 2 ** 28 };
 const MAX_WAITING = 16;
