@@ -1,5 +1,6 @@
 // The service's own keys, from a setting or an option.
-import { createPrivateKey, type KeyObject } from 'node:crypto';
+import { createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto';
+import { calculateJwkThumbprint } from 'jose';
 import { CryptoError } from './errors.ts';
 import {
   base64In,
@@ -48,4 +49,18 @@ export function importPrivateKey(text: string): KeyObject {
   const key = parsePrivateKey(text);
   if (key?.asymmetricKeyDetails?.namedCurve === 'prime256v1') return key;
   throw new CryptoError('InvalidSecret', 'A private key must be P-256, as PEM, a JWK or base64');
+}
+
+export type PublicJwk = Record<'kty' | 'crv' | 'x' | 'y' | 'kid' | 'use' | 'alg', string>;
+
+/** The public half, as the service publishes it and clients pin it. */
+export async function publicJwk(privateKey: KeyObject): Promise<PublicJwk> {
+  const {
+    kty = '',
+    crv = '',
+    x = '',
+    y = '',
+  } = createPublicKey(privateKey).export({ format: 'jwk' });
+  const kid = await calculateJwkThumbprint({ kty, crv, x, y });
+  return { kty, crv, x, y, kid, use: 'enc', alg: 'ECDH-ES' };
 }

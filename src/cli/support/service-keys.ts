@@ -8,7 +8,7 @@ export function newToken(): string {
 }
 
 export async function newSealedKey(): Promise<{ entry: string; publicJwk: string }> {
-  const { publicJwk } = await import('../../exchange/channel-keys.ts');
+  const { publicJwk } = await import('../../crypto/private-keys.ts');
   const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   return {
     entry: privateKey.export({ format: 'der', type: 'pkcs8' }).toString('base64url'),
