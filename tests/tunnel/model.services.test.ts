@@ -5,7 +5,7 @@ import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from '@jest/globals';
 
-const MODEL = resolve('tests/exchange/model/write.pml');
+const MODEL = resolve('tests/tunnel/model/write.pml');
 const TIMEOUT_MS = 300_000;
 const run = promisify(execFile);
 
@@ -19,20 +19,18 @@ async function check(setting: string): Promise<string> {
     });
     await run('gcc', ['-w', '-DSAFETY', '-DNOFAIR', '-o', 'pan', 'pan.c'], { cwd });
     // -E: a process may wait for ever, as it does when the proxy drops its message.
-    return (await run('./pan', ['-E', '-n', '-w22'], { cwd })).stdout;
+    return (await run('./pan', ['-E', '-n', '-w21'], { cwd })).stdout;
   } finally {
     await rm(cwd, { recursive: true });
   }
 }
 
 test.each([
-  ['a strict process that restarts', 'RETRIES=0 SKEW=0'],
-  ['strict replicas whose Redis loses its tail', 'RETRIES=0'],
-  ['replicas without strict, whose store loses nothing', 'RETRIES=0 STRICT=0 LOSSES=0'],
-  ['retries, through restarts, rollbacks and lost tails', 'RETRIES=1'],
-  ['retries, and two processes that share no store', 'RETRIES=1 SEPARATE=1'],
+  ['through two restarts or lost tails', 'LOSSES=2'],
+  ['beside a second process that shares no store', 'BESIDE=0'],
+  ['when the client starts over and the store is lost', 'WRITES=2 LOSSES=1 AT_ONCE=1'],
 ])(
-  'no write runs twice or is misreported: %s',
+  'no call runs twice or is misreported %s',
   async (_name, setting) => {
     const report = await check(setting);
     expect(report).toContain('errors: 0');
@@ -42,44 +40,49 @@ test.each([
   TIMEOUT_MS,
 );
 
-const WRONG_OUTCOME = /assertion violated .*told/;
-const TWICE_OR_WRONG = /assertion violated (\(runs==1\)|.*told)/;
+const TWICE_OR_MISREPORTED = /assertion violated \(+(runs|returned)==/;
 const LATE = /assertion violated \(now</;
-const NEEDLESS_REFUSAL = /assertion violated \(datedBy/;
 
-const COUNTEREXAMPLES: [guard: string, setting: string, fault: RegExp][] = [
-  ['RECORD', 'RETRIES=0', TWICE_OR_WRONG],
-  ['RECORD_REFUSED', 'RETRIES=0', WRONG_OUTCOME],
-  ['RECORD_REFUSED', 'RETRIES=1', WRONG_OUTCOME],
-  ['DATE_WINDOW', 'RETRIES=0 STRICT=0 LOSSES=0', TWICE_OR_WRONG],
-  ['EARLY_ON_ARRIVAL', 'RETRIES=0 STRICT=0 LOSSES=0', TWICE_OR_WRONG],
-  ['RECORD_OUTLASTS', 'RETRIES=0 STRICT=0 LOSSES=0', TWICE_OR_WRONG],
-  ['RECORD_OUTLASTS', 'RETRIES=1', TWICE_OR_WRONG],
-  ['DEADLINE', 'RETRIES=0', LATE],
-  ['DEADLINE', 'RETRIES=1', /assertion violated (\(now<|\(runs==1\)|.*told)/],
-  ['DOUBT', 'RETRIES=0', WRONG_OUTCOME],
-  ['DOUBT', 'RETRIES=1', WRONG_OUTCOME],
-  ['NEW_HISTORY', 'RETRIES=1', TWICE_OR_WRONG],
-  ['SINCE', 'RETRIES=0 SKEW=0', TWICE_OR_WRONG],
-  ['SINCE_ROUNDS_UP', 'RETRIES=0 SKEW=0', TWICE_OR_WRONG],
-  ['SINCE_ALLOWS_SKEW', 'RETRIES=0', TWICE_OR_WRONG],
-  ['AWAIT_DATE', 'RETRIES=0 SKEW=0', TWICE_OR_WRONG],
-  ['TELL_SINCE', 'RETRIES=0 SKEW=0', NEEDLESS_REFUSAL],
-  ['NAMED_STORE', 'RETRIES=1', TWICE_OR_WRONG],
-  ['SAME_STORE_AFTER', 'RETRIES=1', TWICE_OR_WRONG],
-  ['OWN_TYP', 'RETRIES=1', TWICE_OR_WRONG],
-  ['MOVE_IF_OLDER', 'RETRIES=1', TWICE_OR_WRONG],
-  ['MOVE_BY_AGE', 'RETRIES=1', TWICE_OR_WRONG],
-  ['MOVE_IF_SUCCESSOR', 'RETRIES=1 SEPARATE=1', TWICE_OR_WRONG],
+/** Each setting allows no more than one of those above, so the fault comes from the missing guard. */
+const COUNTEREXAMPLES: [guard: string, setting: string, fault?: RegExp][] = [
+  ['AGE_LIMIT', 'AT_ONCE=1'],
+  ['NAMED_STORE', 'AT_ONCE=1 LOSSES=1'],
+  ['RECORD', 'AT_ONCE=1'],
+  ['RECORD_OUTLASTS', 'AT_ONCE=1'],
+  ['AGE_AGAIN', 'AT_ONCE=1'],
+  ['STORE_AGAIN', 'AT_ONCE=1 LOSSES=1'],
+  ['RECORD_FIRST', 'AT_ONCE=1'],
+  ['DEADLINE', 'AT_ONCE=1', LATE],
+  ['KEPT_WHOLE', 'AT_ONCE=1'],
+  ['DOUBT_IF_NO_RECORD', 'AT_ONCE=1'],
+  ['DOUBT_IF_NONE_KEPT', 'AT_ONCE=1'],
+  ['DOUBT_ONCE_HANDED', 'AT_ONCE=1'],
+  ['APP_ANSWER_ONLY', 'AT_ONCE=1'],
+  ['NEW_STORE_ID', 'AT_ONCE=1 LOSSES=1'],
+  ['PLAIN_IS_HINT', 'AT_ONCE=1'],
+  ['RESEND_IF_STALE', 'AT_ONCE=1'],
+  ['RESEND_IF_IN_DOUBT', 'AT_ONCE=1'],
+  ['VERDICT_ALONE', 'AT_ONCE=1'],
+  ['OWN_ANSWER', 'AT_ONCE=1 WRITES=2'],
+  ['SAME_TIME', 'AT_ONCE=1'],
+  ['NEW_ID', 'AT_ONCE=1 WRITES=2'],
+  ['ADOPT_IF_OLDER', 'AT_ONCE=1 LOSSES=1'],
+  ['UNTIL_WELCOME', 'AT_ONCE=1 LOSSES=1'],
+  ['LONGER_CLOCK', 'AT_ONCE=1 LOSSES=1'],
+  ['ADOPT_IF_SUCCESSOR', 'AT_ONCE=1 BESIDE=0'],
+  ['UNTIL_HELLO', 'AT_ONCE=1 BESIDE=0'],
+  ['SHORTER_CLOCK', 'AT_ONCE=1 BESIDE=0'],
 ];
 
-test.each(COUNTEREXAMPLES)(
-  'without the guard %s (%s), Spin finds a counterexample',
-  async (guard, setting, fault) => {
-    expect(await check(`${setting} WITHOUT=${guard}`)).toMatch(fault);
-  },
-  TIMEOUT_MS,
-);
+for (const [guard, setting, fault = TWICE_OR_MISREPORTED] of COUNTEREXAMPLES) {
+  test(
+    `without the guard ${guard}, Spin finds a counterexample`,
+    async () => {
+      expect(await check(`${setting} WITHOUT=${guard}`)).toMatch(fault);
+    },
+    TIMEOUT_MS,
+  );
+}
 
 test('every guard of the model is taken out above', async () => {
   const used = (await readFile(MODEL, 'utf8')).matchAll(/has\(([A-Z_]+)\)/g);
@@ -89,9 +92,18 @@ test('every guard of the model is taken out above', async () => {
 });
 
 test(
-  'the guards leave a way for a write to move to a new store and succeed',
+  'the guards leave a way for a call to start over, adopt a new store and succeed',
   async () => {
-    expect(await check('RETRIES=1 SHOW_A_MOVE')).toMatch(/assertion violated .*names\[2\]/);
+    const report = await check('AT_ONCE=1 WRITES=2 LOSSES=1 NEVER_ENDS_WELL');
+    expect(report).toMatch(/assertion violated .*attempts\[write\]/);
+  },
+  TIMEOUT_MS,
+);
+
+test(
+  'a known limit: a process that starts beside another, with a store of its own, passes for its successor',
+  async () => {
+    expect(await check('AT_ONCE=1 BESIDE=1')).toMatch(TWICE_OR_MISREPORTED);
   },
   TIMEOUT_MS,
 );
