@@ -4,6 +4,5 @@ import { GreetingsController } from './GreetingsController.ts';
 
 export default await App.create(loadConfig(), {
   api: { title: 'PROJECT_NAME', version: '0.1.0' },
-  builtIns: [],
   controllers: [new GreetingsController()],
 });
