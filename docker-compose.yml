@@ -2,7 +2,7 @@
 # docker compose --profile stores up --build    with PostgreSQL and Redis, given these in .env:
 #
 #   POSTGRES_PASSWORD=<letters and digits>
-#   DATABASE_URL=postgres://sealwire:<the same password>@postgres/sealwire
+#   DATABASE_URL=postgres://sealwire:<the same password>@postgres/sealwire?sslmode=disable
 #   REDIS_URL=redis://redis:6379
 
 x-hardened: &hardened
@@ -24,15 +24,16 @@ services:
     <<: *hardened
     build: .
     env_file:
+      # Compose expands a $ here, unless the value is in single quotes.
       - path: .env
         required: false
-        # Otherwise Compose would expand a $ in a secret.
-        format: raw
     environment:
       # These win over .env, which may have been written for a run outside Docker.
       NODE_ENV: production
       HOST: 0.0.0.0
       PORT: 8080
+      # With METRICS_PORT set, other containers can scrape it. The port is not published.
+      METRICS_HOST: 0.0.0.0
       LOG_DIR: /app/logs
     ports:
       # Loopback only, for a proxy that ends TLS. Drop the address to publish it everywhere.

@@ -1,18 +1,20 @@
+import { isLoopback } from '../lib/auth/loopback.ts';
 import { ConfigError } from './ConfigError.ts';
-import { readEnvironment, type Sources } from './environment.ts';
-import { maskEnvironment, secretTexts } from './masking.ts';
-import { declarationProblems, declarationWarnings, optionProblems } from './own-settings.ts';
-import { conflicts, isLocal, warnings } from './rules.ts';
+import { readEnvironment, type Environment, type Sources } from './environment.ts';
+import { conflicts, declarationProblems, misreadSettings, optionProblems } from './rules.ts';
 import { SERVICE_SETTINGS, type Settings } from './schema.ts';
-import { isAbout, parseGroup, type SettingGroup } from './setting-groups.ts';
+import { isAbout, parseGroup, secretNamesOf, type SettingGroup } from './setting-groups.ts';
+
+/** Shorter texts would be found in innocent log lines. */
+const MIN_MASKED_LENGTH = 8;
 
 type Derived = 'LOG_LEVEL' | 'HEADERS_TIMEOUT_MS' | 'REQUIRE_ENCRYPTION';
 
 /** What every result of `loadConfig` has, whichever names the application took for itself. */
 export interface LoadedConfig {
-  /** In development or test. */
+  /** Whether `NODE_ENV` is set to `development` or `test`, and `HOST` is on loopback. */
   readonly isLocal: boolean;
-  /** The environment, with every value masked but those of settings that are not secret. */
+  /** The environment, with every value masked but the service's settings that are not secret. */
   readonly maskedEnv: Record<string, string>;
   /** @internal Texts that must never reach a log. */
   readonly secrets: string[];
@@ -38,16 +40,30 @@ export interface FeatureSettings extends SettingGroup {
   defaults?(service: Pick<ServiceConfig, 'NODE_ENV' | 'isLocal'>): Record<string, unknown>;
 }
 
-function withDerivedDefaults(parsed: Settings): Settings & { isLocal: boolean } {
-  const local = isLocal(parsed);
+function withDerivedDefaults(parsed: Settings, given: string[]): Settings & { isLocal: boolean } {
+  const isDeployed = parsed.NODE_ENV === 'staging' || parsed.NODE_ENV === 'production';
+  const HOST = parsed.HOST ?? (isDeployed ? undefined : '127.0.0.1');
   return {
     ...parsed,
-    HOST: parsed.HOST ?? (local ? '127.0.0.1' : undefined),
+    HOST,
     LOG_LEVEL: parsed.LOG_LEVEL ?? (parsed.NODE_ENV === 'production' ? 'info' : 'debug'),
     HEADERS_TIMEOUT_MS: parsed.HEADERS_TIMEOUT_MS ?? Math.min(15_000, parsed.REQUEST_TIMEOUT_MS),
     REQUIRE_ENCRYPTION: parsed.REQUIRE_ENCRYPTION ?? parsed.ENCRYPTION_PRIVATE_KEYS.length > 0,
-    isLocal: local,
+    // Many a server runs with no NODE_ENV, on loopback behind a proxy.
+    isLocal: given.includes('NODE_ENV') && !isDeployed && isLoopback(HOST ?? ''),
   };
+}
+
+/** Each secret setting's text, each of its entries, and the password of one that is a URL. */
+function secretTexts({ texts }: Environment, secretNames: string[]): string[] {
+  return secretNames.flatMap((name) => {
+    const text = texts[name];
+    if (text === undefined || text.startsWith('sqlite:')) return [];
+    const urlPassword = /^[\w+]+:\/\/(?:[^:]*:)?(.+)@/.exec(text)?.[1];
+    return [text, ...text.split(/[,\n]/), urlPassword ?? '']
+      .map((part) => part.trim())
+      .filter((part) => part.length >= MIN_MASKED_LENGTH);
+  });
 }
 
 export function readConfig(
@@ -70,7 +86,7 @@ export function readConfig(
 
   const service = parseGroup(SERVICE_SETTINGS, texts);
   const parsed = service.values as Settings;
-  const derived = withDerivedDefaults(parsed);
+  const derived = withDerivedDefaults(parsed, given);
   const values: Record<string, unknown> = { ...derived };
   const featureProblems: Record<string, string[]> = {};
   for (const [name, feature] of Object.entries(features)) {
@@ -90,6 +106,7 @@ export function readConfig(
     ...environment.problems.filter((problem) => !postponed.includes(problem)),
     ...service.problems,
     ...conflicts(parsed, (name) => given.includes(name)),
+    ...misreadSettings(own),
     // One that could not be read is not reported as missing too.
     ...application.problems.filter(
       (problem) => !environment.unreadable.some((name) => problem === `${name} is missing`),
@@ -101,13 +118,17 @@ export function readConfig(
   const shadowedDefaults = Object.fromEntries(
     Object.entries(values).filter(([name]) => isTaken(name)),
   );
+  const secretNames = secretNamesOf([...groups, own]);
+  const shown = new Map(Object.entries(texts).filter(([name]) => !secretNames.includes(name)));
   return {
     ...values,
     ...application.values,
     isLocal: derived.isLocal,
-    maskedEnv: maskEnvironment(environment, [...groups, own]),
-    secrets: secretTexts(environment, [...groups, own]),
-    warnings: [...warnings(parsed), ...declarationWarnings(own)],
+    maskedEnv: Object.fromEntries(
+      Object.keys(environment.variables).map((name) => [name, shown.get(name) ?? '***']),
+    ),
+    secrets: secretTexts(environment, secretNames),
+    warnings: [],
     reading: { shadowedDefaults, given, problems: featureProblems },
   };
 }

@@ -9,8 +9,10 @@ import {
   cookieName,
   flag,
   headerName,
+  headerSecret,
   host,
   integer,
+  line,
   list,
   milliseconds,
   origin,
@@ -42,14 +44,11 @@ export const settings = z.object({
   PORT: integer(0, 65_535).default(8080),
   HOST: host.optional(),
   LOG_LEVEL: choice(['error', 'warn', 'info', 'debug'], { warning: 'warn' }).optional(),
-  LOG_DIR: z
-    .string()
-    .transform((text) => text.toLowerCase() !== 'off' && text)
-    .default('logs'),
+  LOG_DIR: line.transform((text) => text.toLowerCase() !== 'off' && text).default('logs'),
 
   APPLY_ENCRYPTION: flag.default(false),
   SECRET_KEY: secret.optional(),
-  SECRET_KEY_FALLBACKS: list(secret, /\s*[,\n]\s*/).default([]),
+  SECRET_KEY_FALLBACKS: list(secret, /[,\n]/).default([]),
   ENCRYPTION_SALT: z.string().optional(),
   ENCRYPTION_KEY_TTL_MS: milliseconds().default(EPOCH_DEFAULTS.ttlMs),
   ENCRYPTION_KEY_MAX_USES: integer(1, 2 ** 32).default(EPOCH_DEFAULTS.maxUses),
@@ -81,10 +80,10 @@ export const settings = z.object({
   API_KEYS: list(apiKey).default([]),
   JWT_JWKS_URL: jwksUrl.optional(),
   JWT_JWKS_ALLOW_HTTP: flag.optional(),
-  JWT_ISSUER: z.string().optional(),
-  JWT_AUDIENCE: z.string().optional(),
+  JWT_ISSUER: line.optional(),
+  JWT_AUDIENCE: line.optional(),
   JWT_AUDIENCE_CLAIM: choice(['aud', 'client_id']).optional(),
-  INTERNAL_TOKEN: z.string().optional(),
+  INTERNAL_TOKEN: headerSecret.optional(),
 });
 
 export type Settings = z.output<typeof settings>;

@@ -19,6 +19,16 @@ export function variablesOf(groups: readonly SettingGroup[]): string[] {
   ]);
 }
 
+export const secretNamesOf = (groups: readonly SettingGroup[]): string[] =>
+  groups.flatMap(({ secretSettings = [] }) => secretSettings);
+
+/** Whether a whole number has more digits than JavaScript's numbers hold, as an id may. */
+const wasRounded = (text: string | undefined, value: unknown): boolean =>
+  [value]
+    .flat()
+    .some((each) => typeof each === 'number' && Math.abs(each) > Number.MAX_SAFE_INTEGER) &&
+  /\d{16}/.test(text ?? '');
+
 function describe(name: string, { path: [entry], message }: z.core.$ZodIssue): string {
   const subject = typeof entry === 'number' ? `${name}, entry ${entry + 1},` : name;
   // Our messages continue the sentence; zod's begin one of their own.
@@ -32,6 +42,12 @@ function parseSetting(
 ): { value?: unknown; problems: string[] } {
   try {
     const { data, error } = schema.safeParse(text);
+    if (wasRounded(text, data))
+      return {
+        problems: [
+          `${name} has too many digits for a number: declare it as z.string() or z.coerce.bigint()`,
+        ],
+      };
     if (!error) return { value: data, problems: [] };
     if (text === undefined) return { problems: [`${name} is missing`] };
     // The default stands in, so that the rules between settings can still be checked.

@@ -1,6 +1,7 @@
 // How the text of a setting becomes a value. No message repeats the text: it may be a secret.
 import { isIP } from 'node:net';
 import { z } from 'zod';
+import { trailingComma } from '../crypto/key-text.ts';
 import { importPrivateKey, splitKeys } from '../crypto/private-keys.ts';
 
 const MIN_SECRET_LENGTH = 16;
@@ -22,10 +23,15 @@ export function parsed<T>(
   });
 }
 
-export function list<T>(item: z.ZodType<T, string>, separator = /[\s,]+/): z.ZodType<T[], string> {
+export function list<T>(item: z.ZodType<T, string>, separator = /[\s,]/): z.ZodType<T[], string> {
   return z
     .string()
-    .transform((text) => text.split(separator).filter(Boolean))
+    .transform((text) =>
+      text
+        .split(separator)
+        .map((entry) => entry.trim())
+        .filter(Boolean),
+    )
     .pipe(z.array(item).min(1, 'lists nothing'));
 }
 
@@ -73,7 +79,16 @@ export const uploadSize = parsed('must be a size, such as 20mb or 5gb', (text) =
 
 export const secret = z
   .string()
-  .min(MIN_SECRET_LENGTH, `must have ${MIN_SECRET_LENGTH} characters or more`);
+  .min(
+    MIN_SECRET_LENGTH,
+    `must have ${MIN_SECRET_LENGTH} characters or more, or it could be guessed: \`sealwire keygen --type secret\` makes one`,
+  );
+
+/** It has to arrive unchanged in a header. */
+export const headerSecret = secret.regex(/^[ -~]*$/, 'must be one line of ASCII');
+
+/** In double quotes, .env reads the `\n` of `C:\new` as a line break. */
+export const line = z.string().regex(/^[^\r\n]*$/, 'has a line break: put a \\ in single quotes');
 
 const privateKey = parsed(
   'must be a private P-256 key with no passphrase: PEM, a JWK, or from `sealwire keygen --type sealed`',
@@ -82,6 +97,10 @@ const privateKey = parsed(
 
 export const privateKeys = z
   .string()
+  .superRefine((text, context) => {
+    const problem = trailingComma(text);
+    if (problem) context.addIssue(problem);
+  })
   .transform(splitKeys)
   .pipe(z.array(privateKey).min(1, 'lists nothing'));
 

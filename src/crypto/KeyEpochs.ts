@@ -36,7 +36,7 @@ export class KeyEpochs {
 
   /** The key for one message, or `undefined` if keys are used up faster than they are derived. */
   take(): SaltedKey | undefined {
-    if ((this.#usesLeft === 0 || Date.now() >= this.#expiresAt) && !this.#advance())
+    if ((this.#usesLeft === 0 || performance.now() >= this.#expiresAt) && !this.#advance())
       return undefined;
     this.#usesLeft--;
     return this.#current;
@@ -65,7 +65,7 @@ export class KeyEpochs {
     this.#current = this.#next;
     this.#next = undefined;
     this.#usesLeft = this.#options.maxUses;
-    this.#expiresAt = Date.now() + this.#options.ttlMs;
+    this.#expiresAt = performance.now() + this.#options.ttlMs;
     // After a failure here, the next `wait` tries again and reports it.
     if (this.#options.salt === undefined) this.#deriveNext().catch(() => undefined);
     return true;

@@ -3,15 +3,17 @@
 import type { JWK } from 'jose';
 import { decodeBase64, encodeBase64 } from './platform/index.ts';
 
-const PEM_BLOCK = /-----BEGIN ([A-Z\d ]+)-----(.*?)-----END \1-----/g;
+const PEM_BLOCK = /-----BEGIN ([A-Z\d ]+)-----((?:(?!-----BEGIN ).)*?)-----END \1-----/g;
 /** OpenSSL's older form of a protected key names its cipher in two lines before the base64. */
 const CIPHER_LINES = /^ *(Proc-Type: 4,ENCRYPTED) *(DEK-Info: \S+)/;
 const QUOTE_OR_SPACE = /[\s"'`‘’“”„]/;
+/** The line that `sealwire keygen --type sealed` prints for clients. */
+export const PUBLIC_LINE = /^[ \t\uFEFF]*(?:export )?PUBLIC_JWK ?=(.*)/m;
 const DER = { integer: 0x02, octets: 0x04, sequence: 0x30 };
 
 /** White space of any kind, and line breaks that are spelled out as `\n`, become spaces. */
 export function onOneLine(text: string): string {
-  return text.replace(/\\+[nrt]|\s/g, ' ');
+  return text.replace(/\\{1,8}[nrt]|\s/g, ' ');
 }
 
 /** A key that has been commented out must not be taken for the current one. */
@@ -42,6 +44,16 @@ function pemIn(text: string): string | undefined {
     if (label) return formatPem(label, body);
   }
   return undefined;
+}
+
+/** Says where JSON that was edited by hand has the usual slip, without quoting any of it. */
+export function trailingComma(text: string): string | undefined {
+  const index = withoutComments(text).search(/,\s*[\]}]/);
+  if (index < 0) return undefined;
+  const lines = withoutComments(text)
+    .slice(0, index + 1)
+    .split(/\r\n?|\n/);
+  return `is not valid JSON: remove the comma at line ${lines.length}, column ${lines.at(-1)?.length}`;
 }
 
 /** A JWK or a set of them, also with the backslashes that it gets inside a quoted string. */
@@ -78,8 +90,14 @@ function derLabel(der: Uint8Array): string | undefined {
   return second === DER.octets ? 'EC PRIVATE KEY' : 'RSA PRIVATE KEY';
 }
 
+/** A key file in DER, as base64. Text can begin as DER does, but holds no control character. */
+export function derAsText(bytes: Uint8Array): string | undefined {
+  const isDer = derLabel(bytes) && bytes.some((byte) => byte < 0x09);
+  return isDer ? encodeBase64(bytes, 'base64') : undefined;
+}
+
 function keyIn(text: string): string | JWK | undefined {
-  const key = pemIn(text) ?? jsonIn(text);
+  const key = pemIn(text) ?? jsonIn(PUBLIC_LINE.exec(text)?.[1] ?? text);
   if (key) return key;
   const bytes = base64In(text);
   if (!bytes) return undefined;
@@ -99,7 +117,8 @@ export function isForSignatures({ use, alg = '', key_ops: operations = [] }: JWK
  * JWKs it takes the first that is not for signatures.
  */
 export function readKey(source: string | Uint8Array | JWK): string | JWK | undefined {
-  if (source instanceof Uint8Array) return readKey(new TextDecoder().decode(source));
+  if (source instanceof Uint8Array)
+    return readKey(derAsText(source) ?? new TextDecoder().decode(source));
   const key = typeof source === 'string' ? keyIn(withoutComments(source)) : source;
   const keys = (key as { keys?: JWK[] } | undefined)?.keys;
   return Array.isArray(keys) ? keys.find((jwk) => !isForSignatures(jwk)) : key;

@@ -1,27 +1,33 @@
 // The service's own keys, from a setting or an option.
 import { createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto';
-import { calculateJwkThumbprint } from 'jose';
+import { calculateJwkThumbprint } from 'jose/jwk/thumbprint';
 import { CryptoError } from './errors.ts';
 import {
   base64In,
   isForSignatures,
   jsonIn,
   onOneLine,
+  PUBLIC_LINE,
   readKey,
   unquoted,
   withoutComments,
 } from './key-text.ts';
 
-const PEM_BLOCK = /-----BEGIN .*?-----END [A-Z\d ]+-----/;
+const PEM_BLOCK = /-----BEGIN (?:(?!-----BEGIN ).)*?-----END [A-Z\d ]+-----/;
 /** Two levels of braces are enough for a set of JWKs. */
 const JSON_OBJECT = /\{(?:[^{}]|\{[^{}]*\})*\}/;
-const WORD = /[^\s,"'`‘’“”„]+/;
+/** Brackets are passed over as commas are, so that a list may be JSON. */
+const WORD = /[^\s,[\]"'`‘’“”„]+/;
+/** The other line that `sealwire keygen --type sealed` prints. */
+export const PRIVATE_LINE = /^[ \t]*(?:export )?ENCRYPTION_PRIVATE_KEYS ?=(.*)/m;
 const ENTRY = new RegExp([PEM_BLOCK, JSON_OBJECT, WORD].map(({ source }) => source).join('|'), 'g');
 
 /** The entries of a list of keys, in order. What is no key stays an entry, so that it is reported. */
 export function splitKeys(text: string): string[] {
   const decoded = new TextDecoder().decode(base64In(text));
-  const list = /^\s*(-----BEGIN |\{)/.test(decoded) ? decoded : text;
+  const list = /^\s*(-----BEGIN |\{)/.test(decoded)
+    ? decoded
+    : text.replace(PUBLIC_LINE, '').replace(PRIVATE_LINE, '$1');
   return (
     (onOneLine(unquoted(withoutComments(list))).match(ENTRY) ?? [])
       // `openssl ecparam -genkey` writes the curve's name in a block of its own before the key.

@@ -5,6 +5,8 @@ import type { Caller } from '../abstractions/Caller.ts';
 import type { Authenticator } from '../lib/auth/Authenticator.ts';
 
 export const INTERNAL_HEADER = 'x-internal-authorization';
+const NO_CALLERS =
+  '. The service has no API_KEYS or JWT_JWKS_URL: without them it admits only its own machine, under NODE_ENV=development or test with HOST on loopback';
 
 function unauthorized(name: string, message: string, challenge = 'Bearer'): ApiError {
   return new ApiError(StatusCodes.UNAUTHORIZED, name, message, {
@@ -12,32 +14,33 @@ function unauthorized(name: string, message: string, challenge = 'Bearer'): ApiE
   });
 }
 
-const bearerMissing = (): ApiError =>
-  unauthorized('ExternalTokenMissing', 'The Authorization header is missing');
+const bearerMissing = (hint = ''): ApiError =>
+  unauthorized('ExternalTokenMissing', `The Authorization header is missing${hint}`);
 
 function checkInternal(req: Request, authenticator: Authenticator): void {
   const token = req.get(INTERNAL_HEADER);
   if (!token)
     throw unauthorized('InternalTokenMissing', `The ${INTERNAL_HEADER} header is missing`);
   if (!req.headers.authorization) throw bearerMissing();
-  if (!authenticator.isInternal(token)) {
+  if (!authenticator.isInternal(token, req)) {
     throw unauthorized('InternalTokenInvalid', `The ${INTERNAL_HEADER} header is not accepted`);
   }
 }
 
-async function identify(
-  { headers: { authorization } }: Request,
-  authenticator: Authenticator,
-): Promise<Caller> {
-  if (authenticator.isOpen) return { kind: 'anonymous', id: 'anonymous', scopes: [] };
-  if (!authorization) throw bearerMissing();
+async function identify(req: Request, authenticator: Authenticator): Promise<Caller> {
+  const { knowsCallers } = authenticator;
+  if (!knowsCallers && authenticator.isOpenTo(req))
+    return { kind: 'anonymous', id: 'anonymous', scopes: [] };
+  const { authorization } = req.headers;
+  const hint = knowsCallers ? '' : NO_CALLERS;
+  if (!authorization) throw bearerMissing(hint);
   const bearer = /^bearer +(\S+)$/i.exec(authorization)?.[1];
   const caller = bearer && (await authenticator.identify(bearer));
   if (caller) return caller;
   // RFC 6750, 3.1: another scheme gets no error code.
   throw unauthorized(
     'ExternalTokenInvalid',
-    'Authorization must be Bearer and a valid API key or token',
+    `Authorization must be Bearer and a valid API key or token${hint}`,
     /^bearer\b/i.test(authorization) ? 'Bearer error="invalid_token"' : undefined,
   );
 }

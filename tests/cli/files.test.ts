@@ -68,6 +68,7 @@ describe('encrypt and decrypt', () => {
   test.each([
     ['a quoted line with \\n', JSON.stringify],
     ['base64', btoa],
+    ['DER', (pem) => Buffer.from(pem.replace(/-----.*-----/g, ''), 'base64')],
     ['a bare body', (pem) => pem.replace(/-----.*-----/g, '')],
   ])('a key file may hold its PEM as %s', async (_name, respell) => {
     const pair = SECRETS['P-256'];
@@ -76,9 +77,18 @@ describe('encrypt and decrypt', () => {
     expect((await here.run('decrypt --key-file private', stdout)).stdout).toBe('hi');
   });
 
-  test('a JWK with a stray comma is called invalid JSON', async () => {
+  test('the file that `keygen --type sealed` writes is a key file', async () => {
+    await here.run('keygen --type sealed -o pair');
+    here.write({ public: here.read('pair', 'utf8').split('\n')[1] });
+    const { stdout } = await here.run('encrypt --format jwe --key-file public', 'hi');
+    expect((await here.run('decrypt --key-file pair', stdout)).stdout).toBe('hi');
+  });
+
+  test('a JWK with a stray comma is told where it is', async () => {
     here.write({ jwk: '{"kty":"oct","k":"AAAA",}' });
-    expect(await here.run('encrypt --key-file jwk', 'hi')).toMatchObject(failed(1, 'valid JSON'));
+    expect(await here.run('encrypt --key-file jwk', 'hi')).toMatchObject(
+      failed(1, 'comma at line 1, column 24'),
+    );
   });
 
   test("--format writes another package's message", async () => {

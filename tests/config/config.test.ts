@@ -1,12 +1,16 @@
+import { generateKeyPairSync } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
 import { ConfigError, loadConfig } from '../../src/index.ts';
 import { SECRET_NAMES } from '../support/settings.ts';
 import { scratchDirectory } from '../support/cleanup.ts';
-import { CLASSIC, SECRET } from '../support/classic.ts';
+import { CLASSIC, FIXED_CLASSIC, SECRET } from '../support/classic.ts';
 import { API_KEYS } from '../support/credentials.ts';
-import { newServiceKey } from '../support/sealed.ts';
+
+const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+const DER = privateKey.export({ format: 'der', type: 'pkcs8' });
+const ENTRY = DER.toString('base64url');
 
 const load = (env) => loadConfig({ env, envFile: false });
 
@@ -23,6 +27,7 @@ function problems(env) {
 describe('defaults', () => {
   test.each([
     ['development', '127.0.0.1', 'debug', true],
+    [undefined, '127.0.0.1', 'debug', true],
     ['test', '127.0.0.1', 'debug', true],
     ['staging', undefined, 'debug', true],
     ['production', undefined, 'info', false],
@@ -32,6 +37,19 @@ describe('defaults', () => {
       LOG_LEVEL,
       EXPOSE_SYSTEM_ROUTES,
     });
+  });
+
+  test.each([
+    [{}, false],
+    [{ NODE_ENV: '' }, false],
+    [{ NODE_ENV: 'development' }, true],
+    [{ NODE_ENV: 'test', HOST: 'localhost' }, true],
+    [{ NODE_ENV: 'test', HOST: '::1' }, true],
+    [{ NODE_ENV: 'development', HOST: '0.0.0.0' }, false],
+    [{ NODE_ENV: 'development', HOST: '127.0.0.1.example.com' }, false],
+    [{ NODE_ENV: 'staging', HOST: '127.0.0.1' }, false],
+  ])('with %j, local is %s, and so are the secrets routes', (env, isLocal) => {
+    expect(load(env)).toMatchObject({ isLocal, EXPOSE_SECRETS_ROUTES: isLocal });
   });
 
   test('an empty value means unset', () => {
@@ -71,7 +89,7 @@ test.each([
     ['https://app.example', 'http://b.example'],
   ],
 ])('%s=%s is understood', (name, text, value) => {
-  expect(load({ SECRET_KEY: SECRET, [name]: text })[name]).toEqual(value);
+  expect(load({ ...CLASSIC, [name]: text })[name]).toEqual(value);
 });
 
 test.each([
@@ -98,6 +116,16 @@ test.each([
   ['SECRET_KEY', `${SECRET} `],
   ['SECRET_KEY_FALLBACKS', `${SECRET},short`],
   ['ENCRYPTION_PRIVATE_KEYS', 'bm90LWEta2V5'],
+  ['SECRET_KEY', '${THE_SECRET_OF_THE_SHOP}'],
+  ['SECRET_KEY', '$THE_SECRET_OF_THE_SHOP'],
+  ['SECRET_KEY', '%THE_SECRET_OF_THE_SHOP%'],
+  ['SECRET_KEY', '$(openssl rand -hex 32)'],
+  ['SECRET_KEY', '${{ secrets.SHOP_SECRET }}'],
+  ['SECRET_KEY', `${SECRET} # for the shop`],
+  ['SECRET_KEY', `SECRET_KEY=${SECRET}`],
+  ['REDIS_URL', 'redis://:${REDIS_PASSWORD}@localhost'],
+  ['INTERNAL_TOKEN', 'hunter2'],
+  ['INTERNAL_TOKEN', `${SECRET}\n${SECRET}`],
   ['API_KEYS', 'the-key-itself-and-no-hash'],
   ['JWT_JWKS_URL', 'ftp://idp.example/keys'],
   ['REDIS_URL', 'localhost:6379'],
@@ -111,8 +139,16 @@ test.each([
 test.each([
   [{ APPLY_ENCRYPTION: 'true' }, /SECRET_KEY is needed/],
   [{ REQUIRE_ENCRYPTION: 'true' }, /REQUIRE_ENCRYPTION needs/],
-  [{ ...CLASSIC, ENCRYPTION_PRIVATE_KEYS: newServiceKey().entry }, /ALLOW_MIXED_ENCRYPTION/],
+  [{ ...CLASSIC, ENCRYPTION_PRIVATE_KEYS: ENTRY }, /ALLOW_MIXED_ENCRYPTION/],
   [{ ...CLASSIC, ENCRYPTION_SALT: 'x', ENCRYPTION_KEY_MAX_USES: '1' }, /ENCRYPTION_SALT fixes/],
+  [{ ...FIXED_CLASSIC, ENCRYPTION_KEY_MAX_USES: '1000' }, /ENCRYPTION_KEY_MAX_USES would have no/],
+  [{ ...FIXED_CLASSIC, ENCRYPTION_KEY_TTL_MS: '1000' }, /ENCRYPTION_KEY_TTL_MS would have no/],
+  [{ ...CLASSIC, ENCRYPTION_SALT: SECRET }, /ENCRYPTION_SALT is also a secret key/],
+  [
+    { ...CLASSIC, SECRET_KEY_FALLBACKS: `old-${SECRET}`, ENCRYPTION_SALT: `old-${SECRET}` },
+    /also a secret key/,
+  ],
+  [{ SECRET_KEY: SECRET }, /SECRET_KEY alone encrypts nothing/],
   [{ NODE_ENV: 'production', CORS_ORIGINS: '*' }, /CORS_ORIGINS may not be \*/],
   [{ HEADERS_TIMEOUT_MS: '40000' }, /HEADERS_TIMEOUT_MS may not be above/],
   [{ METRICS_PORT: '8080' }, /METRICS_PORT must differ/],
@@ -121,6 +157,14 @@ test.each([
   [{ APPLY_ENCRIPTION: 'true' }, /did you mean APPLY_ENCRYPTION/],
 ])('settings that contradict each other are refused: %#', (env, message) => {
   expect(problems(env)).toEqual([expect.stringMatching(message)]);
+});
+
+test.each([
+  { SECRET_KEY: SECRET, APPLY_ENCRYPTION: 'false' },
+  { SECRET_KEY: SECRET, ENCRYPTION_PRIVATE_KEYS: ENTRY },
+  { ...CLASSIC, SECRET_KEY: 'pa$$word-with-$igns-and-a-#' },
+])('these are no slips: %#', (env) => {
+  expect(load(env).SECRET_KEY).toBe(env.SECRET_KEY);
 });
 
 test('every problem is listed at once', () => {
@@ -141,7 +185,30 @@ describe('NAME_FILE', () => {
     ['a BOM and CRLF', `\uFEFF${SECRET}\r\n`],
     ['UTF-16', Buffer.from(`\uFEFF${SECRET}\r\n`, 'utf16le')],
   ])('reads a secret saved with %s', (_, content) => {
-    expect(load({ SECRET_KEY_FILE: file(content) }).SECRET_KEY).toBe(SECRET);
+    expect(load({ APPLY_ENCRYPTION: 'true', SECRET_KEY_FILE: file(content) }).SECRET_KEY).toBe(
+      SECRET,
+    );
+  });
+
+  test.each(['\n', '\r\n'])('refuses a secret in two lines that end in %j', (end) => {
+    expect(
+      problems({ APPLY_ENCRYPTION: 'true', SECRET_KEY_FILE: file(`${SECRET}${end}tail${end}`) }),
+    ).toEqual([expect.stringContaining('SECRET_KEY_FILE has several lines')]);
+  });
+
+  test.each([
+    ['DER', DER],
+    ["keygen's output", `ENCRYPTION_PRIVATE_KEYS=${ENTRY}\r\nPUBLIC_JWK={"kty":"EC"}\r\n`],
+    ['a JSON list', JSON.stringify([privateKey.export({ format: 'jwk' })], null, 2)],
+  ])('reads a private key from %s', (_, content) => {
+    const keys = load({ ENCRYPTION_PRIVATE_KEYS_FILE: file(content) }).ENCRYPTION_PRIVATE_KEYS;
+    expect(keys.map((key) => key.equals(privateKey))).toEqual([true]);
+  });
+
+  test("says where a key's trailing comma is", () => {
+    expect(problems({ ENCRYPTION_PRIVATE_KEYS_FILE: file('{\n  "kty": "EC",\n}') })).toEqual([
+      'ENCRYPTION_PRIVATE_KEYS is not valid JSON: remove the comma at line 2, column 14',
+    ]);
   });
 
   test('refuses a missing file, an empty one, and both forms together', () => {

@@ -18,7 +18,6 @@ function load(content, env = {}) {
 test.each([
   ['a BOM', `\uFEFF${CLEAN}`],
   ['UTF-16', Buffer.from(`\uFEFF${CLEAN}`, 'utf16le')],
-  ['UTF-16 without a BOM', Buffer.from(CLEAN, 'utf16le')],
   ['big-endian UTF-16', Buffer.from(`\uFEFF${CLEAN}`, 'utf16le').swap16()],
   ['CRLF', CLEAN.replaceAll('\n', '\r\n')],
   ['CR', CLEAN.replaceAll('\n', '\r')],
@@ -50,6 +49,14 @@ test.each([
   ['NAME="open\nAPPLY_ENCRYPTION=true\nOTHER=x"', /APPLY_ENCRYPTION is inside a quotation/],
   [`${CLEAN}APPLY_ENCRYPTION=false`, /APPLY_ENCRYPTION is set again/],
   [`SECRET_KEY=${SECRET}#tail`, /SECRET_KEY would be cut at its #/],
+  ['SECRET_KEY=${THE_SECRET_OF_THE_SHOP}', /SECRET_KEY names a variable or a command/],
+  ['SECRET_KEY="$(openssl rand -hex 32)"', /SECRET_KEY names a variable or a command/],
+  ['SECRET_KEY=`openssl rand -hex 32`', /SECRET_KEY names a variable or a command/],
+  ['LOG_DIR=${HOME}/logs', /LOG_DIR names a variable or a command/],
+  ['LOG_DIR="C:\\new"', /LOG_DIR has a line break/],
+  [`SECRET_KEY=${SECRET}$tail`, /SECRET_KEY has a \$ .* single quotes/],
+  ['API_KEYS=a\nAPI_KEYS=b', /API_KEYS is set again/],
+  [Buffer.from(CLEAN, 'utf16le'), /unknown encoding: save it as UTF-8/],
   [`SECRET_KEY=“${SECRET}”`, /SECRET_KEY starts with a quote/],
   [Buffer.from(`SECRET_KEY=${SECRET}\xe9`, 'latin1'), /SECRET_KEY is not valid UTF-8/],
   [
@@ -59,6 +66,14 @@ test.each([
 ])('a slip stops the start and names its cause: %#', (content, message) => {
   expect(() => load(content)).toThrow(message);
   expect(() => load(content)).not.toThrow(SECRET);
+});
+
+test.each([`'${SECRET}\${A}$(b)'`, `"${SECRET}$$b$c"`])('the $ in %s stays', (written) => {
+  const content = `APPLY_ENCRYPTION=true\nSECRET_KEY=${written}`;
+  const secret = written.slice(1, -1);
+  expect(load(content).SECRET_KEY).toBe(secret);
+  // As `node --env-file` gives it.
+  expect(load(content, { SECRET_KEY: secret }).SECRET_KEY).toBe(secret);
 });
 
 test('the environment wins over the file, unless it is empty', () => {

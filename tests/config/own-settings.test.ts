@@ -4,7 +4,7 @@ import { describe, expect, test } from '@jest/globals';
 import { ConfigError, loadConfig, z } from '../../src/index.ts';
 import { scratchDirectory } from '../support/cleanup.ts';
 import { declare, warningsOf } from '../support/declare.ts';
-import { MODE_NAMES, startIn } from '../support/modes.ts';
+import { startIn } from '../support/modes.ts';
 
 const SECRET = 'the-token-secret-of-this-test-app';
 const own = {
@@ -89,18 +89,41 @@ test.each([
   expect(problemsWith({ TOKEN_SECRET: SECRET }, more)).toEqual([expect.stringContaining(problem)]);
 });
 
-test('a schema that misreads text gets a warning', async () => {
-  const service = await startIn('plain', [], { settings: { DRY_RUN: z.coerce.boolean() } });
-  expect(await warningsOf(service)).toEqual([expect.stringMatching(/^DRY_RUN .*z\.stringbool/)]);
+test.each([z.coerce.boolean(), z.coerce.boolean().default(false), z.array(z.coerce.boolean())])(
+  'a schema that misreads text stops the start, with the other problems (%#)',
+  (DRY_RUN) => {
+    expect(problemsWith({ PORT: 'x' }, { settings: { DRY_RUN }, secretSettings: [] })).toEqual(
+      expect.arrayContaining([
+        expect.stringMatching(/^PORT/),
+        expect.stringMatching(/^DRY_RUN .*z\.stringbool/),
+      ]),
+    );
+  },
+);
+
+test('a number that would be rounded is refused', () => {
+  expect(problemsWith({ TOKEN_SECRET: SECRET, PAGE_SIZE: '9007199254740993' })).toEqual([
+    expect.stringMatching(/^PAGE_SIZE has too many digits/),
+  ]);
 });
 
-describe.each(MODE_NAMES)('%s', (mode) => {
+test('a secret of several lines is the same with CRLF', () => {
+  const TOKEN_SECRET_FILE = fileWith(`${SECRET}\r\n${SECRET}\r\n`);
+  expect(load({ TOKEN_SECRET_FILE }).TOKEN_SECRET).toBe(`${SECRET}\n${SECRET}`);
+});
+
+test('one that is no secret may hold a template', () => {
+  const more = { settings: { GREETING: z.string() }, secretSettings: [] };
+  expect(load({ GREETING: 'Hi ${name} #1' }, more).GREETING).toBe('Hi ${name} #1');
+});
+
+describe('in a running service', () => {
   test('a secret one is masked in every log line, and in the system routes', async () => {
     const leak = ({ log }) => {
       log.info(`Using ${SECRET}`, { note: `also ${SECRET}` });
       throw new Error(`Refused: ${SECRET}`);
     };
-    const service = await startIn(mode, [declare('GET /v1/leak', leak)], {
+    const service = await startIn('plain', [declare('GET /v1/leak', leak)], {
       ...own,
       env: { TOKEN_SECRET: SECRET, PAGE_SIZE: '5' },
       builtIns: ['system'],
@@ -110,7 +133,7 @@ describe.each(MODE_NAMES)('%s', (mode) => {
     expect(service.output()).toContain('Using ***');
     expect(service.output()).not.toContain(SECRET);
     const { body } = await service.call('GET', '/v1/system/process');
-    expect(body.env).toMatchObject({ TOKEN_SECRET: '***', PAGE_SIZE: '5' });
+    expect(body.env).toMatchObject({ TOKEN_SECRET: '***', PAGE_SIZE: '***' });
   });
 
   test('the service does not read a name that the application took', async () => {
@@ -121,11 +144,10 @@ describe.each(MODE_NAMES)('%s', (mode) => {
       JWT_ISSUER: 'shop',
     };
     const settings = Object.fromEntries(Object.keys(env).map((name) => [name, z.string()]));
-    const service = await startIn(mode, [declare('GET /v1/a', () => 'ok')], {
+    const service = await startIn('plain', [declare('GET /v1/a', () => 'ok')], {
       settings,
       secretSettings: ['DATABASE_URL'],
       env,
-      builtIns: undefined,
     });
     expect(service.app.config).toMatchObject(env);
     await service.call('GET', '/v1/a');

@@ -1,14 +1,12 @@
 import { createPrivateKey, createPublicKey, generateKeyPairSync } from 'node:crypto';
 import { describe, expect, test } from '@jest/globals';
-import express from 'express';
 import { createFetch } from '../../src/client/index.ts';
 import { decryptForeign, encryptForeign } from '../../src/crypto/foreign/index.ts';
 import { decryptText, encryptText } from '../../src/crypto/index.ts';
-import { encryption } from '../../src/express.ts';
 import { loadConfig } from '../../src/index.ts';
 import { failure, SECRETS } from '../support/ciphertexts.ts';
 import { spellings } from '../support/key-spellings.ts';
-import { startServer } from '../support/service.ts';
+import { startService } from '../support/service.ts';
 
 const { 'P-256': pair, 'RSA-2048': rsa } = SECRETS;
 const key = createPrivateKey(pair.privateKey);
@@ -29,6 +27,7 @@ describe('the library', () => {
     ...PRIVATE,
     ['SEC1 after its parameters', WITH_PARAMETERS],
     ['the second of two halves', pair.publicKey + pair.privateKey],
+    ['DER', key.export({ format: 'der', type: 'pkcs8' })],
     ["a file's bytes", Buffer.from(pair.privateKey)],
   ])('decrypts with %s', async (_name, privateKey) => {
     expect(await decryptText(message, { privateKey })).toBe('hi');
@@ -111,25 +110,18 @@ describe('ENCRYPTION_PRIVATE_KEYS', () => {
 });
 
 describe('the client', () => {
-  const serve = (app = express()) =>
-    startServer(
-      app
-        .use(encryption({ privateKeys: [JSON.stringify(pair.privateKey)] }))
-        .get('/', (_req, res) => res.json('hi')),
-    );
-  const call = async ({ url }, publicKey) =>
-    (await createFetch({ baseUrl: url, publicKey })('/')).json();
-  const bothKinds = { keys: [signingJwk, jwkOf(createPublicKey(key))] };
+  const starting = startService({ ENCRYPTION_PRIVATE_KEYS: JSON.stringify(pair.privateKey) });
+  const call = async (publicKey) =>
+    (await createFetch({ baseUrl: (await starting).url, publicKey })('/v1/system/time')).status;
+  const publicJwk = jwkOf(createPublicKey(key));
 
   test('pins a key in each spelling', async () => {
-    const service = await serve();
-    for (const [name, publicKey] of [...PUBLIC, ['a set with a signing key', bothKinds]])
-      expect([name, await call(service, publicKey).catch(String)]).toEqual([name, 'hi']);
-  });
-
-  test('passes over the signing keys that a service publishes', async () => {
-    const app = express().get('/.well-known/jwks.json', (_req, res) => res.json(bothKinds));
-    expect(await call(await serve(app))).toBe('hi');
+    for (const [name, publicKey] of [
+      ...PUBLIC,
+      ['a set with a signing key', { keys: [signingJwk, publicJwk] }],
+      ["keygen's line", `PUBLIC_JWK=${JSON.stringify(publicJwk)}\n`],
+    ])
+      expect([name, await call(publicKey).catch(String)]).toEqual([name, 200]);
   });
 
   test.each([
@@ -138,6 +130,6 @@ describe('the client', () => {
     ['an RSA key', rsa.publicKey],
     ['only signing keys', { keys: [signingJwk] }],
   ])('does not pin %s', async (_name, publicKey) => {
-    await expect(call(await serve(), publicKey)).rejects.toThrow('must be a public P-256 key');
+    await expect(call(publicKey)).rejects.toThrow('public P-256 key');
   });
 });

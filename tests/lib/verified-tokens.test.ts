@@ -16,8 +16,19 @@ afterEach(() => {
   jest.restoreAllMocks();
 });
 
-const advanceClock = (ms) =>
-  jest.useFakeTimers({ now: Date.now() + ms, advanceTimers: true, doNotFake: ['nextTick'] });
+/** Moves the wall clock alone. */
+const stepWallClock = (ms) =>
+  jest.useFakeTimers({
+    now: Date.now() + ms,
+    advanceTimers: true,
+    doNotFake: ['nextTick', 'performance'],
+  });
+
+function advanceClock(ms) {
+  stepWallClock(ms);
+  const later = Math.ceil(performance.now()) + ms;
+  jest.spyOn(performance, 'now').mockReturnValue(later);
+}
 
 const sign = ({ privateKey }, kid, claims = {}) =>
   new SignJWT({ iss: issuer, aud: audience, sub: 'ada', exp: Date.now() / 1000 + 3600, ...claims })
@@ -80,6 +91,24 @@ test.each([
   advanceClock(10 * MINUTE);
   expect((await verify(token))?.id).toBe(id);
 });
+
+test.each([60, -60])(
+  'a wall clock stepped by %d minutes neither ages nor renews the keys',
+  async (minutes) => {
+    const { verify, publish } = await startProvider();
+    const exp = Date.now() / 1000 + 7200;
+    const [old, fresh] = [await sign(first, 'a', { exp }), await sign(second, 'b', { exp })];
+    expect(await verify(old)).toBeDefined();
+    await publish({ b: second });
+
+    stepWallClock(minutes * MINUTE);
+    expect(await verify(fresh)).toBeUndefined();
+    expect(await verify(old)).toBeDefined();
+    advanceClock(10 * MINUTE);
+    expect(await verify(old)).toBeUndefined();
+    expect(await verify(fresh)).toBeDefined();
+  },
+);
 
 test('so does a fetch that another token causes', async () => {
   const { verify, publish } = await startProvider();

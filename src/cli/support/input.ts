@@ -1,5 +1,7 @@
 import { fstatSync } from 'node:fs';
 import { open, type FileHandle } from 'node:fs/promises';
+import { getBOMEncoding } from '@exodus/bytes/encoding-lite.js';
+import { decodeText, isGarbled } from '../../config/text.ts';
 import { fileError, UsageError } from './failures.ts';
 
 /** A chunk may be overwritten once the next is asked for, so copy what must last. */
@@ -10,6 +12,11 @@ export interface Input extends AsyncIterable<Uint8Array> {
   size: number;
 }
 
+const MAX_FILE_BYTES = 256 * 1024 ** 2;
+const MAX_READ_AHEAD_BYTES = 16 * 1024 ** 2;
+/** These are UTF-8 by definition, so a charset is no part of what their file means. */
+const UTF8_TYPE =
+  /^application\/(([\w.-]+\+)?json|x-ndjson|x-www-form-urlencoded)\s*(;\s*charset="?utf-8"?)?$/i;
 const READ_BYTES = 1024 * 1024;
 /**
  * A large buffer begins just past a page boundary, where AMD processors copy into it three times
@@ -77,6 +84,37 @@ export async function readAll(chunks: Chunks, limit: number, tooLarge: string): 
     parts.push(Buffer.from(chunk));
   }
   return Buffer.concat(parts);
+}
+
+/** Throws unless the bytes are text, so that no character is replaced in silence. */
+export function textOf(bytes: Uint8Array, path: string): string {
+  const text = decodeText(bytes);
+  if (!isGarbled(text)) return text;
+  throw new Error(`${path} is not UTF-8, or UTF-16 with a byte order mark: save it as UTF-8`);
+}
+
+export async function readText(path: string): Promise<string> {
+  return textOf(await readAll(await openInput(path), MAX_FILE_BYTES, `${path} is too large`), path);
+}
+
+/** The body that `-d` gives: text, `@file` or `@-`. Completes `headers` for it. */
+export async function readBody(data: string, headers: Headers): Promise<BodyInit> {
+  const type = headers.get('content-type') ?? 'application/json';
+  headers.set('content-type', type);
+  if (!data.startsWith('@')) return data;
+
+  const path = data.slice(1);
+  const input = await openInput(path);
+  if (input.size > MAX_READ_AHEAD_BYTES) {
+    // It is read while it is sent. `openAsBlob` would get a size over 4 GiB wrong.
+    headers.set('content-length', String(input.size));
+    // Node's fetch takes any async iterable.
+    return input as unknown as BodyInit;
+  }
+  const bytes = await readAll(input, MAX_FILE_BYTES, `${path} is too large to send`);
+  return UTF8_TYPE.test(type) && getBOMEncoding(bytes)
+    ? textOf(bytes, path)
+    : Uint8Array.from(bytes);
 }
 
 /** The first `length` bytes or more, and all of the input again, those bytes included. */

@@ -1,9 +1,15 @@
 // Where secrets come from. Never from an argument, which other users and the shell's history see.
-import { decodeText, isGarbled } from '../../config/text.ts';
-import { readKey, unquoted, withoutComments } from '../../crypto/key-text.ts';
+import {
+  derAsText,
+  readKey,
+  trailingComma,
+  unquoted,
+  withoutComments,
+} from '../../crypto/key-text.ts';
+import { PRIVATE_LINE } from '../../crypto/private-keys.ts';
 import { isProtectedPem, type Secret } from '../../crypto/secret.ts';
 import { UsageError } from './failures.ts';
-import { openInput, readAll } from './input.ts';
+import { openInput, readAll, textOf } from './input.ts';
 import { protectSecretFiles } from './output.ts';
 import { askHidden } from './prompt.ts';
 
@@ -21,16 +27,24 @@ interface Asking {
   confirm?: boolean;
 }
 
-async function readSecretLines(path: string): Promise<string[]> {
+async function readSecretText(path: string, decode = textOf): Promise<string> {
   const tooLarge = `${path} is too large to be a password or a key`;
-  const text = decodeText(await readAll(await openInput(path), MAX_SECRET_BYTES, tooLarge));
-  if (isGarbled(text)) throw new Error(`${path} is not UTF-8 or UTF-16 text: save it as UTF-8`);
+  const text = decode(await readAll(await openInput(path), MAX_SECRET_BYTES, tooLarge), path);
   if (text.trim() === '') throw new Error(`${path} is empty`);
-  return text.split(/\r\n?|\n/);
+  return text.replace(/\r\n?/g, '\n');
+}
+
+/** The text of a key file, without its comments. DER is given as base64. */
+export async function readKeyFile(path: string): Promise<string> {
+  const text = await readSecretText(path, (bytes) => derAsText(bytes) ?? textOf(bytes, path));
+  const problem = trailingComma(text);
+  if (problem) throw new Error(`${path} ${problem}`);
+  return withoutComments(text);
 }
 
 export async function readPasswordFile(path: string): Promise<string> {
-  const [password = '', ...more] = (await readSecretLines(path)).filter((line) => line.trim());
+  const lines = (await readSecretText(path)).split('\n');
+  const [password = '', ...more] = lines.filter((line) => line.trim());
   if (more.length > 0 || /^\{.*"kty"/.test(password)) {
     throw new Error(`${path} must hold one line, the password. For a key, use --key-file`);
   }
@@ -67,7 +81,8 @@ export async function readSecret(flags: SecretFlags, asking?: Asking): Promise<S
   if (keyFile === undefined) return { password: await readPassword(flags, asking) };
   protectSecretFiles(output, keyFile, passwordFile);
 
-  const text = unquoted(withoutComments((await readSecretLines(keyFile)).join('\n')));
+  const written = await readKeyFile(keyFile);
+  const text = unquoted(PRIVATE_LINE.exec(written)?.[1] ?? written);
   const secret = parseKey(text);
   if (secret && 'privateKey' in secret && isProtectedPem(secret.privateKey)) {
     const passphrase = await (passwordFile === undefined
@@ -82,14 +97,17 @@ export async function readSecret(flags: SecretFlags, asking?: Asking): Promise<S
   if (text.includes('{'))
     throw new Error(`${keyFile} holds no key: a JWK must be valid JSON, with a "kty" member`);
   throw new Error(
-    `${keyFile} holds no key: expected 32, 48 or 64 hex digits, 32 bytes in base64, PEM or a JWK`,
+    `${keyFile} holds no key: expected 32, 48 or 64 hex digits, 32 bytes in base64, PEM, DER or a JWK`,
   );
 }
 
 /** No text fits two of these forms, so nothing is guessed. */
 function parseKey(text: string): Secret | undefined {
   // `xxd -p` and `base64` wrap long lines.
-  const digits = text.replace(/\s*\n\s*/g, '');
+  const digits = text
+    .split('\n')
+    .map((line) => line.trim())
+    .join('');
   if (/^(([\da-f]{16}){2,4}|([\da-f]{32}){3,4})$/i.test(digits))
     return { key: Buffer.from(digits, 'hex') };
   if (/^([\w+/-]{43}=?|[\w+/-]{86}(==)?)$/.test(digits))

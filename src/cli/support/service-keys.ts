@@ -1,6 +1,10 @@
-// Fresh values for the service's secret settings.
-import { generateKeyPairSync } from 'node:crypto';
+// Fresh values for the service's secret settings, and the public keys that its clients pin.
+import { createPublicKey, generateKeyPairSync } from 'node:crypto';
+import type { JWK } from 'jose';
+import { isForSignatures, PUBLIC_LINE, readKey } from '../../crypto/key-text.ts';
+import { publicJwk, splitKeys } from '../../crypto/private-keys.ts';
 import { ALPHABETS, randomString } from '../../crypto/tools/random.ts';
+import { readKeyFile } from './secrets.ts';
 
 /** 256 bits, in characters that no shell or env file treats specially. */
 export function newToken(): string {
@@ -8,10 +12,38 @@ export function newToken(): string {
 }
 
 export async function newSealedKey(): Promise<{ entry: string; publicJwk: string }> {
-  const { publicJwk } = await import('../../crypto/private-keys.ts');
   const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   return {
     entry: privateKey.export({ format: 'der', type: 'pkcs8' }).toString('base64url'),
     publicJwk: JSON.stringify(await publicJwk(privateKey)),
   };
+}
+
+function pinnedKey(entry: string, path: string): JWK[] {
+  const key = readKey(entry) ?? {};
+  if (typeof key !== 'string' && isForSignatures(key)) return [];
+  if (typeof key === 'string' ? key.includes('PRIVATE KEY') : key.d !== undefined)
+    throw new Error(
+      `${path} holds a private key, which only the service may have: give its public half`,
+    );
+  try {
+    const jwk = createPublicKey(typeof key === 'string' ? key : { key, format: 'jwk' }).export({
+      format: 'jwk',
+    });
+    if (jwk.crv === 'P-256') return [jwk];
+  } catch {
+    // OpenSSL's message would not help.
+  }
+  throw new Error(`${path} must hold a public P-256 key, as a JWK in valid JSON, PEM or DER`);
+}
+
+/** Every key of a `--key-file`, in order. Keys for signatures, which a published set may have, are passed over. */
+export async function readPublicKeys(path: string): Promise<JWK[]> {
+  const text = await readKeyFile(path);
+  const printed = text.split('\n').flatMap((line) => PUBLIC_LINE.exec(line)?.[1] ?? []);
+  const keys = (printed.length > 0 ? printed : [text])
+    .flatMap(splitKeys)
+    .flatMap((entry) => pinnedKey(entry, path));
+  if (keys.length === 0) throw new Error(`${path} holds no public P-256 key for encryption`);
+  return keys;
 }

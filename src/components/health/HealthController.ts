@@ -1,9 +1,14 @@
-import type { Response } from 'express';
+import type { RequestHandler, Response } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { z } from 'zod';
+import { ApiError } from '../../abstractions/ApiError.ts';
+import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
+import { prepareError } from '../../middleware/prepare-error.ts';
 import { route } from '../../routing/route.ts';
 import { BaseController } from '../../routing/BaseController.ts';
 import { Readiness, type Check } from './Readiness.ts';
+
+const SHUTTING_DOWN = 'The service is shutting down';
 
 const health = z.object({
   status: z.literal('ok'),
@@ -18,12 +23,21 @@ function healthy(res: Response): z.output<typeof health> {
 
 export class HealthController extends BaseController {
   readonly #readiness: Readiness;
+  readonly #errorFormat: ErrorFormat | undefined;
   #draining = false;
 
-  constructor(checks: readonly Check[]) {
+  constructor(checks: readonly Check[], errorFormat?: ErrorFormat) {
     super();
+    this.#errorFormat = errorFormat;
     this.#readiness = new Readiness(checks);
   }
+
+  /** Answers by itself, since a thrown 503 would log a planned shutdown as a failure. */
+  readonly #refuseWhileDraining: RequestHandler = (_req, res, next) => {
+    if (!this.#draining) return next();
+    const error = new ApiError(StatusCodes.SERVICE_UNAVAILABLE, 'NotReady', SHUTTING_DOWN);
+    res.end(prepareError(res, error, this.#errorFormat));
+  };
 
   readonly routes = [
     route({
@@ -40,9 +54,9 @@ export class HealthController extends BaseController {
       summary: 'Whether this replica should get traffic',
       plain: true,
       response: health,
-      errors: { NotReady: [StatusCodes.SERVICE_UNAVAILABLE, 'The service is shutting down'] },
+      errors: { NotReady: [StatusCodes.SERVICE_UNAVAILABLE, SHUTTING_DOWN] },
+      use: [this.#refuseWhileDraining],
       handler: async ({ res, errors }) => {
-        if (this.#draining) throw errors.NotReady();
         const failures = await this.#readiness.failures();
         if (failures.length > 0) {
           const names = failures.map(({ name }) => name).join(', ');

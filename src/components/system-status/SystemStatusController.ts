@@ -48,6 +48,7 @@ export class SystemStatusController extends BaseController {
       path: '/v1/system/info',
       summary: 'The machine',
       tags: ['system'],
+      auth: 'caller',
       response: schemas.info,
       handler: () => readings.info(this.#config.isLocal),
     }),
@@ -56,6 +57,7 @@ export class SystemStatusController extends BaseController {
       path: '/v1/system/usage',
       summary: 'Memory and CPU in use',
       tags: ['system'],
+      auth: 'caller',
       response: schemas.usage,
       handler: readings.usage,
     }),
@@ -64,6 +66,7 @@ export class SystemStatusController extends BaseController {
       path: '/v1/system/process',
       summary: 'The process',
       tags: ['system'],
+      auth: 'caller',
       response: schemas.processInfo,
       handler: () =>
         readings.processInfo(

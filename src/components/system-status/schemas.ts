@@ -1,6 +1,6 @@
 import { z } from 'zod';
 
-const LOCAL_ONLY = 'Only in development and test';
+const LOCAL_ONLY = 'Only in development and test, on loopback';
 
 const cpuUsage = z.object({ user: z.number(), system: z.number() }).describe('Microseconds');
 const memoryUsage = z

@@ -1,27 +1,33 @@
 import { hash, timingSafeEqual } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
 import type { Caller } from '../../abstractions/Caller.ts';
 import type { ApiKey } from './api-keys.ts';
+import { isFromThisMachine } from './loopback.ts';
 import type { TokenVerifier } from './tokens.ts';
 
 interface Credentials {
   apiKeys: readonly ApiKey[];
   verifyToken: TokenVerifier | undefined;
   internalToken: string | undefined;
-  /** Whether a check with nothing configured passes everyone, rather than nobody. */
+  /** Whether a check with nothing configured passes callers on this machine, rather than nobody. */
   openByDefault: boolean;
 }
 
 const sha256 = (text: string): Buffer => hash('sha256', text, 'buffer');
 
 export class Authenticator {
-  /** Whether callers need no credential, and are all one anonymous owner. */
-  readonly isOpen: boolean;
+  /** Whether any API key or identity provider is configured. */
+  readonly knowsCallers: boolean;
   readonly #credentials: Credentials;
 
   constructor(credentials: Credentials) {
-    const { apiKeys, verifyToken, openByDefault } = credentials;
     this.#credentials = credentials;
-    this.isOpen = openByDefault && apiKeys.length === 0 && !verifyToken;
+    this.knowsCallers = credentials.apiKeys.length > 0 || credentials.verifyToken !== undefined;
+  }
+
+  /** Whether this request passes a check for which nothing is configured. */
+  isOpenTo(req: IncomingMessage): boolean {
+    return this.#credentials.openByDefault && isFromThisMachine(req);
   }
 
   async identify(bearer: string): Promise<Caller | undefined> {
@@ -34,10 +40,10 @@ export class Authenticator {
     return this.#credentials.verifyToken?.(bearer);
   }
 
-  isInternal(token: string): boolean {
-    const { internalToken, openByDefault } = this.#credentials;
+  isInternal(token: string, req: IncomingMessage): boolean {
+    const { internalToken } = this.#credentials;
     return internalToken === undefined
-      ? openByDefault
+      ? this.isOpenTo(req)
       : timingSafeEqual(sha256(token), sha256(internalToken));
   }
 }

@@ -10,6 +10,7 @@ const MAX_CHARACTERS = 8_000_000;
 interface Entry {
   /** As JSON, so that each request gets a copy of its own, which its handler may change. */
   caller: string;
+  /** The token's `exp`: a date, and so on the wall clock. */
   expiresAtMs: number;
   header: JWSHeaderParameters;
   key: unknown;

@@ -5,7 +5,7 @@ import type { Caller } from '../../abstractions/Caller.ts';
 // A `typ` is a media type: its case does not matter, and `application/` may be left out.
 const ACCESS_TOKEN_TYPE = /^(application\/)?(at\+)?jwt$/i;
 // Some providers give all their tokens one `typ` header, and name the purpose in a claim.
-const OTHER_PURPOSE = /^(refresh|offline|logout)$/i;
+const OTHER_PURPOSE = /^(id|refresh|offline|logout)([_-]?token)?$/i;
 // Subjects become owners in the database, which holds neither NUL nor half a surrogate pair.
 const SUBJECT = /^[^\p{Cc}\p{Cs}]{1,255}$/u;
 

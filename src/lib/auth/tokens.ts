@@ -40,7 +40,13 @@ export function tokenVerifier(
   const keys = providerKeys(jwksUrl);
   const verifiedTokens = new VerifiedTokens(keys);
   // The whole text counts too, because one audience may itself hold a comma.
-  const accepted = [audience, ...audience.split(/\s*,\s*/).filter(Boolean)];
+  const accepted = [
+    audience,
+    ...audience
+      .split(',')
+      .map((name) => name.trim())
+      .filter(Boolean),
+  ];
   const options = {
     issuer,
     algorithms: ALGORITHMS,

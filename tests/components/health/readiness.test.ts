@@ -34,6 +34,15 @@ test('a check that hangs fails at its deadline, and the next probe asks again', 
   await http.get('/readyz').expect(200);
 });
 
+test('a probe during a drain gets 503, and leaves no error in the log', async () => {
+  const { app, http, logged, output } = await startIn('plain', []);
+  app.drain();
+  const { body } = await http.get('/readyz').expect(503);
+  expect(body).toMatchObject({ name: 'NotReady', message: 'The service is shutting down' });
+  await logged(({ path }) => path === '/readyz');
+  expect(output()).not.toContain('"level":"error"');
+});
+
 test('probes that arrive together share one run', async () => {
   let runs = 0;
   const readiness = new Readiness([['database', async () => runs++]]);

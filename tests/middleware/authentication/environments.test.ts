@@ -4,7 +4,7 @@ import { ask, start } from './whoami.ts';
 
 const INTERNAL_TOKEN = 'the-internal-token-0123456789';
 
-describe.each(['development', 'test', 'staging', 'production'])('in %s', (NODE_ENV) => {
+describe.each(['development', 'test', 'staging', 'production', undefined])('in %s', (NODE_ENV) => {
   const isLocal = ['development', 'test'].includes(NODE_ENV);
   async function web({ http }, internal, authorization) {
     const { status, body, headers } = await http.get('/web').set({
@@ -34,5 +34,22 @@ describe.each(['development', 'test', 'staging', 'production'])('in %s', (NODE_E
     expect(body.id ?? body.name).toBe(isLocal ? 'anonymous' : 'ExternalTokenInvalid');
     await service.logged(({ path }) => path === '/v1/whoami');
     expect(service.output().includes('one anonymous owner')).toBe(isLocal);
+  });
+});
+
+describe('in development, behind a proxy on the same machine', () => {
+  const starting = start({ NODE_ENV: 'development' });
+
+  test.each([
+    [{ 'x-forwarded-for': '203.0.113.7' }, 401],
+    [{ 'x-forwarded-for': '127.0.0.1, 203.0.113.7' }, 401],
+    [{ 'x-real-ip': '203.0.113.7' }, 401],
+    [{ forwarded: 'for=127.0.0.1, For="[2001:db8::7]:4711";proto=https' }, 401],
+    [{ 'x-forwarded-for': '::1, 127.0.0.1:4711', forwarded: 'for="[::1]:4711";proto=http' }, 200],
+  ])('a caller with %j gets %d', async (headers, status) => {
+    const { http } = await starting;
+    const internal = { 'x-internal-authorization': 'any', authorization: 'any' };
+    expect((await http.get('/v1/whoami').set(headers)).status).toBe(status);
+    expect((await http.get('/web').set({ ...headers, ...internal })).status).toBe(status);
   });
 });

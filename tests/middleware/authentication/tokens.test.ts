@@ -2,13 +2,14 @@ import { afterEach, beforeAll, describe, expect, jest, test } from '@jest/global
 import { exportJWK, exportSPKI, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import { loadConfig } from '../../../src/index.ts';
 import { ALPHA, API_KEYS } from '../../support/credentials.ts';
-import { nowInSeconds } from '../../support/sealed.ts';
 import { startServer } from '../../support/service.ts';
 import { ask, INVALID, refusal, start } from './whoami.ts';
 
+const nowInSeconds = () => Math.floor(Date.now() / 1000);
+
 function advanceClock(ms) {
-  const later = Date.now() + ms;
-  jest.spyOn(Date, 'now').mockReturnValue(later);
+  const later = Math.ceil(performance.now()) + ms;
+  jest.spyOn(performance, 'now').mockReturnValue(later);
 }
 afterEach(() => jest.restoreAllMocks());
 
@@ -62,6 +63,9 @@ describe('tokens', () => {
     ['a subject that cannot be stored', { sub: 'a\0b' }],
     ['a client id for an audience', { aud: undefined, client_id: 'audience' }],
     ['events', { events: { 'http://schemas.openid.net/event/backchannel-logout': {} } }],
+    ['the purpose ID', { typ: 'ID' }],
+    ['the use id', { token_use: 'id' }],
+    ['the type id_token', { token_type: 'id_token' }],
     ['the purpose Refresh', { typ: 'Refresh' }],
     ['the purpose Offline', { typ: 'Offline' }],
     ['the use refresh', { token_use: 'refresh' }],
