@@ -1,5 +1,5 @@
 /**
- * Where replicas share the keys of forward-secret channels' tickets. Each value is encrypted and
+ * Where replicas share the keys of sessions' tickets. Each value is encrypted and
  * authenticated before it gets here, so the store can neither read a key nor plant one.
  */
 export interface TicketKeyStore {

@@ -1,13 +1,18 @@
+import cluster from 'node:cluster';
 import type { Log } from '../abstractions/Log.ts';
 import type { ReplayStore } from '../abstractions/ReplayStore.ts';
 import type { TicketKeyStore } from '../abstractions/TicketKeyStore.ts';
-import { MemoryRateLimitStore } from './rate-limit/MemoryRateLimitStore.ts';
-import { redisTicketKeyStore } from './redis-ticket-keys.ts';
+import { StartupError } from '../lib/StartupError.ts';
+import { MemoryRateLimitStore, RedisRateLimitStore } from './rate-limits.ts';
+import { Redis } from './redis/Redis.ts';
+import { redisTicketKeyStore } from './redis/ticket-keys.ts';
 import { MemoryReplayStore } from './replay/MemoryReplayStore.ts';
 import { RedisReplayStore } from './replay/RedisReplayStore.ts';
 
 export interface Stores {
+  /** Limiters of one `name` share their counts. The one for the whole service has none. */
   rateLimitStore: (name: string | undefined, windowMs: number) => MemoryRateLimitStore;
+  /** Fails with a `StartupError`, and closes the stores, if a write could run twice in them. */
   openReplayStore: () => ReplayStore | Promise<ReplayStore>;
   ticketKeyStore?: TicketKeyStore;
   close: () => void;
@@ -22,21 +27,26 @@ export interface StoreOptions {
   log: Log;
 }
 
+function openMemoryReplayStore(): ReplayStore {
+  if (cluster.isWorker)
+    throw new StartupError(
+      'The workers of a cluster share no memory, so a replayed write would run in each: set REDIS_URL (or the option redisUrl), or run one process without node:cluster',
+    );
+  return new MemoryReplayStore();
+}
+
 /** Rate limits, replay records and ticket keys: this process's own, or shared by all replicas. */
-export async function openStores({ redisUrl, timeoutMs, log }: StoreOptions): Promise<Stores> {
+export async function openStores(options: StoreOptions): Promise<Stores> {
+  const { redisUrl, timeoutMs, service = '', log } = options;
   if (!redisUrl)
     return {
       rateLimitStore: (_name, windowMs) => new MemoryRateLimitStore(windowMs),
-      openReplayStore: () => new MemoryReplayStore(),
+      openReplayStore: openMemoryReplayStore,
       close: () => undefined,
     };
-  // Redis is loaded only if it is used.
-  const { Redis } = await import('./redis/Redis.ts');
-  const { RedisRateLimitStore } = await import('./rate-limit/RedisRateLimitStore.ts');
-  const redis = new Redis(redisUrl, log, timeoutMs);
-  await redis.tried;
+  const redis = await Redis.open(redisUrl, log, timeoutMs);
   return {
-    rateLimitStore: (name, windowMs) => new RedisRateLimitStore(windowMs, redis, name),
+    rateLimitStore: (name, windowMs) => new RedisRateLimitStore(windowMs, redis, service, name),
     openReplayStore: () => RedisReplayStore.open(redis, log),
     ticketKeyStore: redisTicketKeyStore(redis),
     close: () => redis.close(),

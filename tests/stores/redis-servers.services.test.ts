@@ -17,9 +17,8 @@ import { until } from '../support/until.ts';
 
 async function connect(url) {
   const warnings = [];
-  const redis = new Redis(url, { info() {}, warn: (text) => warnings.push(text) }, 20_000);
+  const redis = await Redis.open(url, { info() {}, warn: (text) => warnings.push(text) }, 20_000);
   onCleanup(() => redis.close());
-  await redis.tried;
   return Object.assign(redis, { warnings });
 }
 const as = (credentials, { url }) => url.replace('//', `//${credentials}@`);
@@ -37,14 +36,14 @@ describe('a URL', () => {
     ['an empty user', as(':a%2Fb%23c%3Fd', locked)],
     ['the default user and a database', `${as('default:a/b#c?d', locked)}/3`],
     ['a password that is not needed', as(':spare', open)],
-    ['a user with no password', as('guest', open)],
+    ['a user with no password', as('guest:', open)],
     ['no host', `redis://:${open.port}`],
   ])('can have %s', async (_name, url) => {
     expect(await (await connect(url)).send(['PING'])).toBe('PONG');
   });
 
   test('chooses the user and the database', async () => {
-    const redis = await connect(`${as('guest', open)}/3`);
+    const redis = await connect(`${as('guest:', open)}/3`);
     expect(await redis.send(['CLIENT', 'INFO'])).toMatch(/ db=3 .* user=guest /);
   });
 });
@@ -129,22 +128,24 @@ describe('TLS', () => {
 });
 
 describe('a running connection', () => {
-  test('knows the run id, which a restart changes', async () => {
+  test('never sends a command again', async () => {
     const server = await startRedis();
     const redis = await connect(server.url);
-    const first = redis.runId;
-    expect(server.command('INFO server')).toContain(`run_id:${first}\r`);
-    await server.kill();
-    await until(() => !redis.isReady);
-    expect(redis.runId).toBeUndefined();
-    await server.start();
-    expect(await until(() => redis.runId)).not.toBe(first);
+    server.command('CLIENT PAUSE 60000 WRITE');
+    const reply = redis.send(['INCR', 'sent']).catch(() => 'failed');
+    await until(() => server.command('CLIENT LIST').includes('flags=b'));
+    server.command('CLIENT KILL TYPE normal');
+    expect(await reply).toBe('failed');
+    await expect(redis.send(['INCR', 'sent'])).rejects.toThrow('unavailable');
+    server.command('CLIENT UNPAUSE');
+    await until(() => redis.isReady);
+    expect(await redis.send(['GET', 'sent'])).toBeNull();
   });
 
-  test('does without INFO, and outlasts refused commands', async () => {
+  test('outlasts refused commands', async () => {
     const redis = await connect(as('least:pw', open));
     for (const key of ['a', 'b']) await expect(redis.send(['GET', key])).rejects.toThrow('NOPERM');
-    expect([redis.isReady, redis.runId]).toEqual([true, undefined]);
+    expect(redis.isReady).toBe(true);
     expect(redis.warnings).toEqual(['Redis refused a command']);
   });
 

@@ -1,20 +1,21 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { describe, expect, test } from '@jest/globals';
-import { z } from 'zod';
+import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import { route } from '../../src/index.ts';
 import { Redis } from '../../src/stores/redis/Redis.ts';
 import { onCleanup } from '../support/cleanup.ts';
 import { spawnService } from '../support/process.ts';
 import { newRedis, PATIENT, startRedis } from '../support/redis.ts';
-import { newJti, newServiceKey, openChannel } from '../support/sealed.ts';
 import { parseLines, startService } from '../support/service.ts';
 import { until } from '../support/until.ts';
+import { HOUR, stepWallClock, storesAt } from './open.ts';
+
+afterEach(() => jest.restoreAllMocks());
 
 const LIMIT = 4;
 const SHARED = [200, 200, 200, 200, 429, 429];
 
-const twoReplicas = (redis, env, routes) =>
-  Promise.all([0, 1].map(() => startService({ REDIS_URL: redis.url, ...env }, routes)));
+const twoReplicas = (redis, env) =>
+  Promise.all([0, 1].map(() => startService({ REDIS_URL: redis.url, ...env })));
 
 const start = (redis) => redis.start();
 const nothing = () => {};
@@ -41,9 +42,8 @@ describe('the connection', () => {
   async function connect(host) {
     const server = await newRedis();
     await server.start();
-    const redis = new Redis(server.url.replace('127.0.0.1', host), { info() {}, warn() {} });
+    const redis = await Redis.open(server.url.replace('127.0.0.1', host), { info() {}, warn() {} });
     onCleanup(() => redis.close());
-    await redis.tried;
     return redis;
   }
 
@@ -88,18 +88,35 @@ describe('the rate limit', () => {
     expect(await visit(await limited({ url }, PATIENT), 6)).toEqual(SHARED);
   });
 
-  test('goes on from the count of a replica of version 1.0.0, in its window', async () => {
-    const redis = await startRedis();
-    redis.command('SET sealwire:rate:192.0.2.1 3 PX 900000000');
-    expect(await visit(await limited(redis, PATIENT), 2, '192.0.2.1')).toEqual([200, 429]);
-    expect(Number(redis.command('PTTL sealwire:rate:192.0.2.1'))).toBeGreaterThan(800_000_000);
+  test('is apart for each service', async () => {
+    const { url } = await startRedis();
+    const hits = [];
+    for (const service of ['Shop', 'Billing', 'Shop']) {
+      const store = (await storesAt(url, { service })).rateLimitStore(undefined, 60_000);
+      hits.push((await store.increment('client')).totalHits);
+    }
+    expect(hits).toEqual([1, 1, 2]);
   });
 
-  test('gives a count that lost its expiry a new window', async () => {
+  test.each([HOUR, -HOUR])('is not moved by a step of %i ms in the wall clock', async (step) => {
+    const store = (await storesAt((await startRedis()).url)).rateLimitStore(undefined, 60_000);
+    await store.increment('client');
+    stepWallClock(step);
+    const { totalHits, resetTime } = await store.increment('client');
+    expect([totalHits, Math.ceil((resetTime - Date.now()) / 60_000)]).toEqual([2, 1]);
+  });
+
+  test.each([
+    ['lost its expiry', ''],
+    ["would last an hour, as after a step back of Redis's clock", ` PX ${HOUR}`],
+  ])('gives a new window to a count that %s', async (_name, expiry) => {
     const redis = await startRedis();
-    redis.command('SET sealwire:rate:192.0.2.1 99');
-    expect(await visit(await limited(redis, PATIENT), 1, '192.0.2.1')).toEqual([200]);
-    expect(Number(redis.command('PTTL sealwire:rate:192.0.2.1'))).toBeGreaterThan(0);
+    const replicas = await limited(redis, PATIENT);
+    await visit(replicas, 1, '192.0.2.1');
+    const key = redis.command('KEYS sealwire:rate:*').trim();
+    redis.command(`SET ${key} 99${expiry}`);
+    expect(await visit(replicas, 1, '192.0.2.1')).toEqual([200]);
+    expect(Math.ceil(Number(redis.command(`TTL ${key}`)) / 60)).toBe(1);
   });
 
   test("gives a route's own limit its own window", async () => {
@@ -116,7 +133,8 @@ describe('the rate limit', () => {
     await http.get('/v1/report').expect(204);
     const { headers } = await http.get('/v1/report').expect(429);
     expect(Number(headers['retry-after'])).toBeGreaterThan(3000);
-    expect(Number(redis.command('TTL sealwire:rate:127.0.0.1'))).toBeLessThanOrEqual(60);
+    const overall = redis.command('KEYS sealwire:rate:*:127.0.0.1').trim();
+    expect(Math.ceil(Number(redis.command(`TTL ${overall}`)) / 60)).toBe(1);
   });
 
   test.each(OUTAGES)(
@@ -162,57 +180,20 @@ describe('the rate limit', () => {
   });
 });
 
-describe('sealed writes', () => {
-  const { entry, jwk } = newServiceKey();
-  async function orders(redis, env) {
-    let count = 0;
-    const shared = { path: '/v1/orders', summary: 'Orders', response: z.number() };
-    const replicas = await twoReplicas(redis, { ...env, ENCRYPTION_PRIVATE_KEYS: entry }, [
-      route({ ...shared, method: 'post', handler: () => ++count }),
-      route({ ...shared, method: 'get', handler: () => count }),
-    ]);
-    const { call } = await openChannel(replicas[0].url, jwk);
-    return async (method, replica = 0, jti = newJti()) => {
-      const wire = { url: replicas[replica].url };
-      const { status, json } = await call(method, '/v1/orders', { claims: { jti }, wire });
-      return [status, json.name ?? json];
-    };
-  }
-
-  test('run once, whichever replicas their copies reach', async () => {
+test.each(OUTAGES)(
+  'the replay store is unavailable with Redis %s, and then recovers',
+  async (_name, before, begin, end) => {
     const redis = await newRedis();
-    await redis.start();
-    const order = await orders(redis, PATIENT);
-    const runs = async () => (await order('GET'))[1];
-    const inTurn = async (jti) => [await order('POST', 0, jti), await order('POST', 1, jti)];
-    const atOnce = (jti) => Promise.all([0, 1, 0, 1].map((replica) => order('POST', replica, jti)));
-
-    for (const sendCopies of [inTurn, atOnce]) {
-      const [jti, before] = [newJti(), await runs()];
-      const answers = await sendCopies(jti);
-      const replays = Array(answers.length - 1).fill([409, 'Replayed']);
-      expect(answers.sort()).toEqual([[200, before + 1], ...replays]);
-      expect(await order('GET')).toEqual([200, before + 1]);
-      expect(Number(redis.command(`TTL sealwire:replay:${jti}`))).toBeGreaterThan(0);
-    }
-  });
-
-  test.each(OUTAGES)(
-    'are refused with Redis %s, while reads work',
-    async (_name, before, begin, end) => {
-      const redis = await newRedis();
-      await before(redis);
-      const order = await orders(redis);
-      await begin(redis);
-      expect(await order('POST')).toEqual([503, 'ReplayCheckUnavailable']);
-      expect(await order('GET')).toEqual([200, 0]);
-      await end(redis);
-      // Writes are refused until the replica has connected again.
-      await until(async () => (await order('POST'))[0] === 200);
-      expect(await order('GET')).toEqual([200, 1]);
-    },
-  );
-});
+    await before(redis);
+    const store = await (await storesAt(redis.url, { timeoutMs: undefined })).openReplayStore();
+    await begin(redis);
+    await expect(store.record('during', 60_000, 'sender')).rejects.toThrow();
+    expect(store.history()).toBeUndefined();
+    await end(redis);
+    await until(() => store.history());
+    expect(await store.record('after', 60_000, 'sender')).toBe(true);
+  },
+);
 
 test.each(OUTAGES)('the service stops cleanly with Redis %s', async (_name, before, begin) => {
   const redis = await newRedis();

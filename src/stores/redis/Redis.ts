@@ -1,63 +1,142 @@
 import { isIP } from 'node:net';
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { createClient } from 'redis';
+import type { Redis as Client } from 'ioredis';
 import type { Log } from '../../abstractions/Log.ts';
 import { withDeadline } from '../../lib/deadline.ts';
-import { fixFor, handshake, type RedisServer } from './handshake.ts';
-import { parseRedisUrl, type RedisAddress } from './url.ts';
+import { errorCode } from '../../lib/error-code.ts';
 import { StartupError } from '../../lib/StartupError.ts';
+import { parseRedisUrl } from './url.ts';
 
 const MIN_CONNECT_DEADLINE_MS = 2000;
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 4000;
 /** Replies that are about one command. A new connection would get the same. */
 const COMMAND_REFUSED = /^(ERR|NOPERM|WRONGTYPE|CROSSSLOT) /;
-
-interface Connection {
-  send: (command: string[]) => Promise<unknown>;
-  drop: (reason: unknown) => void;
-  /** Set once the connection is ready. */
-  server?: RedisServer;
-  refusalLogged?: boolean;
-}
+const PERMISSIONS =
+  '~sealwire:* +set +incr +pttl +select, and for sealed calls +get +del +info +sadd +smembers +srem +pexpire';
 
 /**
- * A connection that never makes a request wait: while Redis is unavailable, commands fail at once.
- * The client's own reconnection would not notice a frozen server, so a missed deadline starts a new one.
+ * A Redis that is full or read-only takes connections, but is of no use until it takes these.
+ * Among so many keys, some belong to another shard if the server is a cluster.
  */
-export class Redis {
-  /** Resolves after the first attempt to connect. Rejects if that met a fault that will not pass. */
-  readonly tried: Promise<void>;
-  readonly #address: RedisAddress;
-  readonly #logger: Log;
-  readonly #timeoutMs: number;
-  readonly #readyListeners: (() => void)[] = [];
-  #connection: Connection | undefined;
-  #closed = false;
+const TRIAL = Array.from({ length: 32 }, (_, index) => `sealwire:trial:${index}`).flatMap((key) => [
+  ['SET', key, '1', 'PX', '60000'],
+  ['INCR', key],
+  ['PTTL', key],
+]);
 
-  /** `timeoutMs` is how long a command may take. */
-  constructor(url: string, logger: Log, timeoutMs = 150) {
+/** Faults that waiting would not mend, by Redis's reply or the socket's error code. */
+const FIXES: [fault: RegExp, fix: string][] = [
+  [/^(WRONGPASS|ERR invalid password)/, 'Redis refused the user or password: correct them'],
+  [/^NOAUTH/, 'Redis wants a password: write redis://user:password@host'],
+  [/^NOPERM/, `the Redis user lacks a permission: give it ${PERMISSIONS}`],
+  [/^MOVED/, 'this is a Redis Cluster of several shards: use a Redis with one primary'],
+  [/^ERR (DB index|SELECT is not allowed)/, 'Redis has no database of that number: leave it out'],
+  [
+    /^ERR unknown command/,
+    "this server stores no keys: for a Sentinel, give the primary's address",
+  ],
+  [/^DENIED/, 'Redis is in protected mode: give it a password'],
+  [/^ERR_TLS_CERT_ALTNAME/, "Redis's certificate is for another host: use the name that it holds"],
+  [
+    /^(\w*SELF_SIGNED_CERT|UNABLE_TO_(VERIFY_LEAF|GET_ISSUER))/,
+    "Redis's certificate is not trusted: name its authority's file in NODE_EXTRA_CA_CERTS",
+  ],
+  [/^CERT_HAS_EXPIRED/, "Redis's certificate has expired: renew it"],
+  [/^ERR_SSL_\w*CERTIFICATE_REQUIRED/, 'Redis wants a client certificate: set tls-auth-clients no'],
+  [/^ERR_SSL_WRONG_VERSION/, 'this port does not speak TLS: write redis://, or use the TLS port'],
+];
+
+/** What the operator must change, or `undefined` if the fault may pass by itself. */
+export function fixFor(error: unknown): string | undefined {
+  const message = error instanceof Error ? error.message : '';
+  const found = FIXES.find(([fault]) => fault.test(message) || fault.test(errorCode(error)));
+  return found && `REDIS_URL cannot be used, because ${found[1]}`;
+}
+
+/** Of a reply, only its kind: the rest, and the error's members, can quote the password. */
+function reasonOf(error: unknown): string | undefined {
+  if (!(error instanceof Error)) return undefined;
+  return error.name === 'ReplyError' ? error.message.split(' ', 1)[0] : error.message;
+}
+
+/** Those who use no Redis need not install its client. */
+async function loadClient(): Promise<typeof Client> {
+  try {
+    return (await import('ioredis')).Redis;
+  } catch (error) {
+    if (!errorCode(error).endsWith('MODULE_NOT_FOUND')) throw error;
+    throw new StartupError('Redis needs its client: npm install ioredis');
+  }
+}
+
+/** A connection that never makes a request wait: while Redis is unavailable, commands fail at once. */
+export class Redis {
+  readonly #client: Client;
+  readonly #log: Log;
+  readonly #timeoutMs: number;
+  readonly #closing = new AbortController();
+  readonly #readyListeners: (() => void)[] = [];
+  /** Ends the first attempt to connect, with the fix for a fault that will not pass. */
+  #endStart: ((fix?: string) => void) | undefined;
+  /** Set while the connection is usable. */
+  #readyAt: number | undefined;
+  /** Why this connection is ending. */
+  #fault: unknown;
+  #refusalLogged = false;
+  #lastWarning: string | undefined;
+  #retryMs = FIRST_RETRY_MS;
+
+  /**
+   * Resolves after the first attempt to connect, and rejects if that met a fault that will not
+   * pass. `timeoutMs` is how long a command may take.
+   */
+  static async open(url: string, log: Log, timeoutMs = 150): Promise<Redis> {
+    const redis = new Redis(await loadClient(), url, log, timeoutMs);
+    const fix = await new Promise<string | undefined>((resolve) => (redis.#endStart = resolve));
+    if (fix === undefined) return redis;
+    redis.close();
+    throw new StartupError(fix);
+  }
+
+  private constructor(IoRedis: typeof Client, url: string, log: Log, timeoutMs: number) {
     const address = parseRedisUrl(url);
     if (!address) throw new StartupError('REDIS_URL is not a Redis URL');
-    this.#address = address;
-    this.#logger = logger;
+    const { tls, ...server } = address;
+    const connectTimeout = Math.max(MIN_CONNECT_DEADLINE_MS, timeoutMs);
+    this.#log = log;
     this.#timeoutMs = timeoutMs;
-    this.tried = new Promise((resolve, reject) => void this.#stayConnected(resolve, reject));
+    this.#client = new IoRedis({
+      ...server,
+      // Node names the host to a TLS server (SNI) only if it is told to.
+      tls: tls ? { servername: isIP(server.host) ? undefined : server.host } : undefined,
+      connectTimeout,
+      disconnectTimeout: 0,
+      retryStrategy: () => this.#pause(),
+      // A command is sent at once or never. Sent twice, a write's record would look like a replay.
+      enableOfflineQueue: false,
+      autoResendUnfulfilledCommands: false,
+      maxRetriesPerRequest: 0,
+      // A Redis user may be denied the commands behind these.
+      enableReadyCheck: false,
+      disableClientInfo: true,
+    });
+    this.#client.on('ready', () => void this.#tryConnection(connectTimeout));
+    // After a refused SELECT, the client would go on in database 0.
+    this.#client.on('error', (error) => this.#drop(error));
+    this.#client.on('reconnecting', () => this.#reportOutage());
   }
 
   get isReady(): boolean {
-    return this.#connection?.server !== undefined;
+    return this.#readyAt !== undefined && this.#fault === undefined && !this.closed.aborted;
   }
 
-  /** Changes when Redis restarts or fails over. Undefined while unavailable, or if INFO is forbidden. */
-  get runId(): string | undefined {
-    return this.#connection?.server?.runId;
+  get closed(): AbortSignal {
+    return this.#closing.signal;
   }
 
-  /** Calls `listener` for this connection and for each later one. */
+  /** Calls `listener` for each later connection. */
   onReady(listener: () => void): void {
     this.#readyListeners.push(listener);
-    if (this.isReady) listener();
   }
 
   async send(command: string[]): Promise<unknown> {
@@ -67,94 +146,79 @@ export class Redis {
 
   /** Sends `commands` in one round trip. Other clients' commands may run between them. */
   async pipeline(commands: string[][]): Promise<unknown[]> {
-    const connection = this.#connection;
-    if (!connection?.server) throw new Error('Redis is unavailable');
+    if (!this.isReady) throw new Error('Redis is unavailable');
     try {
-      const replies = Promise.all(commands.map(connection.send));
-      // The client writes at the end of this turn of the event loop, so the deadline starts only
-      // then.
-      await Promise.race([replies, nextTurn()]);
-      return await withDeadline(replies, this.#timeoutMs);
+      return await this.#run(commands, this.#timeoutMs);
     } catch (error) {
       if (!(error instanceof Error && COMMAND_REFUSED.test(error.message))) {
-        connection.drop(error);
-      } else if (!connection.refusalLogged) {
-        connection.refusalLogged = true;
-        // Only the kind of refusal, because the rest can quote the command.
-        this.#logger.warn('Redis refused a command', { reply: error.message.split(' ', 1)[0] });
+        this.#drop(error);
+      } else if (!this.#refusalLogged) {
+        this.#refusalLogged = true;
+        this.#log.warn('Redis refused a command', { reply: reasonOf(error) });
       }
       throw error;
     }
   }
 
   close(): void {
-    this.#closed = true;
-    this.#connection?.drop(undefined);
+    this.#closing.abort();
+    this.#client.disconnect();
   }
 
-  async #stayConnected(started: () => void, refuse: (error: Error) => void): Promise<void> {
-    let starting = true;
-    let lastWarning: string | undefined;
-    let retryMs = FIRST_RETRY_MS;
-    while (!this.#closed) {
-      let readyAt = Infinity;
-      const error = await this.#holdConnection(() => {
-        starting = false;
-        lastWarning = undefined;
-        readyAt = performance.now();
-        started();
-      });
-      const fix = fixFor(error);
-      if (fix && starting) {
-        refuse(new StartupError(fix));
-        return;
-      }
-      const warning = fix ?? 'Redis is unavailable: each replica limits on its own';
-      if (error && warning !== lastWarning) this.#logger.warn(warning, { error });
-      lastWarning = warning;
-      starting = false;
-      started();
+  /** The client's own `commandTimeout` and `socketTimeout` would take a busy process for a frozen Redis. */
+  async #run(commands: string[][], deadlineMs: number): Promise<unknown[]> {
+    const pipeline = this.#client.pipeline(commands.map((command) => ['call', ...command]));
+    const results = (await withDeadline(pipeline.exec(), deadlineMs)) ?? [];
+    return results.map(([error, reply]) => {
+      if (error) throw error;
+      return reply;
+    });
+  }
 
-      // Only a connection that lasted resets the backoff. Otherwise connections that fail at once
-      // would be retried without a real pause.
-      if (performance.now() - readyAt > LONGEST_RETRY_MS) retryMs = FIRST_RETRY_MS;
-      // At random within the last quarter, so that replicas do not all return at once.
-      await sleep(retryMs * (1 - Math.random() / 4), undefined, { ref: false });
-      retryMs = Math.min(retryMs * 2, LONGEST_RETRY_MS);
+  async #tryConnection(deadlineMs: number): Promise<void> {
+    try {
+      await this.#run(TRIAL, deadlineMs);
+    } catch (error) {
+      this.#drop(error);
     }
+    if (this.#fault !== undefined || this.#client.status !== 'ready') return;
+    this.#readyAt = performance.now();
+    this.#refusalLogged = false;
+    this.#lastWarning = undefined;
+    this.#log.info('Redis is connected');
+    for (const listener of this.#readyListeners) listener();
+    this.#endStart?.();
+    this.#endStart = undefined;
   }
 
-  /** Resolves, with the reason, once the connection has failed. */
-  #holdConnection(onConnected: () => void): Promise<unknown> {
-    const { tls, host, port } = this.#address;
-    const socket = { host, port, reconnectStrategy: false } as const;
-    const client = createClient({
-      // With these two the client sends nothing of its own, and `handshake` sees every refusal.
-      RESP: 2,
-      disableClientInfo: true,
-      disableOfflineQueue: true,
-      // Node names the host to a TLS server (SNI) only if it is told to.
-      socket: tls ? { ...socket, tls, ...(isIP(host) ? {} : { servername: host }) } : socket,
-    });
-    return new Promise((resolve) => {
-      const connection: Connection = {
-        send: (command) => client.sendCommand(command),
-        drop: (reason) => {
-          if (this.#connection === connection) this.#connection = undefined;
-          resolve(reason);
-          if (client.isOpen) client.destroy();
-        },
-      };
-      this.#connection = connection;
-      client.on('error', connection.drop);
-      const usable = client.connect().then(() => handshake(connection.send, this.#address));
-      withDeadline(usable, Math.max(MIN_CONNECT_DEADLINE_MS, this.#timeoutMs)).then((server) => {
-        if (this.#connection !== connection) return;
-        connection.server = server;
-        this.#logger.info('Redis is connected');
-        for (const listener of this.#readyListeners) listener();
-        onConnected();
-      }, connection.drop);
-    });
+  /** The client then connects again. */
+  #drop(fault: unknown): void {
+    if (this.#client.status === 'reconnecting') return;
+    this.#fault ??= fault;
+    this.#client.stream.destroy();
+  }
+
+  /** Called once a connection has ended. Gives the time until the next. */
+  #pause(): number {
+    // Only a connection that lasted resets the backoff, as one that fails at once needs a real pause.
+    if (performance.now() - (this.#readyAt ?? Infinity) > LONGEST_RETRY_MS)
+      this.#retryMs = FIRST_RETRY_MS;
+    this.#readyAt = undefined;
+    const pauseMs = this.#retryMs;
+    this.#retryMs = Math.min(pauseMs * 2, LONGEST_RETRY_MS);
+    // At random within the last quarter, so that replicas do not all return at once.
+    return pauseMs * (1 - Math.random() / 4);
+  }
+
+  #reportOutage(): void {
+    const fix = fixFor(this.#fault);
+    const warning = fix ?? 'Redis is unavailable: each replica limits on its own';
+    const stopsStart = fix !== undefined && this.#endStart !== undefined;
+    if (!stopsStart && warning !== this.#lastWarning)
+      this.#log.warn(warning, { reason: reasonOf(this.#fault) });
+    this.#lastWarning = warning;
+    this.#fault = undefined;
+    this.#endStart?.(fix);
+    this.#endStart = undefined;
   }
 }

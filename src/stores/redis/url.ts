@@ -2,13 +2,14 @@ export interface RedisAddress {
   tls: boolean;
   host: string;
   port: number;
-  database: number;
+  db: number;
   /** Absent in `redis://password@host`, and empty in `redis://:password@host`. */
   username: string | undefined;
   password: string | undefined;
 }
 
-// Not `new URL`: redis-cli also takes a password with a bare / ? or #, and a URL with no host.
+// Not ioredis's reading, which takes `redis://word@host` for a user and REDISS:// for plain TCP,
+// and refuses a password with a bare / ? or #.
 const REDIS_URL =
   /^(?:redis|valkey)(?<tls>s)?:\/\/(?:(?:(?<username>[^:]*):)?(?<password>.*)@)?(?:\[(?<ipv6>[\da-f:.]+)\]|(?<name>[\p{L}\d_.-]*))(?::(?<port>\d*))?(?:\/(?<database>\d*)\/?)?(?:[?#].*)?$/iu;
 
@@ -23,7 +24,7 @@ export function parseRedisUrl(url: string): RedisAddress | undefined {
       tls: tls !== undefined,
       host: ipv6 ?? (name === undefined || name === '' ? '127.0.0.1' : name),
       port: port ? Number(port) : 6379,
-      database: Number(database ?? 0),
+      db: Number(database ?? 0),
       username: username && decodeURIComponent(username),
       password: password && decodeURIComponent(password),
     };

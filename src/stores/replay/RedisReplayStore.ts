@@ -1,139 +1,203 @@
+import { randomBytes } from 'node:crypto';
 import type { Log } from '../../abstractions/Log.ts';
 import type { ReplayHistory, ReplayStore } from '../../abstractions/ReplayStore.ts';
-import type { Redis } from '../redis/Redis.ts';
-import { newHistory } from './history.ts';
+import { StartupError } from '../../lib/StartupError.ts';
+import { fixFor, type Redis } from '../redis/Redis.ts';
+import { TICKET_KEY_TRIAL } from '../redis/ticket-keys.ts';
 import { KeptAnswers, MAX_KEPT_BYTES } from './KeptAnswers.ts';
-import { MAX_RECORDS, RecordShares } from './RecordShares.ts';
+import { MAX_RECORDS, RecordShares } from './records.ts';
 
-/** Version 1.0.0 has this key too, so old and new replicas refuse each other's replays. */
 const recordKey = (id: string): string => `sealwire:replay:${id}`;
 const answerKey = (id: string): string => `sealwire:answer:${id}`;
-/** By run id: a crash or failover can lose the last records and keep an older marker. */
-const markerKey = (runId: string): string => `sealwire:history:${runId}`;
-const LATEST_MARKER = 'sealwire:history';
+/** Holds the store's id. A flush removes it with the records. */
+const markerKey = (epoch: string): string => `sealwire:store:${epoch}`;
+const LATEST_EPOCH = 'sealwire:store';
 
-/** How far the clocks of replicas may differ if `since` is to hold for all of them. */
-const STRICT_REPLICA_SKEW_SECONDS = 1;
+const CHECK_MS = 1000;
+/** A record must be asked for longer than it is needed, by more than this. */
+const MAX_CLOCK_STEP_MS = 10_000;
 /** What Redis needs for a record, rounded up. */
 const RECORD_BYTES = 160;
-const ROOM_CHECK_MS = 1000;
 /** The most of Redis's free memory that one replica's answers take. */
 const ANSWERS_SHARE = 1 / 8;
 
-/** What this replica knows of how far back the records in Redis go. */
-interface KnownHistory {
-  id?: string;
-  since: number;
-  learnedAt: number;
-  /** Where the replicas have agreed on this history. A flush removes it with the records. */
-  marker?: { key: string; value: string };
+const EVICTS =
+  'REDIS_URL names a Redis that evicts keys, and so would forget which writes have run: set its maxmemory-policy to noeviction';
+const TELLS_NOTHING =
+  "REDIS_URL cannot be used, because this server's INFO has no run_id or evicted_keys, which show a loss of records: use Redis or Valkey";
+
+interface ServerState {
+  /** Changes with a restart, a failover or an eviction, which can lose records and keep the marker. */
+  epoch: string;
+  evicts: boolean;
+  /** Below `maxmemory`, if Redis has one. */
+  freeBytes: number;
+  /** How far Redis's clock and the monotonic one are ahead of the wall clock, each from its own zero. */
+  leads: [redis: number, monotonic: number];
 }
 
-/** Records that all replicas share. */
+function readInfo(info: string): ServerState {
+  const field = (name: string): string | undefined => {
+    const at = info.indexOf(`\n${name}:`);
+    return at < 0 ? undefined : info.slice(at + name.length + 2, info.indexOf('\r', at));
+  };
+  const [runId, evicted] = [field('run_id'), field('evicted_keys')];
+  if (!runId || !evicted) throw new StartupError(TELLS_NOTHING);
+  const limit = Number(field('maxmemory'));
+  return {
+    epoch: [runId, field('master_replid'), evicted].join(':'),
+    evicts: (field('maxmemory_policy') ?? 'noeviction') !== 'noeviction',
+    freeBytes: limit > 0 ? limit - Number(field('used_memory')) : Infinity,
+    leads: [Number(field('uptime_in_seconds')) * 1000 - Date.now(), performance.now() - Date.now()],
+  };
+}
+
+/** The store's id, as this replica last saw it. */
+interface Marker {
+  id: string;
+  epoch: string;
+  learnedAt: number;
+  leastLeads: ServerState['leads'];
+  since: number;
+}
+
+/**
+ * Redis expires a record by its own clock, and the wall clock judges the write's date. So if
+ * Redis's clock has jumped ahead, or the wall clock back, a write may be timely without its record.
+ */
+function clockHasJumped(marker: Marker, [redis, monotonic]: ServerState['leads']): boolean {
+  const [leastRedis, leastMonotonic] = marker.leastLeads;
+  marker.leastLeads = [Math.min(leastRedis, redis), Math.min(leastMonotonic, monotonic)];
+  return redis - leastRedis > MAX_CLOCK_STEP_MS || monotonic - leastMonotonic > MAX_CLOCK_STEP_MS;
+}
+
+/** Records that all replicas share. It checks for a loss after every record, and once a second. */
 export class RedisReplayStore implements ReplayStore {
   readonly #redis: Redis;
-  readonly #logger: Log;
+  readonly #log: Log;
   readonly #shares = new RecordShares(MAX_RECORDS);
   readonly #answers = new KeptAnswers();
-  #known: KnownHistory | undefined;
-  #learning: Promise<unknown> = Promise.resolve();
-  /** Below `maxmemory`, if Redis has one. */
+  #marker: Marker | undefined;
+  /** Whether the last check, on this connection, found the marker. */
+  #isConfirmed = false;
   #freeBytes = Infinity;
-  #roomCheckedAt = -Infinity;
+  #lastCheck: Promise<unknown> = Promise.resolve();
+  #nextCheck: Promise<void> | undefined;
+  /** What the operator must change, as of the last check. */
+  #problem: string | undefined;
+  #hasStarted = false;
 
-  private constructor(redis: Redis, logger: Log) {
+  private constructor(redis: Redis, log: Log) {
     this.#redis = redis;
-    this.#logger = logger;
-    redis.onReady(() => this.#learnHistory());
+    this.#log = log;
   }
 
-  /** If Redis is available, resolves once the store knows its history. */
-  static async open(redis: Redis, logger: Log): Promise<RedisReplayStore> {
-    const store = new RedisReplayStore(redis, logger);
-    await Promise.all([store.#learning, store.#checkRoom()]);
+  /** If Redis is available, resolves once the store knows its history. A refusal closes `redis`. */
+  static async open(redis: Redis, log: Log): Promise<RedisReplayStore> {
+    const store = new RedisReplayStore(redis, log);
+    const check = (): Promise<void> => store.#checkSoon().catch(() => undefined);
+    redis.onReady(() => {
+      store.#isConfirmed = false;
+      void check();
+    });
+    await check();
+    if (store.#problem !== undefined) {
+      redis.close();
+      throw new StartupError(store.#problem);
+    }
+    store.#hasStarted = true;
+    const timer = setInterval(() => void check(), CHECK_MS).unref();
+    redis.closed.addEventListener('abort', () => clearInterval(timer));
     return store;
   }
 
   history(): ReplayHistory | undefined {
-    if (!this.#known || !this.#redis.isReady) return undefined;
-    const { id, since, learnedAt } = this.#known;
-    return { id, since, ageMs: performance.now() - learnedAt };
+    if (!this.#marker || !this.#isConfirmed || !this.#redis.isReady) return undefined;
+    const { id, learnedAt, since } = this.#marker;
+    return { id, ageMs: performance.now() - learnedAt, since };
   }
 
-  async record(id: string, ttlMs: number, sender?: string): Promise<boolean> {
-    if (!this.#redis.isReady) throw new Error('Redis is unavailable');
-    if (performance.now() - this.#roomCheckedAt > ROOM_CHECK_MS) void this.#checkRoom();
+  async record(id: string, ttlMs: number, sender: string): Promise<boolean> {
+    if (!this.history()) throw new Error('The replay store is unavailable');
     this.#shares.take(sender, ttlMs, this.#freeBytes / RECORD_BYTES);
     this.#freeBytes -= RECORD_BYTES;
-
-    const known = this.#known;
-    const commands = [['SET', recordKey(id), '1', 'NX', 'PX', String(ttlMs)]];
-    // Read second: if the marker is still there, nothing was flushed before the record was made.
-    if (known?.marker) commands.push(['GET', known.marker.key]);
-    const [stored, marker] = await this.#redis.pipeline(commands);
-    if (marker !== known?.marker?.value && known === this.#known) this.#learnHistory();
+    // The check is sent second. If it finds no loss, there was none before the record was made.
+    const [stored] = await Promise.all([
+      this.#redis.send(['SET', recordKey(id), '1', 'NX', 'PX', String(Math.ceil(ttlMs))]),
+      this.#checkSoon(),
+    ]);
     return stored !== null;
   }
 
   async keepAnswer(id: string, answer: string, ttlMs: number, sender: string): Promise<void> {
-    const dropped = this.#answers.add(
-      id,
-      { answer: undefined, bytes: answer.length, sender, expiresAt: Date.now() + ttlMs },
-      Math.min(MAX_KEPT_BYTES, this.#freeBytes * ANSWERS_SHARE),
-    );
-    const commands = [['SET', answerKey(id), answer, 'PX', String(ttlMs)]];
-    if (dropped.length > 0) commands.push(['DEL', ...dropped.map(answerKey)]);
-    await this.#redis.pipeline(commands);
+    const budget = Math.min(MAX_KEPT_BYTES, this.#freeBytes * ANSWERS_SHARE);
+    const dropped = this.#answers.add(id, { bytes: answer.length, sender }, ttlMs, budget);
+    await this.#redis.pipeline([
+      ['SET', answerKey(id), answer, 'PX', String(Math.ceil(ttlMs))],
+      // One by one, since even a cluster of one shard refuses a command on keys of several slots.
+      ...dropped.map((old) => ['DEL', answerKey(old)]),
+    ]);
   }
 
   async keptAnswer(id: string): Promise<string | undefined> {
     return ((await this.#redis.send(['GET', answerKey(id)])) as string | null) ?? undefined;
   }
 
-  #learnHistory(): void {
-    this.#known = undefined;
-    const learning = this.#agreeOnHistory().then(
-      (known) => {
-        if (this.#learning === learning) this.#known = known;
-      },
-      () => {
-        // If the connection failed, the next one tries again.
-        if (this.#learning !== learning || !this.#redis.isReady) return;
-        this.#logger.warn('Sealed writes cannot be retried: Redis must allow INFO, GET and DEL');
-        // Any new connection may then be to a Redis that has lost records.
-        const { since } = newHistory(STRICT_REPLICA_SKEW_SECONDS);
-        this.#known = { since, learnedAt: performance.now() };
-      },
-    );
-    this.#learning = learning;
+  /** A check that begins after this call. One runs at a time, so under load many records share it. */
+  #checkSoon(): Promise<void> {
+    if (this.#nextCheck) return this.#nextCheck;
+    const check = this.#lastCheck.then(() => {
+      this.#nextCheck = undefined;
+      return this.#check();
+    });
+    this.#lastCheck = check.catch((error: unknown) => {
+      this.#isConfirmed = false;
+      const problem = error instanceof StartupError ? error.message : fixFor(error);
+      if (problem) this.#report(problem);
+    });
+    return (this.#nextCheck = check);
   }
 
-  /** The first replica to reach this run of Redis writes the marker, and the others read it. */
-  async #agreeOnHistory(): Promise<KnownHistory> {
-    const { runId } = this.#redis;
-    if (runId === undefined) throw new Error('Redis does not tell its run id');
-    const key = markerKey(runId);
-    const [, value, latest] = (await this.#redis.pipeline([
-      ['SET', key, JSON.stringify(newHistory(STRICT_REPLICA_SKEW_SECONDS)), 'NX'],
-      ['GET', key],
-      ['GET', LATEST_MARKER],
-    ])) as [unknown, string, string | null];
-    // The old marker must go, or it would count again if its server became the primary again.
-    const old = latest === null || latest === runId ? 'none' : latest;
-    await this.#redis.pipeline([
-      ['DEL', markerKey(old)],
-      ['SET', LATEST_MARKER, runId],
+  async #check(): Promise<void> {
+    const marker = this.#marker;
+    const [info, id] = await this.#redis.pipeline([
+      ['INFO'],
+      ['GET', markerKey(marker?.epoch ?? 'none')],
     ]);
-    const { id, since } = JSON.parse(value) as ReturnType<typeof newHistory>;
-    return { id, since, learnedAt: performance.now(), marker: { key, value } };
+    const server = readInfo(String(info));
+    this.#freeBytes = server.freeBytes;
+    const isSame = marker?.epoch === server.epoch && marker.id === id;
+    const hasJumped = isSame && clockHasJumped(marker, server.leads);
+    if (!isSame || hasJumped || !this.#isConfirmed) {
+      this.#isConfirmed = false;
+      if (hasJumped) await this.#redis.send(['DEL', markerKey(server.epoch)]);
+      await this.#agreeOnId(server);
+      this.#isConfirmed = true;
+    }
+    this.#report(server.evicts ? EVICTS : undefined);
   }
 
-  async #checkRoom(): Promise<void> {
-    this.#roomCheckedAt = performance.now();
-    if (this.#redis.runId === undefined) return;
-    const info = String(await this.#redis.send(['INFO', 'memory']).catch(() => ''));
-    const used = /^used_memory:(\d+)/m.exec(info)?.[1];
-    const limit = /^maxmemory:([1-9]\d*)/m.exec(info)?.[1];
-    this.#freeBytes = used && limit ? Number(limit) - Number(used) : Infinity;
+  /** The first replica to reach this epoch writes the marker, and the others read it. */
+  async #agreeOnId({ epoch, leads }: ServerState): Promise<void> {
+    const [, id, latest] = (await this.#redis.pipeline([
+      ['SET', markerKey(epoch), randomBytes(16).toString('base64url'), 'NX'],
+      ['GET', markerKey(epoch)],
+      ['GET', LATEST_EPOCH],
+      ['SET', LATEST_EPOCH, epoch],
+    ])) as [unknown, string | null, string | null];
+    if (id === null) throw new Error('The replay store has lost its marker');
+    await this.#redis.pipeline([
+      // The old marker must go, or it would count again if its epoch came back.
+      ['DEL', markerKey(latest === null || latest === epoch ? 'none' : latest)],
+      ...TICKET_KEY_TRIAL,
+    ]);
+    if (id === this.#marker?.id) return;
+    const since = Math.floor(Date.now() / 1000) + 1;
+    this.#marker = { id, epoch, learnedAt: performance.now(), leastLeads: leads, since };
+  }
+
+  #report(problem: string | undefined): void {
+    if (problem && problem !== this.#problem && this.#hasStarted) this.#log.warn(problem);
+    this.#problem = problem;
   }
 }

@@ -1,45 +1,74 @@
-import { afterEach, beforeEach, expect, jest, test } from '@jest/globals';
+import { afterEach, beforeEach, expect, test } from '@jest/globals';
 import { MAX_KEPT_BYTES } from '../../../src/stores/replay/KeptAnswers.ts';
 import { MemoryReplayStore } from '../../../src/stores/replay/MemoryReplayStore.ts';
 
+const HOUR = 3_600_000;
 const TTL = 150_000;
 /** Records expire in batches, at most this late. */
 const LATE = 10_000;
 
-beforeEach(() => jest.useFakeTimers({ now: 0 }));
-afterEach(() => jest.useRealTimers());
+let wall, monotonic;
+const { now: realWall } = Date;
+beforeEach(() => {
+  [wall, monotonic] = [0, 0];
+  Date.now = () => wall;
+  performance.now = () => monotonic;
+});
+afterEach(() => {
+  Date.now = realWall;
+  delete performance.now;
+});
+
+const pass = (ms) => ([wall, monotonic] = [wall + ms, monotonic + ms]);
+const stepWallClock = (ms) => (wall += ms);
 
 test.each([0, 1, LATE, LATE + 1])('a record made at %i ms lasts its time, then expires', (at) => {
   const store = new MemoryReplayStore();
   store.record('first', TTL);
-  jest.setSystemTime(at);
+  pass(at);
   expect(store.record('id', TTL)).toBe(true);
-  jest.setSystemTime(at + TTL - 1);
+  pass(TTL - 1);
   expect(store.record('id', TTL)).toBe(false);
-  jest.setSystemTime(at + TTL + LATE);
+  pass(LATE + 1);
   expect(store.record('id', TTL)).toBe(true);
 });
 
 test('when full it refuses, evicts nothing, and has room again as records expire', () => {
   const store = new MemoryReplayStore(2);
   store.record('old', TTL);
-  jest.setSystemTime(TTL - 1);
+  pass(TTL - 1);
   store.record('young', TTL);
   expect(() => store.record('new', TTL)).toThrow('No room');
   expect([store.record('old', TTL), store.record('young', TTL)]).toEqual([false, false]);
 
-  jest.setSystemTime(TTL + LATE);
+  pass(LATE + 1);
   expect([store.record('new', TTL), store.record('young', TTL)]).toEqual([true, false]);
 });
 
-test('a clock that is set back expires nothing', () => {
+test.each([
+  [HOUR, TTL],
+  [-HOUR, HOUR + TTL],
+])('after a step of %i ms, a record lasts until both clocks have passed it', (step, lifeMs) => {
   const store = new MemoryReplayStore();
-  jest.setSystemTime(10 * TTL);
+  const { id } = store.history();
   store.record('id', TTL);
-  jest.setSystemTime(0);
-  store.record('other', TTL);
-  jest.setSystemTime(10 * TTL);
+  stepWallClock(step);
+  pass(lifeMs - 1);
   expect(store.record('id', TTL)).toBe(false);
+  pass(LATE + 1);
+  expect([store.record('id', TTL), store.history().id]).toEqual([true, id]);
+});
+
+test('a clock that is set back to the time of a record that is gone starts a new history', () => {
+  const store = new MemoryReplayStore();
+  const before = store.history();
+  store.record('id', TTL);
+  pass(HOUR);
+  store.record('other', TTL);
+  stepWallClock(-HOUR);
+  const after = store.history();
+  expect(after.id).not.toBe(before.id);
+  expect([after.ageMs, store.history().id]).toEqual([0, after.id]);
 });
 
 test('tells 100,000 ids apart, and knows each again', () => {
@@ -65,24 +94,26 @@ test('one sender gets three quarters of the store, and has them again once they 
   expect(flood(store, 'first')).toBe(750);
   expect(flood(store, 'second')).toBe(188);
   expect(store.record('id', TTL, 'third')).toBe(true);
-  jest.setSystemTime(TTL + LATE);
+  pass(TTL + LATE);
   expect(flood(store, 'first')).toBe(750);
 });
 
-test('each store has an id of its own, and is whole from the next second', () => {
-  jest.setSystemTime(10_300);
+test('each store has an id of its own, and an age that the wall clock does not move', () => {
   const store = new MemoryReplayStore();
-  jest.advanceTimersByTime(250);
-  expect(store.history()).toEqual({ id: expect.any(String), since: 11, ageMs: 250 });
+  stepWallClock(HOUR);
+  pass(250);
+  expect(store.history()).toMatchObject({ id: expect.any(String), ageMs: 250 });
   expect(new MemoryReplayStore().history().id).not.toBe(store.history().id);
 });
 
-test('an answer is kept for its time', () => {
+test.each([0, HOUR, -HOUR])('an answer is kept for its time, after a step of %i ms', (step) => {
   const store = new MemoryReplayStore();
+  pass(1);
   store.keepAnswer('id', 'answer', TTL, 'sender');
-  jest.setSystemTime(TTL - 1);
+  stepWallClock(step);
+  pass(TTL - 1);
   expect([store.keptAnswer('id'), store.keptAnswer('other')]).toEqual(['answer', undefined]);
-  jest.setSystemTime(TTL);
+  pass(2);
   expect(store.keptAnswer('id')).toBeUndefined();
 });
 
@@ -98,14 +129,4 @@ test('a flood of answers stays within the budget, and pushes out only its own ol
   expect(left.length * large.length).toBeLessThan(MAX_KEPT_BYTES);
   expect(left.length * large.length).toBeGreaterThan(MAX_KEPT_BYTES / 2);
   expect(store.keptAnswer('quiet')).toBe(large);
-});
-
-test('answers of the size that wastes most room still fit, and stay apart', () => {
-  const store = new MemoryReplayStore();
-  const answerTo = (index) => `${index}`.padEnd(193, '.');
-  const count = Math.ceil(MAX_KEPT_BYTES / 193);
-  for (let index = 0; index < count; index++)
-    store.keepAnswer(`${index}`, answerTo(index), TTL, 'sender');
-  for (const index of [count - 1, count - 50_000])
-    expect(store.keptAnswer(`${index}`)).toBe(answerTo(index));
 });

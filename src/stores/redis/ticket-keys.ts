@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { TicketKeyStore } from '../abstractions/TicketKeyStore.ts';
-import type { Redis } from './redis/Redis.ts';
+import type { TicketKeyStore } from '../../abstractions/TicketKeyStore.ts';
+import type { Redis } from './Redis.ts';
 
 /** No ticket key lives longer. */
 const TICKET_KEY_LIFE_MS = 7_200_000;
@@ -9,12 +9,20 @@ const TICKET_KEY_LIFE_MS = 7_200_000;
 const INDEX = 'sealwire:ticket-keys';
 const redisKey = (name: string): string => `sealwire:ticket-key:${name}`;
 
+/** Changes nothing, and fails unless the Redis user may run what this store needs. */
+export const TICKET_KEY_TRIAL = [
+  ['SADD', 'sealwire:trial:set', 'member'],
+  ['SMEMBERS', 'sealwire:trial:set'],
+  ['PEXPIRE', 'sealwire:trial:set', '60000'],
+  ['SREM', 'sealwire:trial:set', 'member'],
+];
+
 export function redisTicketKeyStore(redis: Redis): TicketKeyStore {
   return {
     async add(value, ttlMs) {
       const name = createHash('sha256').update(value).digest('base64url');
       await redis.pipeline([
-        ['SET', redisKey(name), value, 'PX', String(ttlMs)],
+        ['SET', redisKey(name), value, 'PX', String(Math.ceil(ttlMs))],
         ['SADD', INDEX, name],
         ['PEXPIRE', INDEX, String(TICKET_KEY_LIFE_MS)],
       ]);
