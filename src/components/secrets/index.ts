@@ -10,7 +10,7 @@ export interface Host {
   config: {
     EXPOSE_SECRETS_ROUTES: boolean;
     DATABASE_URL: string;
-    NODE_ENV: string;
+    REDIS_URL?: string | undefined;
     API_KEYS: readonly unknown[];
     JWT_JWKS_URL?: string | undefined;
     isLocal: boolean;
@@ -18,6 +18,9 @@ export interface Host {
   isSet: (name: string) => boolean;
   log: Log;
 }
+
+const SPLIT_STORE =
+  'with REDIS_URL and no DATABASE_URL, each replica would keep its own secrets: set DATABASE_URL to PostgreSQL, or to sqlite:data/sealwire.db if all replicas share that file';
 
 export const secrets = {
   settings: {
@@ -32,12 +35,20 @@ export const secrets = {
 
   open: async ({ config, isSet, log }: Host) => {
     if (!config.EXPOSE_SECRETS_ROUTES) return {};
-    if (!config.isLocal && config.API_KEYS.length === 0 && !config.JWT_JWKS_URL) {
-      throw new ConfigError([
-        `EXPOSE_SECRETS_ROUTES needs API_KEYS or JWT_JWKS_URL in ${config.NODE_ENV}`,
-      ]);
+    const isAskedFor = isSet('EXPOSE_SECRETS_ROUTES') || isSet('DATABASE_URL');
+    const wouldSplit = Boolean(config.REDIS_URL) && !isSet('DATABASE_URL');
+    const problems = [];
+    if (!config.isLocal && config.API_KEYS.length === 0 && !config.JWT_JWKS_URL)
+      problems.push(
+        'EXPOSE_SECRETS_ROUTES needs API_KEYS or JWT_JWKS_URL, except on loopback with NODE_ENV=development',
+      );
+    if (wouldSplit && isAskedFor) problems.push(`EXPOSE_SECRETS_ROUTES is on, but ${SPLIT_STORE}`);
+    if (problems.length > 0) throw new ConfigError(problems);
+    if (wouldSplit) {
+      log.warn('The secrets routes are off', { reason: SPLIT_STORE });
+      return {};
     }
-    const store = await openSecretStore(config.DATABASE_URL, isSet('EXPOSE_SECRETS_ROUTES'), log);
+    const store = await openSecretStore(config.DATABASE_URL, isAskedFor, log);
     if (!store) return {};
     const rules = new Secrets(store, log);
     return {

@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { copyFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { beforeAll, expect, test } from '@jest/globals';
-import { openPostgres } from '../../../src/components/secrets/storage/postgres/index.ts';
+import { beforeAll, describe, expect, test } from '@jest/globals';
+import { PostgresDatabase } from '../../../src/components/secrets/storage/postgres/PostgresDatabase.ts';
 import { onCleanup, scratchDirectory } from '../../support/cleanup.ts';
 import { launch, spawnService } from '../../support/process.ts';
 import { freePort, startService } from '../../support/service.ts';
@@ -16,7 +16,7 @@ const SESSION = `SELECT concat_ws(' ', user, current_database(), current_setting
   inet_server_addr(), current_setting('search_path')) AS session
   FROM pg_stat_ssl WHERE pid = pg_backend_pid()`;
 
-let places;
+let places, admin;
 const fill = (url) => url.replace(/\{(\w+)\}/g, (_, name) => places[name]);
 
 beforeAll(async () => {
@@ -44,8 +44,10 @@ beforeAll(async () => {
   const passwords = `other:*:*:*:no\nlocalhost:${tls.port}:*:odd:${ODD_PASSWORD.replace(':', '\\:')}\n`;
   writeFileSync(join(own, 'private'), passwords, { mode: 0o600 });
   writeFileSync(join(own, 'shared'), passwords, { mode: 0o644 });
+  admin = tls.admin;
   places = {
     port: tls.port,
+    plainPort: plain.port,
     tls: `localhost:${tls.port}`,
     plain: `localhost:${plain.port}`,
     closed: `localhost:${await freePort()}`,
@@ -63,7 +65,7 @@ async function viaPsql(url) {
 }
 
 async function viaStore(url) {
-  const database = openPostgres(url, { warn() {} });
+  const database = new PostgresDatabase(url);
   const rows = await database.select(SESSION).finally(() => database.close());
   return rows[0].session;
 }
@@ -79,7 +81,6 @@ test.each([
   ...MODES.map((mode) => `postgres://owner@{plain}/postgres?sslmode=${mode}`),
   ...MODES.slice(1).map((mode) => `postgres://tls_only:pw@{tls}/postgres?sslmode=${mode}`),
   'postgres://plain_only:pw@{tls}/postgres',
-  'postgres://owner@{tls}/postgres?requiressl=1',
   `postgres://owner@{tls}/postgres?sslmode=verify-full&${CA}`,
   `postgres://owner@127.0.0.1:{port}/postgres?sslmode=verify-ca&${CA}`,
   `postgres://owner@127.0.0.1:{port}/postgres?sslmode=require&${CA}`,
@@ -131,7 +132,7 @@ test.each([
   await expect(startService(storeSettings({ url }))).rejects.toThrow(fix);
 });
 
-test('sslmode=require checks the certificate, as it did in 1.0.0', async () => {
+test('sslmode=require checks the certificate', async () => {
   const url = fill('postgres://owner@{tls}/postgres?sslmode=require');
   await expect(startService(storeSettings({ url }))).rejects.toThrow(/sslrootcert.*no-verify/);
 });
@@ -147,11 +148,61 @@ test("node-postgres's own spellings keep their meaning", async () => {
   );
 });
 
-test('the PG variables fill in the URL, and an unchecked certificate is one JSON warning', async () => {
-  const variables = { PGHOST: 'localhost', PGPORT: `${places.port}`, PGSSLMODE: 'prefer' };
+test('the PG variables fill in the URL', async () => {
+  const variables = { PGHOST: 'localhost', PGPORT: `${places.port}`, PGSSLMODE: 'no-verify' };
   const settings = storeSettings({ url: 'postgres://tls_only@/postgres' });
   const service = await spawnService({ ...settings, ...variables, PGPASSWORD: 'pw' });
   expect((await secretsOf(service).put('a', 1)).status).toBe(201);
-  expect(service.logs().filter(({ message }) => message.includes('verify-full'))).toHaveLength(1);
   expect(service.stderr).toBe('');
+});
+
+describe('off loopback', () => {
+  // 0.0.0.0 is no loopback address, but leads to the servers on this machine.
+  const afar = (port, query) =>
+    fill(`postgres://owner:pw@localhost:{${port}}/postgres?hostaddr=0.0.0.0&${query}`);
+  const start = (url) => startService(storeSettings({ url }));
+
+  test.each(['', 'sslmode=prefer', 'sslmode=allow', 'sslmode=require&uselibpqcompat=true'])(
+    'with "%s", the server must prove itself',
+    async (query) => {
+      await expect(start(afar('plainPort', query))).rejects.toThrow(/turn on TLS.*sslmode=disable/);
+      await expect(start(afar('port', query))).rejects.toThrow('set sslrootcert');
+      expect(await viaStore(afar('port', `${query}&${CA}`))).toContain(' t ');
+    },
+  );
+
+  test('its certificate must name it', async () => {
+    const url = fill(`postgres://owner@0.0.0.0:{port}/postgres?${CA}`);
+    await expect(start(url)).rejects.toThrow('use the host name');
+  });
+
+  test('a list that begins on loopback does not lower the bar for the rest', async () => {
+    const url = fill('postgres://owner@{closed},0.0.0.0:{plainPort}/postgres');
+    await expect(start(url)).rejects.toThrow('turn on TLS');
+  });
+
+  test('the URL can say otherwise', async () => {
+    expect(await viaStore(afar('plainPort', 'sslmode=disable'))).toContain(' f ');
+    expect(await viaStore(afar('port', 'sslmode=no-verify'))).toContain(' t ');
+  });
+});
+
+test.each([
+  ['sslMode=verify-full', 'sslMode is an unknown parameter'],
+  ['ssl=require', 'use sslmode'],
+  ['requiressl=1', 'use sslmode'],
+  ['tls', 'tls is an unknown parameter'],
+  ['sslaccept=strict&sslmode=on', /sslaccept is an unknown.*; sslmode must be one of/],
+  ['password=first&second', /^(?!.*second).*write \/ as %2F and & as %26$/],
+])('?%s stops the start', async (query, fix) => {
+  const url = fill(`postgres://owner@{tls}/postgres?${query}`);
+  await expect(startService(storeSettings({ url }))).rejects.toThrow(fix);
+});
+
+test('?schema stops the start, unless the tables would go there', async () => {
+  await admin('CREATE SCHEMA shop');
+  const url = fill('postgres://owner@{tls}/postgres?schema=shop');
+  await expect(startService(storeSettings({ url }))).rejects.toThrow('-csearch_path=<schema>');
+  await startService(storeSettings({ url: `${url}&options=-csearch_path=shop` }));
+  expect(await admin("SELECT 1 FROM pg_tables WHERE schemaname = 'shop'")).toHaveLength(2);
 });

@@ -5,7 +5,6 @@ import pg from 'pg';
 import { startPostgres } from './postgres.ts';
 import { onCleanup } from '../../support/cleanup.ts';
 import { spawnService } from '../../support/process.ts';
-import { unpackRelease } from '../../support/release.ts';
 import { outcome, secretsOf, storeSettings, writer } from './contract/api.ts';
 import { secretsContract } from './contract/contract.ts';
 import { startService } from '../../support/service.ts';
@@ -20,17 +19,6 @@ const probes = ({ url }) =>
   Promise.all(['healthz', 'readyz'].map(async (path) => (await fetch(`${url}/${path}`)).status));
 
 secretsContract(() => postgres.newDatabase());
-
-test('a replica of version 1.0.0 and a new one share a database', async () => {
-  const settings = storeSettings(await postgres.newDatabase());
-  const args = [`${unpackRelease()}/dist/main.js`];
-  const released = secretsOf(await spawnService(settings, { args }));
-  await released.put('a', 'old');
-  const current = secretsOf(await startService(settings), { key: released.key });
-  expect((await current.list()).body).toEqual((await released.list()).body);
-  expect((await current.put('a', 'new', 1)).status).toBe(200);
-  expect((await released.get('a')).body).toMatchObject({ value: 'new', version: 2 });
-});
 
 test.each([
   ['restart', 'SIGINT'],

@@ -1,6 +1,6 @@
-import { expect, test } from '@jest/globals';
+import { describe, expect, test } from '@jest/globals';
 import { ConfigError, loadConfig } from '../../../src/index.ts';
-import { startService } from '../../support/service.ts';
+import { freePort, startService } from '../../support/service.ts';
 
 test.each([
   [{ DATABASE_URL: 'mysql://user:hunter2hunter2@db/x' }, /^DATABASE_URL must be sqlite/],
@@ -36,4 +36,25 @@ test.each(['development', 'test'])('in %s, the routes need no credential', async
   const env = { NODE_ENV, EXPOSE_SECRETS_ROUTES: 'true', DATABASE_URL: 'sqlite::memory:' };
   const { http } = await startService(env);
   await http.get('/v1/secrets').set('x-encryption-key', 'k'.repeat(32)).expect(200);
+});
+
+describe('replicas with Redis', () => {
+  const withRedis = async (env) => ({ REDIS_URL: `redis://127.0.0.1:${await freePort()}`, ...env });
+
+  test('may not each keep their secrets in the default database', async () => {
+    const env = await withRedis({ EXPOSE_SECRETS_ROUTES: 'true' });
+    await expect(startService(env)).rejects.toThrow(/its own secrets: set DATABASE_URL/);
+  });
+
+  test('go without the routes where nobody asked for them', async () => {
+    const { http, output } = await startService(await withRedis({ EXPOSE_SECRETS_ROUTES: '' }));
+    await http.get('/v1/secrets').expect(404);
+    expect(output()).toContain('set DATABASE_URL');
+  });
+
+  test('may use a SQLite database that DATABASE_URL names', async () => {
+    const env = await withRedis({ EXPOSE_SECRETS_ROUTES: 'true', DATABASE_URL: 'sqlite::memory:' });
+    const { http } = await startService(env);
+    await http.get('/v1/secrets').set('x-encryption-key', 'k'.repeat(32)).expect(200);
+  });
 });

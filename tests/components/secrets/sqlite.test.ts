@@ -1,10 +1,11 @@
+import { execFileSync } from 'node:child_process';
 import { createDecipheriv, createHmac, hkdfSync } from 'node:crypto';
 import * as fs from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { build } from 'esbuild';
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
 import { findDriver } from '../../../src/components/secrets/storage/sqlite/driver.ts';
 import { openSqlite } from '../../../src/components/secrets/storage/sqlite/index.ts';
 import { SqliteThread } from '../../../src/components/secrets/storage/sqlite/SqliteThread.ts';
@@ -79,6 +80,47 @@ test('a full disk is an error, never an acknowledged write', async () => {
   await service.exited;
   expect(await lost(await startService(settings))).toEqual([]);
 });
+
+// Only Linux can raise the limit of a running process.
+(process.platform === 'linux' ? test : test.skip).each(['new', 'existing'])(
+  'a full disk at the start is a 503 until there is room, with a %s database',
+  async (kind) => {
+    const database = newSqlite();
+    if (kind === 'existing') fs.copyFileSync('tests/fixtures/secrets-v1.db', database.path);
+    const env = { ...TEST_SETTINGS, ...storeSettings(database) };
+    const service = await listening(
+      launch('prlimit', ['--fsize=0:', process.execPath, MAIN], { env }),
+    );
+    const secrets = secretsOf(service);
+    expect(service.stdout).toContain('disk is full');
+    expect(outcome(await secrets.put('a', 1))).toEqual(UNAVAILABLE);
+    expect((await fetch(`${service.url}/readyz`)).status).toBe(503);
+
+    execFileSync('prlimit', [`--pid=${service.child.pid}`, '--fsize=unlimited']);
+    expect((await secrets.put('a', 1)).status).toBe(201);
+    expect(database.query('PRAGMA journal_mode')).toEqual([{ journal_mode: 'wal' }]);
+  },
+);
+
+test.each([3_600_000, -3_600_000])(
+  'a step of %i ms in the wall clock fails no query',
+  async (ms) => {
+    const { path, connect } = newSqlite();
+    const database = await openSqlite(path);
+    const other = connect();
+    other.exec('BEGIN IMMEDIATE');
+    const writing = database.execute('CREATE TABLE notes (text)');
+    await database.select('SELECT 1');
+    const clock = jest.spyOn(Date, 'now').mockReturnValue(Date.now() + ms);
+    // By the time this is answered, the write has met the lock under the new clock.
+    const reads = await Promise.allSettled([sleep(50).then(() => database.select('SELECT 1'))]);
+    other.close();
+    const writes = await Promise.allSettled([writing]);
+    clock.mockRestore();
+    await database.close();
+    expect([...reads, ...writes].map(({ status }) => status)).toEqual(['fulfilled', 'fulfilled']);
+  },
+);
 
 test("another process's lock delays a write, and nothing else", async () => {
   const database = newSqlite();

@@ -1,3 +1,5 @@
+import { StartupError } from '../../../lib/StartupError.ts';
+
 export type SqlValue = string | number | Buffer;
 
 /** SQL that SQLite and PostgreSQL both take, with `$1`, `$2`… for the values. */
@@ -16,4 +18,9 @@ export interface Database extends Queries {
   /** For a fault that waiting would not mend, the error that stops the start and names the fix. */
   permanentFault(error: unknown): Error | undefined;
   close(): Promise<void>;
+}
+
+/** A fault that waiting would not mend. `fix` never quotes the URL, which may hold a password. */
+export function cannotOpen(code: string, fix?: string): StartupError {
+  return new StartupError(`DATABASE_URL cannot be opened (${code})${fix ? `: ${fix}` : ''}`);
 }

@@ -1,8 +1,7 @@
 import type { Log } from '../../../abstractions/Log.ts';
-import { errorCode } from './error-code.ts';
+import { errorCode } from '../../../lib/error-code.ts';
 import { StartupError } from '../../../lib/StartupError.ts';
-import { cannotOpen } from './cannot-open.ts';
-import type { Database } from './Database.ts';
+import { cannotOpen, type Database } from './Database.ts';
 import { SecretStore } from './SecretStore.ts';
 
 function describe(error: unknown): string {
@@ -10,13 +9,13 @@ function describe(error: unknown): string {
 }
 
 /** Each driver is loaded only here, when it is the one in use. */
-async function openDatabase(url: string, log: Log): Promise<Database> {
+async function openDatabase(url: string): Promise<Database> {
   if (url.startsWith('sqlite:')) {
     const { openSqlite } = await import('./sqlite/index.ts');
     return openSqlite(url.replace(/^sqlite:(\/\/)?/, ''));
   }
-  const { openPostgres } = await import('./postgres/index.ts');
-  return openPostgres(url, log);
+  const { PostgresDatabase } = await import('./postgres/PostgresDatabase.ts');
+  return new PostgresDatabase(url);
 }
 
 /** Unless the store is `required`, gives `undefined` where no database can be opened. */
@@ -27,7 +26,7 @@ export async function openSecretStore(
 ): Promise<SecretStore | undefined> {
   let database: Database;
   try {
-    database = await openDatabase(url, logger);
+    database = await openDatabase(url);
   } catch (error) {
     if (required) throw new StartupError(`EXPOSE_SECRETS_ROUTES is on, but ${describe(error)}`);
     logger.warn('The secrets routes are off', { reason: describe(error) });
@@ -44,7 +43,9 @@ export async function openSecretStore(
       await store.close();
       throw fault;
     }
-    logger.warn('The database is unavailable: not ready until it answers', { error: cause });
+    logger.warn('The database is unavailable, or its disk is full: not ready until it answers', {
+      error: cause,
+    });
   }
   return store;
 }

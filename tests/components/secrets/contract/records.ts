@@ -170,13 +170,10 @@ export function recordTests(newDatabase) {
   });
 
   test('the sealed exchange hides key, credential and value from a proxy', async () => {
-    const sealed = await startService({
-      ...settings,
-      ENCRYPTION_PRIVATE_KEYS: newServiceKey().entry,
-      REQUIRE_ENCRYPTION: 'true',
-    });
+    const { entry, jwk: publicKey } = newServiceKey();
+    const sealed = await startService({ ...settings, ENCRYPTION_PRIVATE_KEYS: entry });
     const proxy = await startProxy(sealed.url);
-    const secrets = secretsOf(proxy, { via: createFetch({ baseUrl: proxy.url }) });
+    const secrets = secretsOf(proxy, { via: createFetch({ baseUrl: proxy.url, publicKey }) });
     expect((await secrets.put('sealed/é', 'hidden value')).status).toBe(201);
     expect((await secrets.get('sealed/é')).body.value).toBe('hidden value');
     expect(idsOf(await secrets.list({ id: 'sealed*' }))).toEqual(['sealed/é']);

@@ -1,9 +1,8 @@
 import pg from 'pg';
 import { StartupError } from '../../../../lib/StartupError.ts';
-import { cannotOpen } from '../cannot-open.ts';
+import { cannotOpen } from '../Database.ts';
 import { findPassword, tlsOptions } from './credentials.ts';
-import { DatabaseTimeout, within } from './deadline.ts';
-import { dependsOnTls, lacksTls, permanentFault } from './faults.ts';
+import { DatabaseTimeout, dependsOnTls, lacksTls, permanentFault, within } from './faults.ts';
 import type { Server, Settings } from './settings.ts';
 
 const SILENT_SERVER_MS = 60_000;
@@ -12,13 +11,15 @@ type Role = NonNullable<Settings['target_session_attrs']>;
 
 interface ServerState {
   encoding: string;
+  schema: string | null;
   isStandby: boolean;
   isReadOnly: boolean;
 }
 
 // A standby refuses any query at the serializable level, which may be the server's default.
 const SERVER_STATE_QUERY = `BEGIN ISOLATION LEVEL READ COMMITTED;
-  SELECT current_setting('server_encoding') AS encoding, pg_is_in_recovery() AS "isStandby",
+  SELECT current_setting('server_encoding') AS encoding, current_schema() AS schema,
+    pg_is_in_recovery() AS "isStandby",
     current_setting('transaction_read_only') = 'on' AS "isReadOnly";
   COMMIT`;
 
@@ -34,8 +35,8 @@ function hasRole(role: Role, { isStandby, isReadOnly }: ServerState): boolean {
 }
 
 /** Whether to use TLS at the first try, and at the second if there is one. */
-function tlsPlan({ sslmode = 'prefer' }: Settings, { address }: Server): [boolean, boolean?] {
-  if (sslmode === 'disable' || address.startsWith('/')) return [false];
+function tlsPlan({ sslmode }: Server): [boolean, boolean?] {
+  if (sslmode === 'disable') return [false];
   if (sslmode === 'allow') return [false, true];
   return sslmode === 'prefer' ? [true, false] : [true];
 }
@@ -78,7 +79,7 @@ export class Connector {
   }
 
   async #negotiate(server: Server, role: Role): Promise<pg.Client> {
-    const [first, second] = tlsPlan(this.#settings, server);
+    const [first, second] = tlsPlan(server);
     try {
       return await this.#open(server, role, first);
     } catch (error) {
@@ -125,7 +126,7 @@ export class Connector {
     try {
       await within(settings.connectTimeoutMs, client.connect());
       if (needsBinding && !binding.isProven) throw channelBindingMissing();
-      await within(settings.connectTimeoutMs, checkServer(client, role));
+      await within(settings.connectTimeoutMs, checkServer(client, role, settings.schema));
       return client;
     } catch (error) {
       client.connection.stream.destroy();
@@ -134,13 +135,23 @@ export class Connector {
   }
 }
 
-async function checkServer(client: pg.Client, role: Role): Promise<void> {
+async function checkServer(
+  client: pg.Client,
+  role: Role,
+  schema: string | undefined,
+): Promise<void> {
   const results = (await client.query(
     SERVER_STATE_QUERY,
   )) as unknown as pg.QueryResult<ServerState>[];
   const state = results[1]?.rows[0];
   if (state?.encoding !== 'UTF8')
     throw new StartupError('DATABASE_URL must name a database whose encoding is UTF8');
+  // To set the search path here would hide the tables of a store that is already in another schema.
+  if (schema !== undefined && schema !== state.schema)
+    throw cannotOpen(
+      '3F000',
+      "schema is not the first in the user's search_path: remove it, or create that schema, move any sealwire_ tables there, and add options=-csearch_path=<schema>",
+    );
   if (!hasRole(role, state))
     throw new Error(`The server does not fit target_session_attrs=${role}`);
 }

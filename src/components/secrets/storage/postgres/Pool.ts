@@ -17,8 +17,8 @@ interface Waiter {
 }
 
 /**
- * Lends out connections. Unlike node-postgres's pool, it can open them in any way, opens one at a
- * time with a pause after a failure, and keeps some for reads.
+ * Lends out connections. `pg.Pool` knows one server, connects anew for every waiting query while
+ * that is down, fails a query when the server allows no more connections, and keeps none for reads.
  */
 export class Pool {
   readonly #connect: () => Promise<pg.Client>;

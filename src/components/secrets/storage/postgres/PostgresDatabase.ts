@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import type { Database, Queries, SqlValue } from '../Database.ts';
-import { DatabaseTimeout, within } from './deadline.ts';
-import { permanentFault } from './faults.ts';
-import type { Pool } from './Pool.ts';
+import { Connector } from './Connector.ts';
+import { DatabaseTimeout, permanentFault, within } from './faults.ts';
+import { Pool } from './Pool.ts';
+import { readSettings } from './settings.ts';
 
 const STATEMENT_DEADLINE_MS = 4000;
 /**
@@ -41,8 +42,14 @@ export class PostgresDatabase implements Database {
   readonly permanentFault = permanentFault;
   readonly #pool: Pool;
 
-  constructor(pool: Pool) {
-    this.#pool = pool;
+  /** Throws for a malformed URL. Nothing connects until the first query. */
+  constructor(url: string) {
+    // eslint-disable-next-line no-restricted-properties -- PGHOST and its like are PostgreSQL's own
+    const settings = readSettings(url, process.env);
+    const connector = new Connector(settings);
+    // Long enough to reach the last server when all the others are silent.
+    const waitMs = settings.servers.length * settings.connectTimeoutMs;
+    this.#pool = new Pool(() => connector.connect(), waitMs);
   }
 
   select<Row>(sql: string, values?: SqlValue[]): Promise<Row[]> {

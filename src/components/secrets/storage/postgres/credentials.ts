@@ -4,8 +4,8 @@ import { isIP } from 'node:net';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { createSecureContext, type ConnectionOptions } from 'node:tls';
-import { errorCode } from '../error-code.ts';
-import { cannotOpen } from '../cannot-open.ts';
+import { errorCode } from '../../../../lib/error-code.ts';
+import { cannotOpen } from '../Database.ts';
 import type { Server, Settings } from './settings.ts';
 
 const DEFAULT_FILES = {
@@ -28,8 +28,11 @@ async function readTlsFile(
   }
 }
 
-export async function tlsOptions(settings: Settings, { host }: Server): Promise<ConnectionOptions> {
-  const { sslmode, sslrootcert } = settings;
+export async function tlsOptions(
+  settings: Settings,
+  { host, sslmode }: Server,
+): Promise<ConnectionOptions> {
+  const { sslrootcert } = settings;
   const ca = sslrootcert === 'system' ? undefined : await readTlsFile(settings, 'sslrootcert');
   const crl = await readTlsFile(settings, 'sslcrl');
   const cert = await readTlsFile(settings, 'sslcert');

@@ -1,7 +1,7 @@
 import pg from 'pg';
-import { errorCode } from '../error-code.ts';
+import { errorCode } from '../../../../lib/error-code.ts';
 import { StartupError } from '../../../../lib/StartupError.ts';
-import { cannotOpen } from '../cannot-open.ts';
+import { cannotOpen } from '../Database.ts';
 
 /**
  * The faults that waiting would not mend, and their fixes. Each pattern is matched against both the
@@ -24,7 +24,10 @@ const PERMANENT_FAULTS: [pattern: RegExp, fix: string][] = [
   ],
   [/^08P01 unsupported startup parameter/, 'the pooler does not take options: remove it'],
   [/^08P01 .*statement pooling/, 'set the pool_mode of the pooler to transaction or session'],
-  [/^unknown The server does not support SSL/, 'turn on TLS in the server, or set sslmode=disable'],
+  [
+    /^unknown The server does not support SSL/,
+    'turn on TLS in the server, or set sslmode=disable to send the password and the data in plaintext',
+  ],
   [/^unknown (SASL:|Unknown authenticationOk)/, 'log in with a password or a client certificate'],
   [/^ERR_TLS_CERT_ALTNAME_INVALID /, "use the host name that is in the server's certificate"],
   [/^CERT_(HAS_EXPIRED|REVOKED) /, "renew the server's certificate"],
@@ -52,4 +55,17 @@ export const lacksTls = (error: unknown): boolean =>
 export function dependsOnTls(error: unknown): boolean {
   if (error instanceof pg.DatabaseError) return /^28000 |SSL required/.test(describe(error));
   return !(error instanceof StartupError) && permanentFault(error) !== undefined;
+}
+
+export class DatabaseTimeout extends Error {
+  override readonly name = 'DatabaseTimeout';
+  override readonly message = 'The database did not answer in time';
+}
+
+/** Rejects with `DatabaseTimeout` after `ms`. The work itself goes on, and is the caller's to end. */
+export function within<T>(ms: number, work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new DatabaseTimeout()), ms);
+    void work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
 }

@@ -5,7 +5,7 @@ import { unescape } from 'node:querystring';
 /** Connection parameters under libpq's names. `host` and `port` may be lists, joined by commas. */
 export type Parameters = Partial<Record<string, string>>;
 
-/** The variables that stand in for what a URL leaves out. */
+/** The variables that stand in for what a URL leaves out. `PGSSLMODE` is read after `ssl`. */
 const VARIABLES = {
   host: 'PGHOST',
   hostaddr: 'PGHOSTADDR',
@@ -19,21 +19,11 @@ const VARIABLES = {
   connect_timeout: 'PGCONNECT_TIMEOUT',
   channel_binding: 'PGCHANNELBINDING',
   target_session_attrs: 'PGTARGETSESSIONATTRS',
-  sslmode: 'PGSSLMODE',
   sslnegotiation: 'PGSSLNEGOTIATION',
   sslrootcert: 'PGSSLROOTCERT',
   sslcert: 'PGSSLCERT',
   sslkey: 'PGSSLKEY',
   sslcrl: 'PGSSLCRL',
-};
-
-/** Older ways to ask for TLS, as values of `sslmode`. `ssl` means what it does in node-postgres. */
-const OLDER_SPELLINGS: Parameters = {
-  'ssl=true': 'verify-full',
-  'ssl=1': 'verify-full',
-  'ssl=no-verify': 'no-verify',
-  'ssl=0': 'disable',
-  'requiressl=1': 'no-verify',
 };
 
 /** The user and password end at the last `@` before the path, unless that is in the query. */
@@ -55,15 +45,15 @@ function fromAddress(address: string): Parameters {
   };
 }
 
-function fromQuery(query: string): Parameters {
-  const parameters: Parameters = {};
-  for (const pair of query.split('&')) {
-    const [name, value] = splitAt(pair, '=');
-    // A `+` is itself, as in a password. Only in `options` must it have been meant as a space.
-    parameters[unescape(name)] = unescape(name === 'options' ? value.replaceAll('+', ' ') : value);
-    parameters.sslmode ??= OLDER_SPELLINGS[pair];
-  }
-  return parameters;
+function fromQuery(query: string): [name: string, value: string][] {
+  return query
+    .split('&')
+    .filter(Boolean)
+    .map((pair) => {
+      const [name, value] = splitAt(pair, '=');
+      // A `+` is itself, as in a password. Only in `options` must it have been meant as a space.
+      return [unescape(name), unescape(name === 'options' ? value.replaceAll('+', ' ') : value)];
+    });
 }
 
 /** The query comes first, then the rest of the URL, then `variables`. An empty value is none. */
@@ -75,7 +65,11 @@ export function parseUrl(url: string, variables: Parameters): Parameters {
     ...Object.entries(VARIABLES).map(([name, variable]) => [name, variables[variable]]),
     ...Object.entries({ user: unescape(user), password: unescape(password) }),
     ...Object.entries(fromAddress(address)),
-    ...Object.entries(fromQuery(query)),
+    ...fromQuery(query),
   ];
-  return Object.fromEntries(entries.filter(([, value]) => value)) as Parameters;
+  return Object.fromEntries([
+    // A name without a value stays, so that a misspelled one is noticed.
+    ...entries.map(([name]) => [name, undefined]),
+    ...entries.filter(([, value]) => value),
+  ]) as Parameters;
 }

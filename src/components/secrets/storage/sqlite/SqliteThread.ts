@@ -101,7 +101,9 @@ export class SqliteThread {
         action,
         sql,
         parameters: Object.fromEntries(values.map((value, n) => [`$${n + 1}`, toParameter(value)])),
-        startBy: this.#hasDeadlines ? Date.now() + START_DEADLINE_MS : Infinity,
+        startBy: this.#hasDeadlines
+          ? Number(process.hrtime.bigint()) / 1e6 + START_DEADLINE_MS
+          : Infinity,
       };
       this.#worker.postMessage(job);
       // An overdue job keeps its place in `#waiting`, since the thread's queue still holds it.

@@ -1,11 +1,10 @@
 import { access, constants, mkdir, writeFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorCode } from '../error-code.ts';
-import { cannotOpen } from '../cannot-open.ts';
-import type { Database, Queries, SqlValue } from '../Database.ts';
+import { errorCode } from '../../../../lib/error-code.ts';
+import { StartupError } from '../../../../lib/StartupError.ts';
+import { cannotOpen, type Database, type Queries, type SqlValue } from '../Database.ts';
 import { findDriver } from './driver.ts';
-import { permanentFault } from './faults.ts';
 import { SqliteThread } from './SqliteThread.ts';
 import { WalEraser } from './WalEraser.ts';
 
@@ -19,14 +18,28 @@ const PRAGMAS = [
   'PRAGMA secure_delete = ON',
 ];
 
+const FIXES: Partial<Record<string, string>> = {
+  SQLITE_NOTADB: 'the file is not a SQLite database',
+  SQLITE_CORRUPT: 'the file is damaged: restore a backup',
+  SQLITE_CANTOPEN: 'it must name a file on a local disk',
+  SQLITE_READONLY: 'this user must be able to write to the file and its folder',
+};
+
+/** A `StartupError` with the fix, or `undefined` for a fault that may pass by itself. */
+function permanentFault(error: unknown): StartupError | undefined {
+  if (error instanceof StartupError) return error;
+  const fix = FIXES[errorCode(error)];
+  return fix === undefined ? undefined : cannotOpen(errorCode(error), fix);
+}
+
 /** SQLite's own wait for a lock would hold up the reads that are queued behind it. */
 async function retryWhileBusy<T>(work: () => Promise<T>): Promise<T> {
-  const deadline = Date.now() + BUSY_DEADLINE_MS;
+  const deadline = performance.now() + BUSY_DEADLINE_MS;
   for (;;) {
     try {
       return await work();
     } catch (error) {
-      if (errorCode(error) !== 'SQLITE_BUSY' || Date.now() > deadline) throw error;
+      if (errorCode(error) !== 'SQLITE_BUSY' || performance.now() > deadline) throw error;
       await sleep(5 + Math.random() * 20);
     }
   }
@@ -45,6 +58,8 @@ async function claimFile(path: string): Promise<void> {
     for (const each of [dirname(path), path, `${path}-wal`, `${path}-shm`])
       await access(each, constants.R_OK | constants.W_OK).catch(ignoring('ENOENT'));
   } catch (error) {
+    if (['ENOSPC', 'EDQUOT'].includes(errorCode(error)))
+      throw cannotOpen(errorCode(error), `the disk is full: make room for ${path}`);
     const user = process.getuid ? `user ${process.getuid()}` : 'this user';
     throw cannotOpen(
       errorCode(error),
@@ -61,21 +76,32 @@ export async function openSqlite(name: string): Promise<Database> {
   if (path !== IN_MEMORY) await claimFile(path);
 
   const thread = new SqliteThread(path, driver);
-  try {
-    for (const pragma of PRAGMAS) await retryWhileBusy(() => thread.all(pragma));
-  } catch (error) {
-    await thread.close();
-    throw permanentFault(error) ?? error;
-  }
   const eraser = new WalEraser(thread);
-  // A process that was killed may have left a log behind.
-  eraser.schedule();
+  async function setUp(): Promise<void> {
+    for (const pragma of PRAGMAS) await retryWhileBusy(() => thread.all(pragma));
+    // A process that was killed may have left a log behind.
+    eraser.schedule();
+  }
+  let settingUp: Promise<void> | undefined;
+  /** The set-up needs room on the disk, so each query tries it again until it has worked. */
+  async function onceSetUp<T>(work: () => Promise<T>): Promise<T> {
+    await (settingUp ??= setUp().catch((error: unknown) => {
+      settingUp = undefined;
+      throw error;
+    }));
+    return retryWhileBusy(work);
+  }
+  const fault = await onceSetUp(() => Promise.resolve(undefined)).catch(permanentFault);
+  if (fault) {
+    await thread.close();
+    throw fault;
+  }
 
   const queries: Queries = {
     select: <Row>(sql: string, values?: SqlValue[]) =>
-      retryWhileBusy(() => thread.all<Row>(sql, values)),
+      onceSetUp(() => thread.all<Row>(sql, values)),
     execute: (sql, values) =>
-      retryWhileBusy(() => thread.run(sql, values)).finally(() => eraser.schedule()),
+      onceSetUp(() => thread.run(sql, values)).finally(() => eraser.schedule()),
   };
   return {
     ...queries,

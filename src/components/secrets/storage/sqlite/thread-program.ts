@@ -4,7 +4,7 @@ export interface Job {
   action: 'all' | 'run' | 'close';
   sql: string;
   parameters: Record<string, unknown>;
-  /** In milliseconds since 1970. A job that is still waiting by then is not carried out. */
+  /** In milliseconds of `process.hrtime`, which threads share. A job that is still waiting by then is not carried out. */
   startBy: number;
 }
 
@@ -29,7 +29,7 @@ let database, openedInode;
 
 function carryOut({ action, sql, parameters, startBy }) {
   if (action === 'close') return database?.close();
-  if (Date.now() > startBy) throw new Error('The query waited too long for the disk');
+  if (Number(process.hrtime.bigint()) / 1e6 > startBy) throw new Error('The query waited too long for the disk');
   database ??= new (require(driver).DatabaseSync)(path);
   openedInode ??= inode();
   // SQLite would go on acknowledging writes to a file that nobody can open again.
