@@ -89,7 +89,10 @@ async function run(flags: Flags): Promise<void> {
 }
 
 async function writePair({ type, output, passwordFile }: Flags): Promise<void> {
-  const passphrase = passwordFile === undefined ? undefined : await readPasswordFile(passwordFile);
+  const passphrase =
+    passwordFile === undefined
+      ? undefined
+      : await readPasswordFile(passwordFile, { confirm: true });
   const { generateKeyPair } = await import('../crypto/generate.ts');
   const { publicKey, privateKey } = await generateKeyPair(PAIRS[type]);
   const protection = passphrase === undefined ? {} : { cipher: 'aes-256-cbc', passphrase };

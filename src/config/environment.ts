@@ -93,7 +93,11 @@ function readSecretFile(name: string, path: string): string {
   if (first < 0) throw new Error(`${name}_FILE names an empty file`);
   if (last > first && ONE_LINE.includes(name) && !isGarbled(text))
     throw new Error(`${name}_FILE has several lines, and readers would differ on them: keep one`);
-  return lines.slice(first, last + 1).join('\n');
+  // `echo secret > file` leaves a space on Windows.
+  return lines
+    .slice(first, last + 1)
+    .join('\n')
+    .trim();
 }
 
 function clean(name: string, written: string): string {

@@ -158,6 +158,13 @@ describe('secret files', () => {
     });
   });
 
+  test('a password with white space around it still opens what it locked', async () => {
+    const spaced = { password: 'correct horse ' };
+    here.write({ password: `${spaced.password}\n` });
+    const message = await encryptText('hi', spaced, quick(spaced));
+    expect((await here.run('decrypt --password-file password', message)).stdout).toBe('hi');
+  });
+
   test.each([
     ['key-256', '\r\n', hex(key.key).toUpperCase()],
     ['P-256', '\r    ', SECRETS['P-256'].privateKey],
@@ -171,6 +178,7 @@ describe('secret files', () => {
   test.each([
     ['--password-file', 'not UTF-8', Buffer.from('pässword', 'latin1')],
     ['--password-file', 'use --key-file', SECRETS['P-256'].publicKey],
+    ['--password-file', 'ends with white space', 'correct horse \r\n'],
     ['--key-file', 'holds no key', 'correct horse'],
   ])('%s says "%s" rather than guess', async (flag, text, secret) => {
     here.write({ secret });

@@ -182,6 +182,7 @@ describe('NAME_FILE', () => {
 
   test.each([
     ['a newline', `${SECRET}\n`],
+    ["the space of Windows's echo", `${SECRET} \r\n`],
     ['a BOM and CRLF', `\uFEFF${SECRET}\r\n`],
     ['UTF-16', Buffer.from(`\uFEFF${SECRET}\r\n`, 'utf16le')],
   ])('reads a secret saved with %s', (_, content) => {

@@ -23,7 +23,7 @@ export interface SecretFlags {
 }
 
 interface Asking {
-  /** Ask twice, as a typo in a new password would lock the data away. */
+  /** For a new password, in which a slip would lock the data away. A prompt then asks twice. */
   confirm?: boolean;
 }
 
@@ -42,7 +42,7 @@ export async function readKeyFile(path: string): Promise<string> {
   return withoutComments(text);
 }
 
-export async function readPasswordFile(path: string): Promise<string> {
+export async function readPasswordFile(path: string, { confirm }: Asking = {}): Promise<string> {
   const lines = (await readSecretText(path)).split('\n');
   const [password = '', ...more] = lines.filter((line) => line.trim());
   if (more.length > 0 || /^\{.*"kty"/.test(password)) {
@@ -50,6 +50,8 @@ export async function readPasswordFile(path: string): Promise<string> {
   }
   // Editors and `echo` add these unseen, and then the password that people know opens nothing.
   if (password !== password.trim()) {
+    if (confirm)
+      throw new Error(`The password in ${path} starts or ends with white space: remove it`);
     console.error(`warning: the white space around the password in ${path} counts as part of it`);
   }
   return password;
@@ -67,7 +69,7 @@ export async function readServiceSecret({ output }: SecretFlags): Promise<string
 export async function readPassword(flags: SecretFlags, { confirm }: Asking = {}): Promise<string> {
   const { passwordFile, output } = flags;
   protectSecretFiles(output, passwordFile);
-  if (passwordFile !== undefined) return readPasswordFile(passwordFile);
+  if (passwordFile !== undefined) return readPasswordFile(passwordFile, { confirm });
   const password = (await readServiceSecret(flags)) ?? (await askHidden('Password', confirm));
   if (password !== undefined) return password;
   throw new UsageError(

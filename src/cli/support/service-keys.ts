@@ -20,7 +20,11 @@ export async function newSealedKey(): Promise<{ entry: string; publicJwk: string
 }
 
 function pinnedKey(entry: string, path: string): JWK[] {
-  const key = readKey(entry) ?? {};
+  const key = readKey(entry);
+  if (!key)
+    throw new Error(
+      `${path} must hold a public P-256 key, but has text that is not JSON, PEM or DER`,
+    );
   if (typeof key !== 'string' && isForSignatures(key)) return [];
   if (typeof key === 'string' ? key.includes('PRIVATE KEY') : key.d !== undefined)
     throw new Error(
@@ -34,7 +38,9 @@ function pinnedKey(entry: string, path: string): JWK[] {
   } catch {
     // OpenSSL's message would not help.
   }
-  throw new Error(`${path} must hold a public P-256 key, as a JWK in valid JSON, PEM or DER`);
+  throw new Error(
+    `${path} must hold a public P-256 key, but its key is damaged or of another type`,
+  );
 }
 
 /** Every key of a `--key-file`, in order. Keys for signatures, which a published set may have, are passed over. */
