@@ -34,7 +34,10 @@ export class HealthController extends BaseController {
 
   /** Answers by itself, since a thrown 503 would log a planned shutdown as a failure. */
   readonly #refuseWhileDraining: RequestHandler = (_req, res, next) => {
-    if (!this.#draining) return next();
+    if (!this.#draining) {
+      next();
+      return;
+    }
     const error = new ApiError(StatusCodes.SERVICE_UNAVAILABLE, 'NotReady', SHUTTING_DOWN);
     res.end(prepareError(res, error, this.#errorFormat));
   };

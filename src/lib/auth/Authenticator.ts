@@ -1,8 +1,7 @@
 import { hash, timingSafeEqual } from 'node:crypto';
-import type { IncomingMessage } from 'node:http';
 import type { Caller } from '../../abstractions/Caller.ts';
 import type { ApiKey } from './api-keys.ts';
-import { isFromThisMachine } from './loopback.ts';
+import { isFromThisMachine, type Arrival } from './loopback.ts';
 import type { TokenVerifier } from './tokens.ts';
 
 interface Credentials {
@@ -26,7 +25,7 @@ export class Authenticator {
   }
 
   /** Whether this request passes a check for which nothing is configured. */
-  isOpenTo(req: IncomingMessage): boolean {
+  isOpenTo(req: Arrival): boolean {
     return this.#credentials.openByDefault && isFromThisMachine(req);
   }
 
@@ -40,7 +39,7 @@ export class Authenticator {
     return this.#credentials.verifyToken?.(bearer);
   }
 
-  isInternal(token: string, req: IncomingMessage): boolean {
+  isInternal(token: string, req: Arrival): boolean {
     const { internalToken } = this.#credentials;
     return internalToken === undefined
       ? this.isOpenTo(req)

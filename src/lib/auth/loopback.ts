@@ -1,5 +1,10 @@
 // Development's conveniences are for the developer's own machine.
-import type { IncomingMessage } from 'node:http';
+
+/** What a request says of where it comes from. */
+export interface Arrival {
+  socket: { remoteAddress?: string | undefined };
+  headers: Record<string, string | string[] | undefined>;
+}
 
 const LOOPBACK = /^(localhost|::1|(::ffff:)?127(\.\d{1,3}){3})$/i;
 /** The address in `for="[::1]:4711"` or `127.0.0.1:4711`. */
@@ -7,9 +12,12 @@ const DECORATED = /^"?(?:\[([^\]]*)\]|([\d.]+))(?::\d+)?"?$/;
 
 export const isLoopback = (host: string): boolean => LOOPBACK.test(host);
 
-function forwardedFor({ headers }: IncomingMessage): string[] {
+function forwardedFor({ headers }: Arrival): string[] {
   const listed = [headers['x-forwarded-for'] ?? [], headers['x-real-ip'] ?? []].flat();
-  const named = Array.from(headers.forwarded?.matchAll(/for=([^;,]*)/gi) ?? [], ([, node]) => node);
+  const named = Array.from(
+    String(headers.forwarded ?? '').matchAll(/for=([^;,]*)/gi),
+    ([, node]) => node,
+  );
   return [...listed, ...named]
     .flatMap((list = '') => list.split(','))
     .map((address) => address.trim().replace(DECORATED, '$1$2'));
@@ -19,6 +27,6 @@ function forwardedFor({ headers }: IncomingMessage): string[] {
  * Behind nginx or a tunnel every peer is on loopback, so each address that a proxy reports must be
  * too. A caller can add to those headers, but cannot remove what the proxy adds.
  */
-export function isFromThisMachine(req: IncomingMessage): boolean {
+export function isFromThisMachine(req: Arrival): boolean {
   return isLoopback(req.socket.remoteAddress ?? '') && forwardedFor(req).every(isLoopback);
 }
