@@ -1,5 +1,7 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
 import { afterEach, expect, jest, test } from '@jest/globals';
-import { scratchDirectory } from '../../support/cleanup.ts';
+import { onCleanup, scratchDirectory } from '../../support/cleanup.ts';
 import { MAIN, runNode } from '../../support/process.ts';
 import { PATIENT, startRedis } from '../../support/redis.ts';
 import { newServiceKey } from '../../support/sealed.ts';
@@ -79,6 +81,29 @@ test.each(Object.keys(LOSSES))('%s shows by the time that a record is made', asy
   LOSSES[loss](redis);
   await store.record('id', TTL);
   expect(store.history().id).not.toBe(before.id);
+});
+
+test("so does a step ahead of Redis's clock, which expires records early", async () => {
+  const redis = await startRedis();
+  let hasStepped = false;
+  // Redis's clock cannot be set, so a relay changes what INFO says of it, at the same length.
+  const anHourLater = (text) =>
+    text.replace(/uptime_in_seconds:\d+\r\nuptime_in_days:0/, ({ length }) =>
+      'uptime_in_seconds:3600'.padEnd(length),
+    );
+  const relay = createServer((client) => {
+    const server = client.on('error', () => {}).pipe(connect(redis.port, '127.0.0.1'));
+    server.on('error', () => {});
+    server.on('data', (bytes) => client.write(hasStepped ? anHourLater(`${bytes}`) : bytes));
+  });
+  await once(relay.listen(0, '127.0.0.1'), 'listening');
+  onCleanup(() => relay.close());
+
+  const store = await replica(`redis://127.0.0.1:${relay.address().port}`);
+  const { id } = store.history();
+  hasStepped = true;
+  await store.record('id', TTL);
+  expect(store.history().id).not.toBe(id);
 });
 
 test('a step ahead of the wall clock loses nothing', async () => {
