@@ -5,18 +5,19 @@ import tseslint from 'typescript-eslint';
 
 /** The rooms of src/, top floor first. Each imports only from the floors below its own. */
 const FLOORS = [
-  ['cli', 'server', 'express'],
+  ['cli', 'server'],
   ['components'],
   ['routing'],
+  ['adapters'],
   ['middleware'],
   ['config', 'client'],
-  ['exchange', 'tunnel'],
+  ['tunnel'],
   ['stores'],
   ['lib'],
   ['crypto'],
   ['abstractions'],
 ];
-const ROOT_FILES = String.raw`\.\./(main|App|server|services|load-config|app-options|index|express)\.ts$`;
+const ROOT_FILES = String.raw`\.\./(main|App|server|services|load-config|app-options|index)\.ts$`;
 const HTTP = '^(express|node:http)$';
 const OWN_BUILD = { name: 'sealwire', message: 'That is the last build: import from the source.' };
 
@@ -26,7 +27,7 @@ const rooms = (...names) => String.raw`^(\.\./)+(${names.join('|')})/`;
 const ALSO_FORBIDDEN = {
   cli: [rooms('components', 'middleware')],
   client: ['^node:', String.raw`^(\.\./)+lib/(?!http|edit-distance)`, rooms('abstractions')],
-  exchange: [HTTP],
+  tunnel: [HTTP],
   stores: [HTTP],
   lib: [HTTP],
   crypto: [HTTP, rooms('abstractions')],

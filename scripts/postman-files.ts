@@ -21,6 +21,7 @@ async function wholeService(): Promise<ApiDescription> {
   const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   const der = privateKey.export({ format: 'der', type: 'pkcs8' });
   const env = {
+    NODE_ENV: 'development',
     LOG_LEVEL: 'error',
     LOG_DIR: 'off',
     EXPOSE_SECRETS_ROUTES: 'true',

@@ -1,8 +1,13 @@
-import express, { type Express } from 'express';
+import type { ServerOptions } from 'node:http';
+import express, { type Express, type RequestHandler } from 'express';
 import { Registry } from 'prom-client';
 import type { z } from 'zod';
 import { failSafe, standardErrors } from './abstractions/error-formats.ts';
 import type { Log } from './abstractions/Log.ts';
+import { AppTunnel, type UpgradeListener } from './adapters/AppTunnel.ts';
+import { isForTunnel, outdatedClient } from './adapters/HttpTunnel.ts';
+import { messageClasses } from './adapters/message-classes.ts';
+import { refuseUpgrade } from './adapters/websockets.ts';
 import { checkOptions, type AppOptions } from './app-options.ts';
 import {
   checkBuiltInSettings,
@@ -17,15 +22,18 @@ import { root } from './components/root/index.ts';
 import { secrets } from './components/secrets/index.ts';
 import { system } from './components/system-status/index.ts';
 import { serviceConfig, type LoadedConfig } from './config/index.ts';
+import { Pending } from './lib/Pending.ts';
 import { version } from './lib/version.ts';
 import type { Config } from './load-config.ts';
 import { accessLog } from './middleware/access-log.ts';
 import { parseForm } from './middleware/body/form.ts';
-import { crossOrigin } from './middleware/cors.ts';
+import { crossOrigin, refuseForeignWrites } from './middleware/cors.ts';
+import { refusal } from './middleware/encryption/refusals.ts';
 import { errorHandler } from './middleware/error-handler.ts';
 import { refuseShed } from './middleware/load-shedding.ts';
 import { requestId } from './middleware/request-id.ts';
 import { resumeWith } from './middleware/resume.ts';
+import { arrivals, handOver } from './middleware/sealed-call.ts';
 import { securityHeaders } from './middleware/security-headers.ts';
 import { tracing } from './middleware/tracing.ts';
 import { wellFormed } from './middleware/well-formed.ts';
@@ -36,8 +44,10 @@ import { checkJsonAnswers } from './routing/handler.ts';
 import { mount } from './routing/mount.ts';
 import { notFound, noteAllowed } from './routing/not-found.ts';
 import type { ApiDescription, ApiIdentity } from './routing/openapi/document.ts';
+import { routeFinder } from './routing/paths.ts';
 import type { Route } from './routing/route.ts';
 import { StartupProblems } from './routing/StartupProblems.ts';
+import { holdOpen } from './routing/streams/keep-open.ts';
 import { OpenStreams } from './routing/streams/OpenStreams.ts';
 import { openServices, type Services } from './services.ts';
 
@@ -49,6 +59,8 @@ export const BUILT_INS = {
 };
 
 export type BuiltInName = keyof typeof BUILT_INS;
+
+const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
 
 const routesOf = (controllers: readonly BaseController[]): Route[] =>
   controllers.flatMap(({ routes }) => routes);
@@ -78,7 +90,12 @@ export class App<Settings extends LoadedConfig = Config> {
   /** @internal */
   readonly description: ApiDescription;
   /** @internal */
-  readonly streams = new OpenStreams();
+  readonly messageClasses: ServerOptions = messageClasses(this.express);
+  /** @internal For the server's `upgrade` event, if the application takes upgrades. */
+  readonly onUpgrade: UpgradeListener | undefined;
+  readonly #tunnel: AppTunnel | undefined;
+  readonly #streams = new OpenStreams();
+  readonly #writes = new Pending();
   readonly #features: readonly Feature[];
   readonly #health: HealthController;
   #closing: Promise<void> | undefined;
@@ -117,7 +134,13 @@ export class App<Settings extends LoadedConfig = Config> {
       title: options.api?.title ?? 'Sealwire',
       version: options.api?.version ?? version,
     };
-    const services = await openServices(settings, logOutput, api.title);
+    // Two services on one Redis must not share their rate limits, even if neither has a title.
+    const name =
+      options.api?.title ??
+      routesOf(options.controllers ?? [])
+        .map(({ path }) => path)
+        .join();
+    const services = await openServices(settings, logOutput, name);
     const isSet = (name: string): boolean => settings.reading.given.includes(name);
     const opened: Feature[] = [];
     try {
@@ -139,26 +162,33 @@ export class App<Settings extends LoadedConfig = Config> {
     options: AppOptions & { api: ApiIdentity },
     problems: StartupProblems,
   ) {
-    const { sealed, logger, metrics } = services;
+    const { tunnelStores: stores, logger, metrics } = services;
     this.config = config;
     this.log = logger;
     this.metrics = metrics?.registry ?? new Registry();
     this.services = services;
     this.#features = [options, ...builtIns];
+    const errorFormat = options.errorFormat
+      ? failSafe(options.errorFormat, logger)
+      : standardErrors;
     this.#health = new HealthController(
       this.#features.flatMap(({ readiness = {} }) => Object.entries(readiness)),
+      errorFormat,
     );
 
     const own = options.controllers ?? [];
     const features = builtIns.flatMap(({ controllers = [] }) => controllers);
-    const fixed: BaseController[] = sealed ? [new KeysController(sealed)] : [];
+    const fixed: BaseController[] = stores
+      ? [new KeysController(services.config.ENCRYPTION_PRIVATE_KEYS)]
+      : [];
     this.description = {
       api: options.api,
       routes: routesOf([...own, ...features, ...fixed, this.#health]),
-      modes: { classic: services.config.APPLY_ENCRYPTION, sealed: sealed !== undefined },
-      errorFormat: options.errorFormat ? failSafe(options.errorFormat, logger) : standardErrors,
+      modes: { classic: services.config.APPLY_ENCRYPTION, sealed: stores !== undefined },
+      errorFormat,
     };
-    if (services.config.NODE_ENV !== 'production') fixed.push(new DocsController(this.description));
+    if (services.config.NODE_ENV !== 'production' && !options.gateway)
+      fixed.push(new DocsController(this.description));
 
     const groups = {
       probes: this.#health.routes,
@@ -171,6 +201,21 @@ export class App<Settings extends LoadedConfig = Config> {
     for (const warning of problems.warnings) logger.warn(warning);
 
     this.routes = Object.values(groups).flat();
+    const find = routeFinder(this.routes);
+    this.#tunnel =
+      stores &&
+      new AppTunnel({
+        express: this.express,
+        messageClasses: this.messageClasses,
+        config: services.config,
+        stores,
+        errorFormat: this.description.errorFormat,
+        logger,
+        metrics,
+        isRouted: (path) => METHODS.some((method) => find(method, path)),
+        upgrade: options.upgrade,
+      });
+    this.onUpgrade = options.upgrade && this.#upgrades(options.upgrade, options);
     this.#wire([...own, ...features, ...fixed], options);
   }
 
@@ -179,17 +224,57 @@ export class App<Settings extends LoadedConfig = Config> {
     this.#health.drain();
   }
 
-  /** Ends open event streams, awaits `onClose`, then closes the database and Redis. `serve` does this by itself. */
+  /** @internal Ends the event streams and WebSockets, which would never end by themselves. */
+  endStreams(): Promise<void> {
+    this.#tunnel?.tunnel.shutDown();
+    return this.#streams.shutDown();
+  }
+
+  /** Ends open event streams, waits for running writes, awaits `onClose`, then closes the database and Redis. `serve` does this by itself. */
   close(): Promise<void> {
     return (this.#closing ??= this.#close());
   }
 
   async #close(): Promise<void> {
-    await this.streams.shutDown();
+    await this.endStreams();
+    await this.#writes.settled();
+    await this.#tunnel?.tunnel.close();
     await closeFeatures([...this.#features, { onClose: this.services.close }]);
   }
 
-  #wire(controllers: BaseController[], { middleware = [] }: AppOptions): void {
+  #upgrades(listener: UpgradeListener, { gateway }: AppOptions): UpgradeListener {
+    const { REQUIRE_ENCRYPTION } = this.services.config;
+    return (req, socket, head) => {
+      if (this.#tunnel && isForTunnel(req)) this.#tunnel.upgrade(req, socket, head);
+      else if (REQUIRE_ENCRYPTION && !gateway?.isPlain(req))
+        refuseUpgrade(socket, refusal('EncryptionRequired'));
+      else listener(req, socket, head);
+    };
+  }
+
+  /** Middleware may act before any route does, so a foreign write is refused ahead of it too. */
+  #guardOrigin(): RequestHandler {
+    const find = routeFinder(this.routes);
+    const refuse = refuseForeignWrites(this.services.config.CORS_ORIGINS);
+    return (req, res, next) =>
+      find(req.method, req.path)?.plain ? next() : refuse(req, res, next);
+  }
+
+  /** The first step. It takes an outer request aside, and lets its inner one pass. */
+  #entrance(...forBrowsers: [RequestHandler, RequestHandler]): RequestHandler {
+    const tunnel = this.#tunnel;
+    const [secure, allowOrigin] = forBrowsers;
+    return function enter(req, res, next) {
+      const arrival = arrivals.get(req.socket);
+      // Otherwise, callers of another tunnel could reach these routes.
+      if (arrival && tunnel && arrival.keys !== tunnel.tunnel.keys)
+        next(refusal('EncryptionMisplaced', 'the request has passed a tunnel with other keys'));
+      else if (!tunnel || !isForTunnel(req)) next();
+      else secure(req, res, () => allowOrigin(req, res, () => tunnel.serve(req, res, next)));
+    };
+  }
+
+  #wire(controllers: BaseController[], { middleware = [], gateway }: AppOptions): void {
     const { express: app, log } = this;
     const { config, logger, metrics, limiter, encryption, authenticator } = this.services;
     const shared = {
@@ -199,7 +284,9 @@ export class App<Settings extends LoadedConfig = Config> {
       log,
       resume: resumeWith(logger),
       errorFormat: this.description.errorFormat,
-      streams: this.streams,
+      streams: this.#streams,
+      writes: this.#writes,
+      origins: config.CORS_ORIGINS,
       bodyLimit: config.BODY_LIMIT,
       timeoutMs: config.REQUEST_TIMEOUT_MS,
     };
@@ -209,13 +296,21 @@ export class App<Settings extends LoadedConfig = Config> {
       .set('trust proxy', config.TRUST_PROXY)
       .set('query parser', parseForm);
     checkJsonAnswers(app);
+    const secure = securityHeaders(config.NODE_ENV === 'production');
+    const allowOrigin = crossOrigin(config.CORS_ORIGINS, config.CORS_CREDENTIALS);
     app.use(
+      this.#entrance(secure, allowOrigin),
       tracing(),
       requestId(logger),
       accessLog(logger, metrics),
-      securityHeaders(config.NODE_ENV === 'production'),
-      crossOrigin(config.CORS_ORIGINS),
+      // A backend's answers stay as it gave them.
+      ...(gateway ? [] : [secure, allowOrigin]),
       wellFormed(),
+      (req, res, next) => {
+        const outdated = outdatedClient(req);
+        if (outdated) encryption.refuse(outdated, res, next);
+        else next();
+      },
     );
     mount(app, this.#health, shared);
     app.use(
@@ -223,20 +318,31 @@ export class App<Settings extends LoadedConfig = Config> {
       limiter({ max: config.RATE_LIMIT_MAX, windowMs: config.RATE_LIMIT_WINDOW_MS }),
       encryption.decrypt,
     );
+    const own = middleware.filter((each) => !isErrorHandler(each));
     mountMiddleware(
       app,
-      middleware.filter((each) => !isErrorHandler(each)),
+      own.length > 0 ? [this.#guardOrigin(), handOver, ...own] : [],
       this.routes,
       shared,
     );
     for (const controller of controllers) mount(app, controller, shared);
+
+    if (gateway)
+      app.use(
+        (req, res, next) => (gateway.isPlain(req) ? next() : encryption.enforce(req, res, next)),
+        (req, res, next) => gateway.forward(req, res, next, () => holdOpen(res, this.#streams)),
+      );
 
     for (const route of this.routes) app.all(route.path, noteAllowed(route));
     app.use(['/v1', '/api'], encryption.enforce);
     app.use(
       notFound(),
       ...middleware.filter(isErrorHandler),
-      errorHandler(log, this.description.errorFormat, config.NODE_ENV === 'development'),
+      errorHandler(
+        log,
+        this.description.errorFormat,
+        config.isLocal && config.NODE_ENV === 'development',
+      ),
     );
     refuseLateAdditions(app);
   }

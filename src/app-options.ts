@@ -1,6 +1,8 @@
 import type { Writable } from 'node:stream';
 import { z } from 'zod';
 import type { ErrorFormat } from './abstractions/ErrorFormat.ts';
+import type { UpgradeListener } from './adapters/AppTunnel.ts';
+import type { Gateway } from './adapters/Gateway.ts';
 import type { BuiltInName } from './App.ts';
 import type { Feature } from './components/built-in.ts';
 import { isJsonType } from './lib/http.ts';
@@ -19,6 +21,13 @@ export interface AppOptions<ErrorSchema extends z.ZodType = z.ZodType> extends F
   middleware?: readonly AppMiddleware[];
   /** Your own error body, such as `problemDetails`. */
   errorFormat?: ErrorFormat<ErrorSchema>;
+  /**
+   * A listener for Node's `upgrade` event, such as `ws` needs. It gets sealed upgrades, and plain
+   * ones only where encryption is not required.
+   */
+  upgrade?: UpgradeListener;
+  /** @internal Passes every request on to a backend. */
+  gateway?: Gateway;
   /** Where log lines go. Default: standard output. */
   logOutput?: Writable;
 }
@@ -50,6 +59,7 @@ export function checkOptions(
     ),
     readiness: optional(z.record(z.string(), aFunction), 'an object of functions, by name'),
     onClose: optional(aFunction, 'a function'),
+    upgrade: optional(aFunction, 'a function'),
     errorFormat: optional(
       z.strictObject({
         schema: aSchema,

@@ -83,7 +83,7 @@ export async function serve(app: App<LoadedConfig>): Promise<{ port: number }> {
     host: config.HOST ?? 'all interfaces',
     environment: config.NODE_ENV,
     classicEncryption: config.APPLY_ENCRYPTION,
-    sealedExchange: config.ENCRYPTION_PRIVATE_KEYS.length > 0,
+    tunnel: config.ENCRYPTION_PRIVATE_KEYS.length > 0,
   });
   return { port };
 }

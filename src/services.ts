@@ -1,5 +1,8 @@
 // What an App is built on, made from its settings.
 import type { Writable } from 'node:stream';
+import { LRUCache } from 'lru-cache';
+import type { ReplayStore } from './abstractions/ReplayStore.ts';
+import type { TicketKeyStore } from './abstractions/TicketKeyStore.ts';
 import type { ServiceConfig } from './config/index.ts';
 import { Authenticator } from './lib/auth/Authenticator.ts';
 import { tokenVerifier } from './lib/auth/tokens.ts';
@@ -9,7 +12,9 @@ import { openStores } from './stores/index.ts';
 import { limiters, type Limiters } from './middleware/rate-limit.ts';
 import { ClassicMode } from './middleware/encryption/ClassicMode.ts';
 import { Encryption } from './middleware/encryption/Encryption.ts';
-import { SealedMode } from './middleware/encryption/SealedMode.ts';
+
+/** For so long after a 429, a client's requests wait behind everyone else's. */
+const OVER_LIMIT_MS = 5000;
 
 export interface Services {
   config: ServiceConfig;
@@ -17,7 +22,10 @@ export interface Services {
   metrics: Metrics | undefined;
   limiter: Limiters;
   authenticator: Authenticator;
-  sealed: SealedMode | undefined;
+  /** The clients that the service's own rate limit has just refused. */
+  overLimit: LRUCache<string, true>;
+  /** Only if a private key is set. */
+  tunnelStores: { replayStore: ReplayStore; ticketKeyStore?: TicketKeyStore } | undefined;
   encryption: Encryption;
   close: () => void;
 }
@@ -59,7 +67,6 @@ export async function openServices(
 ): Promise<Services> {
   const { LOG_LEVEL: level, LOG_DIR: directory, ENCRYPTION_PRIVATE_KEYS: privateKeys } = config;
   const logger = new Logger({ level, directory, secrets: config.secrets, output });
-  for (const warning of config.warnings) logger.warn(warning);
 
   const metrics =
     config.METRICS_PORT === undefined ? undefined : new Metrics(() => logger.droppedLines);
@@ -72,19 +79,11 @@ export async function openServices(
   });
   await classic?.ready;
 
-  const sealed =
-    privateKeys.length > 0
-      ? new SealedMode({
-          privateKeys,
-          replayStore: await openReplayStore(),
-          ticketKeyStore,
-          strict: true,
-          warn: (message) => logger.warn(message),
-        })
-      : undefined;
+  const tunnelStores =
+    privateKeys.length > 0 ? { replayStore: await openReplayStore(), ticketKeyStore } : undefined;
+  const overLimit = new LRUCache<string, true>({ max: 1000, ttl: OVER_LIMIT_MS });
   const encryption = new Encryption({
     classic,
-    sealed,
     required: config.REQUIRE_ENCRYPTION,
     plainErrors: true,
     passesOnTooLarge: true,
@@ -94,13 +93,14 @@ export async function openServices(
     config,
     logger,
     metrics,
-    limiter: limiters(rateLimitStore, () => metrics?.rateLimited.inc()),
+    limiter: limiters(rateLimitStore, (client, name) => {
+      metrics?.rateLimited.inc();
+      if (name === undefined) overLimit.set(client, true);
+    }),
+    overLimit,
     authenticator: authenticator(config, logger),
-    sealed,
+    tunnelStores,
     encryption,
-    close() {
-      sealed?.close();
-      close();
-    },
+    close,
   };
 }

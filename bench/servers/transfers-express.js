@@ -2,7 +2,7 @@
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import express from 'express';
-import { encryption } from '../../dist/express.js';
+import { encryption } from '../../dist/adapters/express.js';
 import { piecesOf } from './common.js';
 
 const app = express();

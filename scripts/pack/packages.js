@@ -42,7 +42,7 @@ export const SMALL_PACKAGES = [
     },
   },
   {
-    entry: 'dist/express',
+    entry: 'dist/adapters/express',
     platforms: ['node'],
     manifest: {
       name: 'sealwire-express',

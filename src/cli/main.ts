@@ -5,6 +5,7 @@ import { convert } from './convert.ts';
 import { decrypt } from './decrypt.ts';
 import { digest } from './digest.ts';
 import { encrypt } from './encrypt.ts';
+import { gateway } from './gateway.ts';
 import { init } from './init.ts';
 import { keygen } from './keygen.ts';
 import { newProject } from './new.ts';
@@ -21,6 +22,7 @@ import { examples } from './support/flags.ts';
 const COMMANDS = [
   newProject,
   serve,
+  gateway,
   init,
   keygen,
   encrypt,

@@ -6,15 +6,12 @@ import {
   httpUrl,
   openClient,
   readHeaders,
-  readInput,
   type ClientFlags,
 } from './support/client-flags.ts';
 import { UsageError } from './support/failures.ts';
 import { examples } from './support/flags.ts';
-import { openInput } from './support/input.ts';
+import { readBody } from './support/input.ts';
 import { writeOutput } from './support/output.ts';
-
-const MAX_READ_AHEAD_BYTES = 16 * 1024 ** 2;
 
 interface Flags extends ClientFlags {
   request?: string;
@@ -45,30 +42,16 @@ export function request(program: Command): void {
     .action(run);
 }
 
-/**
- * A large file is read while it is sent. `openAsBlob` is not used, because it gets a size over 4
- * GiB wrong.
- */
-async function fileBody(path: string, headers: Headers): Promise<BodyInit> {
-  const input = await openInput(path);
-  if (input.size <= MAX_READ_AHEAD_BYTES) return Uint8Array.from(await readInput(input, path));
-  headers.set('content-length', String(input.size));
-  // Node's fetch takes any async iterable.
-  return input as unknown as BodyInit;
-}
-
 async function run(url: string, flags: Flags): Promise<void> {
   const { data, output, baseUrl = new URL(url).origin } = flags;
   const headers = await readHeaders(flags);
-  const body = data?.startsWith('@') ? await fileBody(data.slice(1), headers) : data;
-  if (body !== undefined && !headers.has('content-type'))
-    headers.set('content-type', 'application/json');
+  const body = data === undefined ? undefined : await readBody(data, headers);
   const method = flags.request ?? (body === undefined ? 'GET' : 'POST');
   if (body !== undefined && /^(GET|HEAD)$/i.test(method))
     throw new UsageError(`${method} takes no body: leave out -d, or give another -X`);
 
   const send = await openClient(baseUrl, flags);
-  const init = { method, headers, body, duplex: 'half' };
+  const init = { method, headers, body, duplex: 'half', redirect: 'manual' } as const;
   const response = await send(url, init).catch((error: unknown) => {
     throw explainFailure(error, baseUrl);
   });

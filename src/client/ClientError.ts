@@ -4,11 +4,14 @@ export type ClientErrorCode =
   /** The page has no WebCrypto. */
   | 'InsecureContext'
   | 'OutsideBaseUrl'
-  /** The mode cannot carry this request. Classic encryption carries only JSON. */
+  /** This request cannot be carried as it is. Classic encryption carries only JSON. */
   | 'UnsupportedPayload'
+  /** No handshake came about: the service has no tunnel, or a proxy blocks its path. */
   | 'KeysUnavailable'
-  /** The client asks for forward secrecy, and the service does not have it. */
-  | 'ForwardSecrecyUnavailable'
+  /** The service has not signed the handshake with a pinned key. */
+  | 'UntrustedKey'
+  /** The service's replay store is unavailable. It is safe to try again. */
+  | 'WriteNotSent'
   /** The answer was not encrypted, so anyone may have written it. */
   | 'UnencryptedResponse'
   /** The answer does not open, or belongs to another request. */
@@ -31,10 +34,10 @@ export function detailsOf({ status, headers }: Response, text?: string): Details
 
 /**
  * Every failure of the client's own. Network errors and aborts stay as `fetch` throws them, but
- * with `retries`, the network error of a sealed write becomes `OutcomeUnknown`.
+ * the network error of a sealed write becomes `OutcomeUnknown`.
  *
  * @example
- * const api = createFetch({ baseUrl: 'https://api.example.com' });
+ * const api = createFetch({ baseUrl: 'https://api.example.com', publicKey: process.env.PUBLIC_JWK });
  * try {
  *   await api('/v1/orders', { method: 'POST' });
  * } catch (error) {
@@ -48,7 +51,7 @@ export class ClientError extends Error {
   /** Of the answer that caused the error, if there was one. */
   readonly status: number | undefined;
   readonly text: string | undefined;
-  /** Such as `Retry-After`. They were not sealed, so anyone may have written them. */
+  /** Such as `Retry-After`. Unless the answer was sealed, anyone may have written them. */
   readonly headers: Headers | undefined;
 
   constructor(code: ClientErrorCode, message: string, details: Details = {}) {

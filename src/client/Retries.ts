@@ -1,17 +1,17 @@
 import { ClientError } from './ClientError.ts';
-import { isTransient, TRANSIENT_STATUSES } from './failures.ts';
 
 const FIRST_PAUSE_MS = 200;
-const LONGEST_PAUSE_MS = 10_000;
+const LONGEST_BACKOFF_MS = 10_000;
 /** The service's default rate limit asks for at most this. A longer wait would look like a hang. */
 const LONGEST_RETRY_AFTER_MS = 60_000;
+/** For a client that was given no `retries`. */
+const DEFAULTS = { retries: 2, pausesMs: 5000 };
 
-export const headersOf = (error: unknown): Headers | undefined =>
-  error instanceof ClientError ? error.headers : undefined;
+export const retryAfterOf = (error: unknown): string | null | undefined =>
+  error instanceof ClientError ? error.headers?.get('retry-after') : undefined;
 
 /** `Retry-After` is a number of seconds or a date. */
-function retryAfterMs(headers: Headers | undefined): number {
-  const value = headers?.get('retry-after') ?? '';
+function retryAfterMs(value: string): number {
   if (/^\d+$/.test(value)) return Number(value) * 1000;
   const date = Date.parse(value);
   return Number.isNaN(date) ? 0 : Math.max(date - Date.now(), 0);
@@ -19,53 +19,43 @@ function retryAfterMs(headers: Headers | undefined): number {
 
 /** The retries that one call has left, and the pauses between them. */
 export class Retries {
-  readonly #allowed: number;
-  readonly #signal: AbortSignal | null | undefined;
+  /** Whether the caller gave `retries`, and so also wants an answer that says "later" to be waited out. */
+  readonly isAsked: boolean;
+  readonly allowed: number;
+  readonly #signal: AbortSignal | undefined;
   #used = 0;
+  #pausesLeftMs: number;
 
-  constructor(allowed: number, signal: AbortSignal | null | undefined) {
-    this.#allowed = allowed;
+  constructor(asked: number | undefined, signal: AbortSignal | undefined) {
+    this.isAsked = asked !== undefined;
+    this.allowed = asked ?? DEFAULTS.retries;
+    this.#pausesLeftMs = this.isAsked ? Infinity : DEFAULTS.pausesMs;
     this.#signal = signal;
   }
 
-  /** For a request that is safe to repeat: sends it again after a temporary failure. */
-  async repeat<T>(send: () => Promise<T>): Promise<T> {
-    for (;;) {
-      try {
-        return await send();
-      } catch (error) {
-        if (!isTransient(error) || !(await this.pause(headersOf(error)))) throw error;
-      }
-    }
-  }
-
-  /** Like `repeat`, and also after an answer whose status says to try later. */
-  async repeatRead(send: () => Promise<Response>): Promise<Response> {
-    for (;;) {
-      const response = await this.repeat(send);
-      if (!TRANSIENT_STATUSES.includes(response.status) || !(await this.pause(response.headers)))
-        return response;
-      // Nobody will read it, so it does not matter if it has failed meanwhile.
-      response.body?.cancel().catch(() => undefined);
-    }
-  }
-
-  /**
-   * Waits before a retry, or gives false if there is to be none. `headers` are those of the last
-   * answer, and `withinMs` is how long a retry is still of use.
-   */
-  async pause(headers?: Headers, withinMs = Infinity): Promise<boolean> {
+  /** Waits before a retry, or gives false if there is to be none. `withinMs` is how long one is still of use. */
+  async pause(retryAfter?: string | null, withinMs = Infinity): Promise<boolean> {
     this.#signal?.throwIfAborted();
-    const askedMs = retryAfterMs(headers);
-    // The pause is between half of this and all of it, so that clients do not all return at once.
-    const longest = Math.min(FIRST_PAUSE_MS * 2 ** this.#used, LONGEST_PAUSE_MS);
+    const askedMs = retryAfterMs(retryAfter ?? '');
+    // Between half of this and all of it, so that clients do not all return at once.
+    const longest = Math.min(FIRST_PAUSE_MS * 2 ** this.#used, LONGEST_BACKOFF_MS);
     const ms = askedMs + longest * (1 - Math.random() / 2);
-    if (this.#used >= this.#allowed || askedMs > LONGEST_RETRY_AFTER_MS || ms > withinMs)
+    if (
+      this.#used >= this.allowed ||
+      askedMs > LONGEST_RETRY_AFTER_MS ||
+      ms > Math.min(withinMs, this.#pausesLeftMs)
+    )
       return false;
     this.#used += 1;
+    this.#pausesLeftMs -= ms;
     await this.#sleep(ms);
     this.#signal?.throwIfAborted();
     return true;
+  }
+
+  /** Counts a retry that needs no pause. */
+  take(): boolean {
+    return this.#used++ < this.allowed;
   }
 
   #sleep(ms: number): Promise<void> {

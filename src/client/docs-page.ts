@@ -47,8 +47,9 @@ function classicFetch(): typeof fetch {
 }
 
 function sealedFetch(): typeof fetch {
-  showBanner('The sealed exchange is on. "Try it out" seals requests and shows answers decrypted.');
-  return createFetch({ baseUrl, forwardSecrecy: true, retries: 2 });
+  showBanner('The tunnel is on. "Try it out" seals requests and shows answers decrypted.');
+  // Whoever could replace the key could as well replace this page.
+  return createFetch({ baseUrl, trustPublishedKey: true });
 }
 
 function matches(template: string, path: string): boolean {

@@ -1,5 +1,10 @@
 // How both modes recognise an exchange that has failed, and the errors that they throw for it.
+import { join } from '../crypto/bytes.ts';
+import { CryptoError } from '../crypto/errors.ts';
+import { isEventStream } from '../lib/http.ts';
+import { TUNNEL_PATH } from '../tunnel/heads.ts';
 import { ClientError, detailsOf } from './ClientError.ts';
+import { piecesOf, readUpTo } from './wire.ts';
 
 /** A longer text is not parsed. The refusals that the client acts on are far shorter. */
 const MAX_ERROR_LENGTH = 16_384;
@@ -27,13 +32,46 @@ export function isTransient(error: unknown): boolean {
   return TRANSIENT_STATUSES.includes(error.status ?? 0);
 }
 
-export function unencrypted(wire: Response, text: string, hint = ''): ClientError {
+export function unencrypted(wire: Response, text: string): ClientError {
   const { status, type } = wire;
   const answer = type === 'opaqueredirect' ? 'a redirect' : `${status} ${errorName(text) ?? ''}`;
-  const message = `The answer is not encrypted: ${answer.trim()}${hint}`;
+  const message = `The answer is not encrypted: ${answer.trim()}`;
   return new ClientError('UnencryptedResponse', message, detailsOf(wire, text));
 }
 
-export function invalidResponse(wire: Response, why: string): ClientError {
-  return new ClientError('InvalidResponse', `The answer does not open: ${why}`, detailsOf(wire));
+export function invalidResponse(wire: Response | undefined, why: string): ClientError {
+  return new ClientError(
+    'InvalidResponse',
+    `The answer does not open: ${why}`,
+    wire && detailsOf(wire),
+  );
+}
+
+/** The network's errors, and the client's own, stay as they are. */
+export function explainDamage(error: unknown, wire: Response | undefined): unknown {
+  return error instanceof CryptoError
+    ? invalidResponse(wire, 'it was changed or cut off, or belongs to another request')
+    : error;
+}
+
+/** For a plain answer where a sealed one was due. It may never end, so only its beginning is read. */
+export async function notSealed(wire: Response): Promise<ClientError> {
+  const { read, cancel } = piecesOf(wire);
+  const { pieces } = isEventStream(wire.headers.get('content-type'))
+    ? { pieces: [] }
+    : await readUpTo(read, MAX_ERROR_LENGTH);
+  cancel();
+  return unencrypted(wire, new TextDecoder().decode(join(pieces)));
+}
+
+/** For a plain answer to a hello. */
+export async function noTunnel(wire: Response, root: string): Promise<ClientError> {
+  const plain = await notSealed(wire);
+  if (isTransient(plain)) return plain;
+  const advice =
+    wire.status === 401 || wire.status === 403
+      ? `A proxy or gateway blocks ${TUNNEL_PATH}: let that path through, or name its credential in outerHeaders`
+      : `Either the service has no private key, baseUrl is not its root, or a proxy does not pass ${TUNNEL_PATH} on`;
+  const message = `No tunnel answers at ${root}${TUNNEL_PATH}. ${plain.message}. ${advice}`;
+  return new ClientError('KeysUnavailable', message, detailsOf(wire, plain.text));
 }

@@ -197,3 +197,10 @@ export function readSetting(name: 'SECRET_KEY'): Setting {
   if (own.length > 0) throw new ConfigError(own);
   return { text: texts[name], file: files[name] };
 }
+
+/** The process's environment, in which each of `settings` that has a value takes its variable's place. */
+export function withSettings(settings: [name: string, text: string | undefined][]): Variables {
+  const given = settings.filter(([, text]) => text !== undefined);
+  const files = given.map(([name]) => [`${name}_FILE`, undefined] as const);
+  return { ...process.env, ...Object.fromEntries([...files, ...given]) };
+}

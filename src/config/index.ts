@@ -19,8 +19,6 @@ export interface LoadedConfig {
   /** @internal Texts that must never reach a log. */
   readonly secrets: string[];
   /** @internal */
-  readonly warnings: string[];
-  /** @internal */
   readonly reading: {
     /** The service's defaults for the names that the application took. */
     shadowedDefaults: Record<string, unknown>;
@@ -128,7 +126,6 @@ export function readConfig(
       Object.keys(environment.variables).map((name) => [name, shown.get(name) ?? '***']),
     ),
     secrets: secretTexts(environment, secretNames),
-    warnings: [],
     reading: { shadowedDefaults, given, problems: featureProblems },
   };
 }

@@ -9,7 +9,7 @@ const JWT_NAMES = ['JWT_JWKS_URL', 'JWT_ISSUER', 'JWT_AUDIENCE'] as const;
 const EPOCH_LIMITS = ['ENCRYPTION_KEY_MAX_USES', 'ENCRYPTION_KEY_TTL_MS'] as const;
 /** Without these the service would not know that it is in production, or would serve plaintext. */
 const KEPT_BY_THE_SERVICE = ['NODE_ENV', ...ENCRYPTION_VARIABLES];
-const CONFIG_MEMBERS = ['isLocal', 'maskedEnv', 'secrets', 'warnings', 'reading'];
+const CONFIG_MEMBERS = ['isLocal', 'maskedEnv', 'secrets', 'reading'];
 
 function crossesNetworkInPlaintext(url: string | undefined): boolean {
   if (url === undefined) return false;

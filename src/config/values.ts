@@ -3,6 +3,7 @@ import { isIP } from 'node:net';
 import { z } from 'zod';
 import { trailingComma } from '../crypto/key-text.ts';
 import { importPrivateKey, splitKeys } from '../crypto/private-keys.ts';
+import { canonical, isOuterFraming } from '../tunnel/heads.ts';
 
 const MIN_SECRET_LENGTH = 16;
 
@@ -127,8 +128,12 @@ export const pathPrefix = parsed(
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 
-export const headerName = parsed('must be the name of a header', (text) =>
-  TOKEN.test(text) ? text.toLowerCase() : undefined,
+export const outerHeader = parsed(
+  'must be the name of a header, and not one that the outer request needs, such as Host or Content-Type',
+  (text) =>
+    TOKEN.test(text) && !isOuterFraming(text.toLowerCase())
+      ? canonical(text.toLowerCase())
+      : undefined,
 );
 
 export const cookieName = parsed('must be the name of a cookie', (text) =>

@@ -24,6 +24,7 @@ export class Metrics {
     'Requests over the rate limit',
   );
   readonly shed = this.#counter('sealwire_shed_requests_total', 'Requests refused under overload');
+  readonly handshakes = this.#counter('sealwire_handshakes_total', 'Sessions begun in the tunnel');
   readonly keyDerivations = this.#counter(
     'sealwire_key_derivations_total',
     'PBKDF2 derivations',

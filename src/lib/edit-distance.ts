@@ -16,3 +16,17 @@ export function withinEdits(a: string, b: string, edits: number): boolean {
       (swapped && withinEdits(a.slice(2), b.slice(2), edits - 1)))
   );
 }
+
+/**
+ * A message if one of `options` looks like a typo for a known name, which could leave a protection
+ * off. Other unknown names are ignored.
+ */
+export function misspeltOption(options: object, known: readonly string[]): string | undefined {
+  for (const name of Object.keys(options).filter((each) => !known.includes(each))) {
+    const meant = known.find((each) =>
+      withinEdits(name.toLowerCase(), each.toLowerCase(), each.length > 7 ? 2 : 1),
+    );
+    if (meant) return `${name} is not an option: did you mean ${meant}?`;
+  }
+  return undefined;
+}

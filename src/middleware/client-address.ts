@@ -16,6 +16,18 @@ export function clientAddress(req: Request): string {
   return isIP(address) ? address : peer;
 }
 
+/** Whether Express's `trust proxy` names the peer of this connection. */
+export function trustsPeer({ app, socket }: Request): boolean {
+  const trusts = app.get('trust proxy fn') as (address: string | undefined, hop: number) => boolean;
+  return trusts(socket.remoteAddress, 0);
+}
+
+/** `X-Forwarded-Host`, if a trusted proxy sent it. */
+export function forwardedHost(req: Request): string | undefined {
+  const hosts = req.headers['x-forwarded-host'];
+  return typeof hosts === 'string' && trustsPeer(req) ? hosts.split(',', 1)[0]?.trim() : undefined;
+}
+
 /** What counts as one client: an IPv4 address, or an IPv6 /56. */
 export function clientKey(ip: string): string {
   // A dual-stack socket reports IPv4 peers with this prefix. Trying them as IPv6 is slow.

@@ -1,8 +1,9 @@
+// Which pages may call the service.
 import cors from 'cors';
-import type { RequestHandler } from 'express';
-import { SEALED_RESPONSE } from '../exchange/protocol.ts';
-import { REQUEST_ID, X_ENCRYPTED } from '../lib/http.ts';
-import { fixedHeaders } from './fixed-headers.ts';
+import type { Request, RequestHandler } from 'express';
+import { ApiError } from '../abstractions/ApiError.ts';
+import { isWrite, REQUEST_ID, X_ENCRYPTED } from '../lib/http.ts';
+import { sealedCallOf } from './sealed-call.ts';
 
 const EXPOSED = [
   REQUEST_ID,
@@ -11,31 +12,53 @@ const EXPOSED = [
   'retry-after',
   'www-authenticate',
   X_ENCRYPTED,
-  SEALED_RESPONSE,
 ];
 /** The longest that Chromium keeps a preflight. */
-const PREFLIGHT_SECONDS = 7200;
+export const PREFLIGHT_SECONDS = 7200;
 
-export function crossOrigin(origins: string[]): RequestHandler {
+export function crossOrigin(origins: string[], credentials: boolean): RequestHandler {
   // A list rather than a callback: a refused origin then gets `Vary`, and just no allow header.
   const applyCors = cors({
     origin: origins.includes('*') ? '*' : origins,
+    credentials,
     exposedHeaders: EXPOSED.join(),
     maxAge: PREFLIGHT_SECONDS,
     preflightContinue: true,
   });
-  const forOthers = fixedHeaders(applyCors);
-  const byOrigin = new Map<unknown, typeof forOthers>(
-    origins.map((origin) => [origin, fixedHeaders(applyCors, { origin })]),
-  );
 
   return function handleCors(req, res, next) {
-    if (req.method === 'OPTIONS' && 'access-control-request-method' in req.headers) {
+    if (req.method === 'OPTIONS' && 'access-control-request-method' in req.headers)
       applyCors(req, res, () => res.status(204).end());
-      return;
-    }
-    const setHeaders = byOrigin.get(req.headers.origin) ?? forOthers;
-    setHeaders(res);
-    next();
+    // A browser judges only the outer exchange.
+    else if (sealedCallOf(req)) next();
+    else applyCors(req, res, next);
   };
 }
+
+function isForeign({ headers: { origin, 'sec-fetch-site': site }, host }: Request): boolean {
+  if (site !== undefined) return site !== 'same-origin' && site !== 'none';
+  // Browsers send no Sec-Fetch-Site over plain HTTP, and other clients no Origin either.
+  return origin !== undefined && URL.parse(origin)?.host !== host;
+}
+
+/** CORS only hides the answer. A form on any site can send a write, with the user's cookies. */
+export function refuseForeignWrites(origins: readonly string[]): RequestHandler {
+  return function checkOrigin(req, _res, next) {
+    const isListed = origins.includes(req.headers.origin ?? '') || origins.includes('*');
+    if (isWrite(req.method) && !isListed && isForeign(req))
+      next(
+        new ApiError(
+          403,
+          'ForeignOrigin',
+          'A page on this origin may not write: list it in CORS_ORIGINS',
+        ),
+      );
+    else next();
+  };
+}
+
+/** For a `plain` route. An `<img>` names no origin, so it is allowed for all pages or for none. */
+export const allowEmbedding: RequestHandler = (_req, res, next) => {
+  res.setHeader('Cross-Origin-Resource-Policy', 'cross-origin');
+  next();
+};

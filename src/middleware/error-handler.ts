@@ -4,7 +4,8 @@ import { ApiError } from '../abstractions/ApiError.ts';
 import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
 import { statusError } from '../abstractions/errors.ts';
 import type { Log } from '../abstractions/Log.ts';
-import { sealOf } from './encryption/answers/ResponseSeal.ts';
+import { isFromThisMachine } from '../lib/auth/loopback.ts';
+import { sealOf } from './encryption/ResponseSeal.ts';
 import { locals } from './locals.ts';
 import { prepareError } from './prepare-error.ts';
 
@@ -35,7 +36,7 @@ export function errorHandler(
   showStack: boolean,
 ): ErrorRequestHandler {
   // eslint-disable-next-line @typescript-eslint/no-unused-vars -- Express counts the parameters.
-  return function handleError(error: unknown, _req, res, _next) {
+  return function handleError(error: unknown, req, res, _next) {
     const expected = error instanceof ApiError ? error : clientError(error);
     const answer = expected ?? statusError(StatusCodes.INTERNAL_SERVER_ERROR);
     if (answer.status >= 500) logger.error('Request failed', { error });
@@ -45,7 +46,10 @@ export function errorHandler(
       return;
     }
     sealOf(res)?.removeIfErrorsArePlain();
-    const stack = showStack && !expected && error instanceof Error ? error.stack : undefined;
+    const stack =
+      showStack && isFromThisMachine(req) && !expected && error instanceof Error
+        ? error.stack
+        : undefined;
     res.end(prepareError(res, answer, format, stack));
   };
 }

@@ -20,6 +20,9 @@ export function shed(res: ServerResponse): void {
   toShed.add(res);
 }
 
+export const overloadOf = (res: ServerResponse): ApiError | undefined =>
+  toShed.has(res) ? OVERLOADED : undefined;
+
 /** Its place is after CORS, so that a page can read the refusal, and before anything is decrypted. */
 export function refuseShed(format: ErrorFormat, onRefusal: () => void): RequestHandler {
   return function refuseIfShed(_req, res, next) {

@@ -14,6 +14,8 @@ export interface Locals {
   allowed?: string[];
   /** What a route's own rate limit counts by, if not by the client's address. */
   rateLimitKey?: string;
+  /** Whether the route lets a sealed answer be compressed. */
+  compressesSealed?: boolean;
   /** Why the answer stopped short, for the access log. */
   endedBy?: EndedBy;
   /** Set by an answer that can still tell of an error after it has begun. */

@@ -10,7 +10,6 @@ import {
 import type { Request, RequestHandler, Response } from 'express';
 import { knownMethod } from '../lib/http.ts';
 import { version } from '../lib/version.ts';
-import { wasAnswered } from './encryption/uploads/answer-instead.ts';
 import { locals } from './locals.ts';
 
 /** The span that OpenTelemetry's HTTP instrumentation has begun for this request, if it is loaded. */
@@ -22,14 +21,13 @@ function instrumentedSpan(): Span | undefined {
 }
 
 function endWithAnswer(span: Span, req: Request, res: Response): void {
-  // Read now, while the request is still what the proxies saw of it.
   span.setAttributes({
     'http.request.method': knownMethod(req.method) ?? '_OTHER',
     'url.scheme': req.protocol,
     'url.path': req.path,
   });
   res.once('close', () => {
-    if (wasAnswered(res)) span.setAttribute('http.response.status_code', res.statusCode);
+    if (res.headersSent) span.setAttribute('http.response.status_code', res.statusCode);
     if (res.statusCode >= 500) span.setStatus({ code: SpanStatusCode.ERROR });
     span.end();
   });

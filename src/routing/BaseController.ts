@@ -1,7 +1,7 @@
 import type { Response } from 'express';
 import type { Route } from './route.ts';
 import { sendCompressed } from '../middleware/compression.ts';
-import { sealOf } from '../middleware/encryption/answers/ResponseSeal.ts';
+import { sealOf } from '../middleware/encryption/ResponseSeal.ts';
 
 /**
  * Holds the routes of one feature. Give an instance to `App.create`.
@@ -31,7 +31,7 @@ export abstract class BaseController {
     }
     const body = JSON.stringify(payload);
     res.setHeader('content-type', 'application/json; charset=utf-8');
-    // Straight into the seal: `res.send` would first hash the plaintext for an ETag.
+    // A classic envelope has no ETag, for which `res.send` would first hash the plaintext.
     if (sealOf(res)) res.end(body);
     else sendCompressed(res, body);
   }

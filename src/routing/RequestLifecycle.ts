@@ -2,6 +2,8 @@ import type { NextFunction, Request, Response } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { ApiError } from '../abstractions/ApiError.ts';
 import type { Log } from '../abstractions/Log.ts';
+import type { Pending } from '../lib/Pending.ts';
+import { sealedCallOf } from '../middleware/sealed-call.ts';
 import type { ErrorMakers } from './declared-errors.ts';
 import type { Context } from './route.ts';
 
@@ -12,6 +14,8 @@ export interface RouteSetup {
   errors: ErrorMakers<string>;
   log: Log;
   timeoutMs: number;
+  /** For a route that writes. A shutdown waits for its work, even if its caller has left. */
+  writes: Pending | undefined;
 }
 
 /** Few handlers ask for a signal, and making one is slow, so it is made when it is first read. */
@@ -47,6 +51,9 @@ export function lifecycleOf(res: Response): RequestLifecycle {
 export class RequestLifecycle {
   /** The route's steps fill this in. */
   readonly context: Context & Record<string, unknown>;
+  readonly #writes: Pending | undefined;
+  /** Tells `#writes` that the work is over, or has been given up. */
+  #release: (() => void) | undefined;
   #timeLeftMs: number;
   #deadline: NodeJS.Timeout | undefined;
   #waitsForCaller = false;
@@ -62,7 +69,7 @@ export class RequestLifecycle {
     res[LIFECYCLE] = new RequestLifecycle(req, res, setup);
   }
 
-  private constructor(req: Request, res: Response, { errors, log, timeoutMs }: RouteSetup) {
+  private constructor(req: Request, res: Response, { errors, log, timeoutMs, writes }: RouteSetup) {
     const context = {
       params: undefined,
       query: undefined,
@@ -80,19 +87,22 @@ export class RequestLifecycle {
       LAZY_SIGNAL,
     ) as RequestLifecycle['context'];
     this.#timeLeftMs = timeoutMs;
+    this.#writes = writes;
   }
 
   get signal(): AbortSignal {
     if (this.#abort) return this.#abort.signal;
     const abort = new AbortController();
     this.#abort = abort;
-    const { res } = this.context;
+    const { req, res } = this.context;
     const abortIfLeft = (): void => {
       if (!res.writableEnded) abort.abort(new DOMException('The caller left', 'AbortError'));
     };
     if (this.#stopped) abort.abort(this.#stopped);
     else if (res.destroyed) abortIfLeft();
     else res.once('close', abortIfLeft);
+    // A sealed write keeps its inner connection, so that its answer can be kept for a retry.
+    sealedCallOf(req)?.onLeave(abortIfLeft);
     return abort.signal;
   }
 
@@ -113,7 +123,11 @@ export class RequestLifecycle {
 
   /** Passes a failure of the application's work to `next`, unless the request has its answer already. */
   fail(error: unknown, next: NextFunction): void {
-    if (this.#wasAborted(error)) return;
+    if (this.#wasAborted(error)) {
+      // No answer will come for a sealed write whose caller has left.
+      if (!this.#stopped && !this.context.res.writableEnded) this.context.res.destroy();
+      return;
+    }
     if (!this.#stopped) next(asError(error));
     else if (this.#stopped.name === 'HandlerTimeout')
       this.context.log.error('A handler failed after its deadline', { error });
@@ -126,6 +140,7 @@ export class RequestLifecycle {
     // If the work never ends, its timer would keep the whole request in memory.
     clearTimeout(this.#deadline);
     this.#abort?.abort(reason);
+    this.#release?.();
   }
 
   /** Answers with `refusal` in the place of the application's work, which is told to stop. */
@@ -148,6 +163,8 @@ export class RequestLifecycle {
     const started = performance.now();
     const deadline = setTimeout(() => this.#timeOut(next), Math.max(this.#timeLeftMs, 1));
     this.#deadline = deadline;
+    this.#writes?.add(new Promise<void>((resolve) => (this.#release = resolve)));
+    const release = this.#release;
     try {
       const result = await pending;
       this.#timeLeftMs -= performance.now() - started;
@@ -156,6 +173,7 @@ export class RequestLifecycle {
       this.fail(error, next);
     } finally {
       clearTimeout(deadline);
+      release?.();
     }
   }
 

@@ -1,11 +1,10 @@
-// How much of a body a route takes, and how an encrypted one is opened for it.
+// How much of a body a route takes, and how a classic one is opened for it.
 import type { RequestHandler } from 'express';
 import { byteSize } from '../config/values.ts';
 import { takesFiles } from '../lib/schemas.ts';
 import type { RouteServices } from './mount.ts';
 import type { Route } from './route.ts';
 import { withIdleTimeout } from './streams/forms.ts';
-import { uploadLimitOf } from './streams/uploads.ts';
 
 export function bodyLimitOf(route: Route, { bodyLimit }: RouteServices): number {
   return route.bodyLimit === undefined ? bodyLimit : byteSize.parse(String(route.bodyLimit));
@@ -15,7 +14,6 @@ export function bodyLimitOf(route: Route, { bodyLimit }: RouteServices): number 
 export function openBodyStep(route: Route, services: RouteServices): RequestHandler {
   const { encryption, timeoutMs, errorFormat } = services;
   const bodyLimit = bodyLimitOf(route, services);
-  if (route.upload) return encryption.openUpload({ limit: uploadLimitOf(route.upload), bodyLimit });
   const openBody = encryption.openBody(bodyLimit);
   return takesFiles(route.body) ? withIdleTimeout(openBody, timeoutMs, errorFormat) : openBody;
 }

@@ -1,17 +1,20 @@
-import { Socket } from 'node:net';
 import type { IRouter, RequestHandler } from 'express';
 import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
 import type { Log } from '../abstractions/Log.ts';
 import { isEventStream } from '../lib/http.ts';
 import type { Authenticator } from '../lib/auth/Authenticator.ts';
+import type { Pending } from '../lib/Pending.ts';
 import { takesFiles } from '../lib/schemas.ts';
 import { authenticate } from '../middleware/authentication.ts';
 import { receiveBody } from '../middleware/body/body-parser.ts';
 import { compressInsideSeal, compression } from '../middleware/compression.ts';
+import { allowEmbedding, refuseForeignWrites } from '../middleware/cors.ts';
 import type { Encryption } from '../middleware/encryption/Encryption.ts';
 import { locals } from '../middleware/locals.ts';
 import type { Limiters } from '../middleware/rate-limit.ts';
 import type { Resume } from '../middleware/resume.ts';
+import { connectionOf, handOver } from '../middleware/sealed-call.ts';
+import { STALL_MARGIN_MS } from '../middleware/stalls.ts';
 import { traceRoute } from '../middleware/tracing.ts';
 import { answerCheck } from './answers.ts';
 import type { BaseController } from './BaseController.ts';
@@ -30,9 +33,6 @@ import { uploadStep } from './streams/uploads.ts';
 import { guardStep, middlewareStep } from './use-steps.ts';
 import { validation } from './validation.ts';
 
-/** Lets a route's 503 go out before its socket counts as stalled. */
-const STALL_MARGIN_MS = 5000;
-
 export interface RouteServices {
   encryption: Encryption;
   authenticator: Authenticator;
@@ -41,21 +41,28 @@ export interface RouteServices {
   resume: Resume;
   errorFormat: ErrorFormat;
   streams: OpenStreams;
+  /** The handlers of writes, which may outlast their callers. */
+  writes: Pending;
+  origins: readonly string[];
   bodyLimit: number;
   timeoutMs: number;
 }
 
 function begin(route: Route, services: RouteServices): RequestHandler {
   const { timeoutMs = services.timeoutMs } = route;
-  const setup = { errors: errorMakers(route.errors), log: services.log, timeoutMs };
+  const setup = {
+    errors: errorMakers(route.errors),
+    log: services.log,
+    timeoutMs,
+    writes: route.method === 'get' ? undefined : services.writes,
+  };
   const longestWaitMs = Math.max(timeoutMs, route.upload?.idleTimeoutMs ?? 0);
   return function beginLifecycle(req, res, next) {
     locals(res).route = route.path;
     traceRoute(res, route.path);
     RequestLifecycle.begin(req, res, setup);
-    // An adapter such as serverless-http has only a stand-in for a socket.
-    if (longestWaitMs > services.timeoutMs && req.socket instanceof Socket)
-      req.socket.setTimeout(longestWaitMs + STALL_MARGIN_MS);
+    if (longestWaitMs > services.timeoutMs)
+      connectionOf(req)?.setTimeout(longestWaitMs + STALL_MARGIN_MS);
     next();
   };
 }
@@ -97,10 +104,14 @@ function stepsFor(
   const steps = [
     begin(route, services),
     !plain && encryption.enforce,
+    plain
+      ? services.origins.length > 0 && allowEmbedding
+      : route.method !== 'get' && refuseForeignWrites(services.origins),
     !rateLimit?.by && limiter,
     route.auth && identifyCaller(route, authenticator),
     // Whatever is in `use` may answer by itself.
     !plain && used.length > 0 && encryption.encryptAnswerToPlain,
+    used.length > 0 && handOver,
     // Ordinary middleware may read the body, and must find it decrypted.
     ...used.flatMap((step) =>
       isGuard(step) ? guardStep(step, route) : [openBody, middlewareStep(step, services.resume)],
@@ -108,11 +119,12 @@ function stepsFor(
     openBody,
     takesFiles(route.body) && formStep(route.body, bodyLimit),
     (route.body !== undefined || route.rawBody) && parseBodyStep(route, bodyLimit),
+    handOver,
     validation(route),
     ...(rateLimit?.by ? [rateLimitKeyStep(rateLimit.by, route), limiter] : []),
     !plain && encryption.encryptAnswerToPlain,
     route.compress && compressInsideSeal,
-    route.contentType !== undefined && compression(),
+    route.contentType !== undefined && compression,
     route.upload && uploadStep(route, route.upload, services.timeoutMs),
     isEventStream(route.contentType) && keepOpen(services.streams),
     route.events

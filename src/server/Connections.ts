@@ -4,6 +4,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 
 /** A socket that has been quiet this long is not about to deliver a request. */
 const QUIET_MS = 250;
+const GOODBYE_MS = 2500;
 const STALL_CHECK_MS = 1000;
 /**
  * How many connections the kernel may hold until they are accepted. This is Linux's own limit. Past
@@ -15,6 +16,7 @@ export const BACKLOG = 4096;
 export class Connections {
   readonly #server: Server;
   readonly #responses = new Map<Socket, ServerResponse | undefined>();
+  readonly #upgraded = new Set<Socket>();
   #draining = false;
   #accepted = 0;
 
@@ -44,6 +46,14 @@ export class Connections {
     });
   }
 
+  /** An upgraded socket may be quiet for hours. At a shutdown, it gets a moment to say goodbye. */
+  release(socket: Socket): void {
+    this.#responses.delete(socket.setTimeout(0));
+    this.#upgraded.add(socket);
+    // Node no longer listens for its errors, and one that nothing listens for would end the process.
+    socket.on('error', () => socket.destroy()).once('close', () => this.#upgraded.delete(socket));
+  }
+
   responseOn(socket: Socket): ServerResponse | undefined {
     return this.#responses.get(socket);
   }
@@ -71,7 +81,11 @@ export class Connections {
     closeQuiet();
     // Timers run before sockets are read, so a busy process would take its own delay for silence.
     const sweep = setInterval(() => setImmediate(closeQuiet), QUIET_MS);
+    const goodbyes = setTimeout(() => {
+      for (const socket of this.#upgraded) socket.destroy();
+    }, GOODBYE_MS);
     await closed;
+    clearTimeout(goodbyes);
     clearInterval(sweep);
     this.#server.close();
   }

@@ -24,6 +24,8 @@ export interface Overload {
   maxDelayMs: number;
   /** Told of each request that the event loop has no time for, just before that request starts. */
   onExcess: (res: ServerResponse) => void;
+  /** Whether a request is to wait behind all others, as one whose sender is over its rate limit. */
+  canWait: (res: ServerResponse) => boolean;
 }
 
 /**
@@ -34,7 +36,9 @@ export interface Overload {
 export class RequestQueue {
   readonly #listener: RequestListener;
   readonly #overload: Overload;
-  readonly #waiting: Waiting[] = [];
+  #waiting: Waiting[] = [];
+  /** By connection. These are never excess: a refusal would only bring their sender back sooner. */
+  readonly #setAside = new Map<Socket, Waiting>();
   #batchSize = FIRST_BATCH_SIZE;
   #isScheduled = false;
   #isBehind = false;
@@ -63,6 +67,9 @@ export class RequestQueue {
 
   /** Starts the request that waits on this connection, if there is one. */
   startRequestOn(socket: Socket): void {
+    const aside = this.#setAside.get(socket);
+    this.#setAside.delete(socket);
+    if (aside) this.#start(aside, false);
     const index = this.#waiting.findIndex(({ res }) => res.req.socket === socket);
     if (index === -1) return;
     for (const request of this.#waiting.splice(index, 1)) this.#start(request, this.#isBehind);
@@ -81,7 +88,7 @@ export class RequestQueue {
     this.#hasNewConnection = false;
     if (this.#lastBatch) this.#learnFrom(this.#lastBatch, now);
     this.#lastBatch = undefined;
-    if (this.#waiting.length === 0) {
+    if (this.#waiting.length + this.#setAside.size === 0) {
       this.#isBehind = false;
       return;
     }
@@ -93,7 +100,13 @@ export class RequestQueue {
   };
 
   #startBatch(now: number): void {
+    if (this.#waiting.length > this.#batchSize) this.#setAsideWhatCanWait();
     const batch = this.#waiting.splice(0, this.#batchSize);
+    for (const [socket, request] of this.#setAside) {
+      if (batch.length >= this.#batchSize) break;
+      this.#setAside.delete(socket);
+      batch.push(request);
+    }
     this.#lastBatch = { startedAt: now, size: batch.length };
 
     // Once behind, it keeps no backlog until a batch has room for all. So refusals are quick.
@@ -103,6 +116,14 @@ export class RequestQueue {
 
     for (const request of excess) this.#start(request, true);
     for (const request of batch) this.#start(request, false);
+  }
+
+  #setAsideWhatCanWait(): void {
+    this.#waiting = this.#waiting.filter((request) => {
+      if (!this.#overload.canWait(request.res)) return true;
+      this.#setAside.set(request.res.req.socket, request);
+      return false;
+    });
   }
 
   #learnFrom({ startedAt, size }: Batch, now: number): void {

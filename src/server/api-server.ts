@@ -5,15 +5,15 @@ import type { LoadedConfig } from '../config/index.ts';
 import { PLAIN_TARGET } from '../lib/http.ts';
 import { shed } from '../middleware/load-shedding.ts';
 import { afterEarlierAnswers, isPipelined } from '../middleware/pipelining.ts';
-import { answerClientError } from './client-error.ts';
+import { answerClientError } from '../middleware/client-error.ts';
 import { Connections } from './Connections.ts';
-import { messageClasses } from './message-classes.ts';
+import { cutIfStalled, STALL_MARGIN_MS } from '../middleware/stalls.ts';
+import { clientAddress, clientKey } from '../middleware/client-address.ts';
+import type { Request } from 'express';
 import { RequestQueue } from './RequestQueue.ts';
 
 /** Node checks its timeouts only this often; its default is 30 s. */
 const CHECK_INTERVAL_MS = 1000;
-/** Lets the 408 and the 503 for a slow request go out before its socket counts as stalled. */
-const STALL_MARGIN_MS = 5000;
 const PROBE = /^\/(?:healthz|readyz)\/?(?:\?|$)/;
 
 /** Express gives up, before any middleware, on a target that it cannot parse. */
@@ -27,9 +27,9 @@ export function apiServer(app: App<LoadedConfig>): {
   connections: Connections;
 } {
   const { express, description, log } = app;
-  const { config } = app.services;
+  const { config, overLimit } = app.services;
   const server = createServer({
-    ...(messageClasses(express) as object),
+    ...app.messageClasses,
     keepAliveTimeout: config.KEEP_ALIVE_TIMEOUT_MS,
     headersTimeout: config.HEADERS_TIMEOUT_MS,
     requestTimeout: config.REQUEST_TIMEOUT_MS,
@@ -40,6 +40,9 @@ export function apiServer(app: App<LoadedConfig>): {
   const queue = new RequestQueue(express, {
     maxDelayMs: config.MAX_EVENT_LOOP_DELAY_MS || Infinity,
     onExcess: shed,
+    // The server makes each request of Express's class.
+    canWait: ({ req }) =>
+      overLimit.size > 0 && overLimit.has(clientKey(clientAddress(req as Request))),
   });
   server.on('connection', (socket: Socket) => queue.watch(socket));
 
@@ -54,6 +57,13 @@ export function apiServer(app: App<LoadedConfig>): {
     else queue.add(res);
   };
   server.on('request', handle).on('checkExpectation', handle);
+  server.on('timeout', cutIfStalled(config.REQUEST_TIMEOUT_MS));
+  const { onUpgrade } = app;
+  if (onUpgrade)
+    server.on('upgrade', (req, socket: Socket, head) => {
+      connections.release(socket);
+      onUpgrade(req, socket, head);
+    });
   server.on('clientError', (error, socket: Socket) => {
     // The fault may be in the body of a request that has no id or log line yet.
     queue.startRequestOn(socket);

@@ -46,7 +46,7 @@ export async function listen(app: App<LoadedConfig>): Promise<Listening> {
   const metrics = app.services.metrics && metricsServer(app.services.metrics);
   const close = async (): Promise<void> => {
     // Only once nothing listens here, so that their clients reconnect to another process.
-    await connections.drain(() => void app.streams.shutDown());
+    await connections.drain(() => void app.endStreams());
     metrics?.close().closeAllConnections();
     await app.close();
   };

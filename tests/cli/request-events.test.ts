@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import express from 'express';
-import { encryption } from '../../src/express.ts';
+import { encryption } from '../../src/adapters/express.ts';
 import { CLI, launch } from '../support/process.ts';
 import { newServiceKey } from '../support/sealed.ts';
 import { startServer } from '../support/service.ts';

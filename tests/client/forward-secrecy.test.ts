@@ -5,7 +5,7 @@ import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import express from 'express';
 import { compactDecrypt, decodeProtectedHeader } from 'jose';
 import { createFetch } from '../../src/client/index.ts';
-import { encryption } from '../../src/express.ts';
+import { encryption } from '../../src/adapters/express.ts';
 import { SECRET } from '../support/classic.ts';
 import { referenceOffer } from '../support/hpke.ts';
 import { spawnService } from '../support/process.ts';

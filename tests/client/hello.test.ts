@@ -1,7 +1,7 @@
 import { describe, expect, test } from '@jest/globals';
 import express from 'express';
 import { createFetch } from '../../src/client/index.ts';
-import { encryption } from '../../src/express.ts';
+import { encryption } from '../../src/adapters/express.ts';
 import { route, z } from '../../src/index.ts';
 import { ordersFeature } from '../support/orders.ts';
 import { newServiceKey, openChannel } from '../support/sealed.ts';

@@ -6,7 +6,7 @@ import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import express from 'express';
 import { createFetch } from '../../src/client/index.ts';
 import { MemoryReplayStore } from '../../src/stores/replay/MemoryReplayStore.ts';
-import { encryption } from '../../src/express.ts';
+import { encryption } from '../../src/adapters/express.ts';
 import { route, z } from '../../src/index.ts';
 import { newServiceKey } from '../support/sealed.ts';
 import { startServer, startService } from '../support/service.ts';

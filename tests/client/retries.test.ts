@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import express from 'express';
 import { createFetch } from '../../src/client/index.ts';
-import { encryption } from '../../src/express.ts';
+import { encryption } from '../../src/adapters/express.ts';
 import { ApiError, route, z } from '../../src/index.ts';
 import { FIXED_CLASSIC, SECRET } from '../support/classic.ts';
 import { newServiceKey } from '../support/sealed.ts';

@@ -7,7 +7,7 @@ import { describe, expect, test } from '@jest/globals';
 import express from 'express';
 import multer from 'multer';
 import { createFetch } from '../../src/client/index.ts';
-import { encryption } from '../../src/express.ts';
+import { encryption } from '../../src/adapters/express.ts';
 import { route, z } from '../../src/index.ts';
 import { FIXED_CLASSIC, SECRET } from '../support/classic.ts';
 import { scratchDirectory } from '../support/cleanup.ts';

@@ -3,7 +3,7 @@ import { createPrivateKey } from 'node:crypto';
 import { expect, jest, test } from '@jest/globals';
 import express from 'express';
 import { compactDecrypt } from 'jose';
-import { encryption } from '../../src/express.ts';
+import { encryption } from '../../src/adapters/express.ts';
 import { referenceAnswer, referenceChannelKey } from '../support/hpke.ts';
 import { blocks } from '../support/manual.ts';
 import { startServer } from '../support/service.ts';

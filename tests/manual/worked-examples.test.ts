@@ -4,7 +4,7 @@ import { afterEach, expect, jest, test } from '@jest/globals';
 import express from 'express';
 import { compactDecrypt } from 'jose';
 import { decryptStream } from '../../src/crypto/index.ts';
-import { encryption } from '../../src/express.ts';
+import { encryption } from '../../src/adapters/express.ts';
 import { openEnvelope } from '../support/classic.ts';
 import { allBlocks } from '../support/manual.ts';
 import { startServer } from '../support/service.ts';

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from '@jest/globals';
 import * as client from '../../src/client/index.ts';
-import * as middleware from '../../src/express.ts';
+import * as middleware from '../../src/adapters/express.ts';
 import { archiveOf, install, INSTALL_MS, shell, tool } from './installation.ts';
 
 describe.each([

@@ -9,8 +9,6 @@ declare const PUBLIC_KEY: string;
 const api = createFetch({
   baseUrl: '/',
   publicKey: PUBLIC_KEY,
-  strict: true,
-  forwardSecrecy: true,
   // Only for the panel. Without it, the client uses the browser's own `fetch`.
   fetch: watchedFetch,
 });

@@ -63,7 +63,14 @@ async function call(
 
   const url = service.root + target;
   const headers = requestHeaders(req, service.headers);
-  const init = { method, headers, body: await readBody(req, signal), duplex: 'half', signal };
+  const init = {
+    method,
+    headers,
+    body: await readBody(req, signal),
+    duplex: 'half',
+    redirect: 'manual',
+    signal,
+  } as const;
   try {
     return await service.send(url, init);
   } catch (error) {

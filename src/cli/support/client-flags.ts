@@ -1,20 +1,18 @@
 // The client's options, as flags of the commands that call a service.
 import { InvalidArgumentError, type Command } from 'commander';
-import type { FetchOptions } from '../../client/index.ts';
-import { decodeText } from '../../config/text.ts';
+import { isLoopback } from '../../lib/auth/loopback.ts';
+import { JWKS_PATH } from '../../lib/http.ts';
 import { UsageError } from './failures.ts';
 import { passwordFileFlag, wholeNumber } from './flags.ts';
-import { openInput, readAll, type Input } from './input.ts';
+import { readText } from './input.ts';
 import { readPassword, readServiceSecret, type SecretFlags } from './secrets.ts';
-
-const MAX_FILE_BYTES = 256 * 1024 ** 2;
+import { readPublicKeys } from './service-keys.ts';
 
 export interface ClientFlags extends SecretFlags {
   header?: string[];
-  sealedHeader?: string[];
+  outerHeader?: string[];
   classic?: true;
-  strict?: true;
-  forwardSecrecy?: true;
+  trustPublishedKey?: true;
   retries?: number;
 }
 
@@ -25,10 +23,19 @@ function collect(value: string, earlier: string[] = []): string[] {
 export function addClientFlags(command: Command): Command {
   return command
     .option('-H, --header <line>', '"Name: value", or @file; repeatable', collect)
-    .option('--key-file <file>', "seal to this public key (JWK or PEM), not the service's own list")
-    .option('--strict', 'refuse to go on without a --key-file or a secret')
-    .option('--sealed-header <name>', 'seal this header too; repeatable', collect)
-    .option('--forward-secrecy', 'seal so that a later theft of the private key opens nothing')
+    .option(
+      '--key-file <file>',
+      "the service's public key or keys (JWK or PEM); needed off loopback",
+    )
+    .option(
+      '--trust-published-key',
+      'go without --key-file, though a proxy could then pose as the service',
+    )
+    .option(
+      '--outer-header <name>',
+      'send this header outside the seal, for a gateway; repeatable',
+      collect,
+    )
     .option(
       '--retries <count>',
       'send again after a failure; a write still runs at most once',
@@ -38,42 +45,44 @@ export function addClientFlags(command: Command): Command {
     .addOption(passwordFileFlag().conflicts('keyFile'))
     .addHelpText(
       'after',
-      '\nWith a secret (also SECRET_KEY from ./.env) it speaks classic; otherwise it seals.',
+      '\nIt seals. It speaks classic with --classic or --password-file, or with a SECRET_KEY\nif the service is on loopback and has no tunnel.',
     );
 }
 
 /** The `fetch` that the flags describe. */
 export async function openClient(baseUrl: string, flags: ClientFlags): Promise<typeof fetch> {
-  const { createFetch } = await import('../../client/index.ts');
-  const { sealedHeader: sealedHeaders, forwardSecrecy, retries } = flags;
-  const mode = await chooseMode(flags);
-  if (flags.strict && mode.publicKey === undefined && mode.secret === undefined)
-    throw new UsageError('--strict needs a --key-file or a secret');
-  return createFetch({ baseUrl, sealedHeaders, forwardSecrecy, retries, ...mode });
-}
+  const { createFetch, ClientError } = await import('../../client/index.ts');
+  const { keyFile, trustPublishedKey, outerHeader: outerHeaders, retries } = flags;
+  if (keyFile !== undefined && flags.classic)
+    throw new UsageError('--key-file is for the tunnel, not --classic');
+  if (flags.classic ?? flags.passwordFile !== undefined)
+    return createFetch({ baseUrl, retries, secret: await readPassword(flags) });
 
-async function chooseMode(flags: ClientFlags): Promise<Partial<FetchOptions>> {
-  const isClassic = flags.classic ?? flags.passwordFile !== undefined;
-  if (isClassic && flags.forwardSecrecy)
-    throw new UsageError('--forward-secrecy is for the sealed exchange, not classic encryption');
-  if (flags.keyFile !== undefined) {
-    if (flags.classic) throw new UsageError('--key-file is for the sealed exchange, not --classic');
-    return { publicKey: await readPublicKey(flags.keyFile) };
-  }
-  if (isClassic) return { secret: await readPassword(flags) };
-  return flags.forwardSecrecy ? {} : { secret: await readServiceSecret(flags) };
-}
+  const publicKey = keyFile === undefined ? undefined : await readPublicKeys(keyFile);
+  const isOnLoopback = isLoopback(new URL(baseUrl).hostname);
+  if (!publicKey && !trustPublishedKey && !isOnLoopback)
+    throw new UsageError(
+      "Give the service's public key as --key-file, or --classic for a shared secret. Without a key a proxy could pose as the service: --trust-published-key accepts that risk",
+    );
+  const sealed = createFetch({ baseUrl, publicKey, trustPublishedKey, outerHeaders, retries });
+  // Classic leaves the headers and the query in plaintext. Off loopback a proxy could hide the
+  // tunnel to bring that about, so there it has to be asked for.
+  const secret = publicKey || !isOnLoopback ? undefined : await readServiceSecret(flags);
+  if (secret === undefined) return sealed;
 
-/** The client reads its key only at the first call, which for a proxy is long after the start. */
-async function readPublicKey(path: string): Promise<string> {
-  const { pinnedChannel } = await import('../../client/channel.ts');
-  const publicKey = decodeText(await readFile(path));
-  try {
-    await pinnedChannel(publicKey);
-  } catch (cause) {
-    throw new Error(`${path} must hold a public P-256 key, as a JWK or PEM`, { cause });
-  }
-  return publicKey;
+  const classic = createFetch({ baseUrl, retries, secret });
+  let chosen: typeof fetch | undefined;
+  return async (input, init) => {
+    // Any sealed answer shows a tunnel, and nothing of the call leaves before that is known.
+    chosen ??= await sealed(JWKS_PATH, { method: 'HEAD' }).then(
+      () => sealed,
+      (error: unknown) => {
+        if (error instanceof ClientError && error.code === 'KeysUnavailable') return classic;
+        throw error;
+      },
+    );
+    return chosen(input, init);
+  };
 }
 
 export function httpUrl(text: string): string {
@@ -82,18 +91,10 @@ export function httpUrl(text: string): string {
   throw new InvalidArgumentError('It must be an http or https URL.');
 }
 
-export function readInput(input: Input, path: string): Promise<Buffer> {
-  return readAll(input, MAX_FILE_BYTES, `${path} is too large to send`);
-}
-
-async function readFile(path: string): Promise<Buffer> {
-  return readInput(await openInput(path), path);
-}
-
 export async function readHeaders({ header: given = [] }: ClientFlags): Promise<Headers> {
   const headers = new Headers();
   for (const each of given) {
-    const text = each.startsWith('@') ? decodeText(await readFile(each.slice(1))) : each;
+    const text = each.startsWith('@') ? await readText(each.slice(1)) : each;
     for (const line of text.split(/[\r\n]+/).filter((candidate) => candidate.trim())) {
       const [, name, value = ''] = /^([\w-]+):([\t -~]*)$/.exec(line) ?? [];
       // Without the line itself, which may hold a credential.

@@ -5,7 +5,7 @@ import { statusError } from '../../abstractions/errors.ts';
 import { route } from '../../routing/route.ts';
 import { BaseController } from '../../routing/BaseController.ts';
 import { openApiDocument, type ApiDescription } from '../../routing/openapi/document.ts';
-import { loadSwaggerUi, OWN_SCRIPTS, PAGE_SCRIPT, readOwnScript } from './page-files.ts';
+import { loadSwaggerUi, PAGE_SCRIPT, readPageScript } from './page-files.ts';
 
 /**
  * Only the files that the page loads are served, because the package also holds a demo that calls
@@ -64,7 +64,7 @@ export class DocsController extends BaseController {
       contentType: 'text/css',
       example: { params: { file: 'swagger-ui.css' } },
       handler: async ({ params: { file }, req, res }) => {
-        if (OWN_SCRIPTS.includes(file)) res.type('js').send(await readOwnScript(file));
+        if (file === PAGE_SCRIPT) res.type('js').send(await readPageScript());
         else if (SWAGGER_FILE.test(file)) await this.#sendSwaggerFile(req, res);
         else throw statusError(StatusCodes.NOT_FOUND);
       },

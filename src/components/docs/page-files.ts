@@ -4,8 +4,6 @@ import type SwaggerUi from 'swagger-ui-express';
 import { ApiError } from '../../abstractions/ApiError.ts';
 
 export const PAGE_SCRIPT = 'docs-page.js';
-/** The page's script, and the module that it loads for forward secrecy. */
-export const OWN_SCRIPTS = [PAGE_SCRIPT, 'docs-key-exchange.js'];
 
 /**
  * Throws if this module runs in a bundle, where its URL is the bundle's or, in CommonJS, is
@@ -27,7 +25,7 @@ export async function loadSwaggerUi(): Promise<typeof SwaggerUi> {
 }
 
 /** Made by the build. The same path leads there from `src` and from `dist`. */
-export function readOwnScript(name: string): Promise<Buffer> {
+export function readPageScript(): Promise<Buffer> {
   requireFiles();
-  return readFile(new URL(`../../../dist/${name}`, import.meta.url));
+  return readFile(new URL(`../../../dist/${PAGE_SCRIPT}`, import.meta.url));
 }

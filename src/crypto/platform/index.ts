@@ -14,35 +14,18 @@ export interface Platform {
     options?: GcmOptions,
   ) => Awaitable<GcmMessage>;
   decryptGcm: (key: Uint8Array, message: GcmMessage, aad?: Uint8Array) => Awaitable<Uint8Array>;
-  /** For a key that encrypts many messages. The caller may wipe `bytes` afterwards. */
-  importGcmKey: (bytes: Uint8Array) => Awaitable<GcmKey>;
-  /** ECDH between a fresh P-256 key and `peer`. Throws if that point is not on the curve. */
-  agreeWith: (peer: Uint8Array) => Awaitable<Agreement>;
   sha256: (bytes: Uint8Array) => Awaitable<Uint8Array>;
+  hmacSha256: (key: Uint8Array, message: Uint8Array) => Uint8Array;
   hmacSha512: (key: Uint8Array, message: Uint8Array) => Uint8Array;
   /** 32 bytes of PBKDF2-HMAC-SHA512, off the main thread. */
   pbkdf2: (password: Uint8Array, salt: Uint8Array, rounds: number) => Promise<Uint8Array>;
   /** `join` for a stream's every piece. In Node it is faster, and a short result shares its `buffer` with others. */
   joinBytes: (parts: readonly Uint8Array[]) => Uint8Array;
-  /** Asks for the quick collection that frees short-lived objects, where the runtime allows it. */
-  collectRecentGarbage: () => void;
   encodeBase64: (parts: Uint8Array | Uint8Array[], alphabet: Base64) => string;
   /** Strict: text that `encodeBase64` would not have written gives `undefined`. */
   decodeBase64: (text: string, alphabet: Base64) => Uint8Array | undefined;
   /** Throws whatever the runtime throws at a key that it cannot read. */
   pemToJwk: (pem: string, passphrase?: string) => Awaitable<JWK>;
-}
-
-/** An AES-256-GCM key that cannot be read back. Each message gets a fresh random IV. */
-export interface GcmKey {
-  encrypt: (plaintext: Uint8Array, aad: Uint8Array) => Awaitable<GcmMessage>;
-  decrypt: (message: GcmMessage, aad: Uint8Array) => Awaitable<Uint8Array>;
-}
-
-export interface Agreement {
-  /** The public half of the fresh key, as an uncompressed point. */
-  point: Uint8Array;
-  sharedSecret: Uint8Array;
 }
 
 export interface GcmOptions {
@@ -53,14 +36,11 @@ export interface GcmOptions {
 // One by one, so that a bundler can leave out what a page does not use.
 export const encryptGcm: Platform['encryptGcm'] = implementation.encryptGcm;
 export const decryptGcm: Platform['decryptGcm'] = implementation.decryptGcm;
-export const importGcmKey: Platform['importGcmKey'] = implementation.importGcmKey;
-export const agreeWith: Platform['agreeWith'] = implementation.agreeWith;
 export const sha256: Platform['sha256'] = implementation.sha256;
+export const hmacSha256: Platform['hmacSha256'] = implementation.hmacSha256;
 export const hmacSha512: Platform['hmacSha512'] = implementation.hmacSha512;
 export const pbkdf2: Platform['pbkdf2'] = implementation.pbkdf2;
 export const joinBytes: Platform['joinBytes'] = implementation.joinBytes;
-export const collectRecentGarbage: Platform['collectRecentGarbage'] =
-  implementation.collectRecentGarbage;
 export const encodeBase64: Platform['encodeBase64'] = implementation.encodeBase64;
 export const decodeBase64: Platform['decodeBase64'] = implementation.decodeBase64;
 export const pemToJwk: Platform['pemToJwk'] = implementation.pemToJwk;

@@ -3,9 +3,7 @@ import { promisify } from 'node:util';
 import type { JWK } from 'jose';
 import { decryptionFailed } from '../errors.ts';
 import { IV_BYTES, KEY_BYTES, TAG_BYTES, type GcmMessage } from '../gcm.ts';
-import type { Agreement, Base64, GcmKey, GcmOptions } from './index.ts';
-
-export { collectRecentGarbage } from './node-collector.ts';
+import type { Base64, GcmOptions } from './index.ts';
 
 // Without a fixed length Node accepts tags as short as 4 bytes.
 const FULL_TAG = { authTagLength: TAG_BYTES };
@@ -48,21 +46,12 @@ export function decryptGcm(key: Uint8Array, message: GcmMessage, aad?: Uint8Arra
   }
 }
 
-export function importGcmKey(bytes: Uint8Array): GcmKey {
-  const key = Uint8Array.from(bytes);
-  return {
-    encrypt: (plaintext, aad) => encryptGcm(key, plaintext, { aad }),
-    decrypt: (message, aad) => decryptGcm(key, message, aad),
-  };
-}
-
-export function agreeWith(peer: Uint8Array): Agreement {
-  const own = crypto.createECDH('prime256v1');
-  return { point: own.generateKeys(), sharedSecret: own.computeSecret(peer) };
-}
-
 export function sha256(bytes: Uint8Array): Buffer {
   return crypto.hash('sha256', bytes, 'buffer');
+}
+
+export function hmacSha256(key: Uint8Array, message: Uint8Array): Buffer {
+  return crypto.createHmac('sha256', key).update(message).digest();
 }
 
 export function hmacSha512(key: Uint8Array, message: Uint8Array): Buffer {

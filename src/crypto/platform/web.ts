@@ -1,10 +1,10 @@
 import { hmac } from '@noble/hashes/hmac.js';
-import { sha512 } from '@noble/hashes/sha2.js';
+import { sha256 as nobleSha256, sha512 } from '@noble/hashes/sha2.js';
 import { exportJWK, importPKCS8, importSPKI, type JWK } from 'jose';
 import { concat, randomBytes } from '../bytes.ts';
 import { CryptoError, decryptionFailed } from '../errors.ts';
 import { IV_BYTES, KEY_BYTES, TAG_BYTES, type GcmMessage } from '../gcm.ts';
-import type { Agreement, Base64, GcmKey, GcmOptions } from './index.ts';
+import type { Base64, GcmOptions } from './index.ts';
 
 export { join as joinBytes } from '../bytes.ts';
 
@@ -19,69 +19,29 @@ function gcm(iv: Uint8Array, aad: Uint8Array = new Uint8Array()): AesGcmParams {
   return { name: 'AES-GCM', iv: iv as Unshared, additionalData: aad as Unshared };
 }
 
-async function encrypt(
-  key: CryptoKey,
+export async function encryptGcm(
+  key: Uint8Array,
   plaintext: Uint8Array,
-  { iv = randomBytes(IV_BYTES), aad }: GcmOptions,
+  { iv = randomBytes(IV_BYTES), aad }: GcmOptions = {},
 ): Promise<GcmMessage> {
   const sealed = new Uint8Array(
-    await crypto.subtle.encrypt(gcm(iv, aad), key, plaintext as Unshared),
+    await crypto.subtle.encrypt(gcm(iv, aad), await aesKey(key), plaintext as Unshared),
   );
   return { iv, ciphertext: sealed.subarray(0, -TAG_BYTES), tag: sealed.subarray(-TAG_BYTES) };
 }
 
-async function decrypt(
-  key: CryptoKey,
+export async function decryptGcm(
+  key: Uint8Array,
   { iv, ciphertext, tag }: GcmMessage,
-  aad: Uint8Array | undefined,
+  aad?: Uint8Array,
 ): Promise<Uint8Array> {
   try {
-    return new Uint8Array(await crypto.subtle.decrypt(gcm(iv, aad), key, concat(ciphertext, tag)));
+    return new Uint8Array(
+      await crypto.subtle.decrypt(gcm(iv, aad), await aesKey(key), concat(ciphertext, tag)),
+    );
   } catch {
     throw decryptionFailed();
   }
-}
-
-export async function encryptGcm(
-  key: Uint8Array,
-  plaintext: Uint8Array,
-  options: GcmOptions = {},
-): Promise<GcmMessage> {
-  return encrypt(await aesKey(key), plaintext, options);
-}
-
-export async function decryptGcm(
-  key: Uint8Array,
-  message: GcmMessage,
-  aad?: Uint8Array,
-): Promise<Uint8Array> {
-  const imported = await aesKey(key).catch(() => {
-    throw decryptionFailed();
-  });
-  return decrypt(imported, message, aad);
-}
-
-export async function importGcmKey(bytes: Uint8Array): Promise<GcmKey> {
-  const key = await aesKey(bytes);
-  return {
-    encrypt: (plaintext, aad) => encrypt(key, plaintext, { aad }),
-    decrypt: (message, aad) => decrypt(key, message, aad),
-  };
-}
-
-export async function agreeWith(peer: Uint8Array): Promise<Agreement> {
-  const curve = { name: 'ECDH', namedCurve: 'P-256' };
-  const own = await crypto.subtle.generateKey(curve, false, ['deriveBits']);
-  const theirs = await crypto.subtle.importKey('raw', peer as Unshared, curve, true, []);
-  const secret = await crypto.subtle.deriveBits(
-    { name: 'ECDH', public: theirs },
-    own.privateKey,
-    256,
-  );
-  return {
-    point: new Uint8Array(await crypto.subtle.exportKey('raw', own.publicKey)),
-    sharedSecret: new Uint8Array(secret),
-  };
 }
 
 export async function sha256(bytes: Uint8Array): Promise<Uint8Array> {
@@ -89,6 +49,10 @@ export async function sha256(bytes: Uint8Array): Promise<Uint8Array> {
 }
 
 /** Not WebCrypto's, which gives a promise. */
+export function hmacSha256(key: Uint8Array, message: Uint8Array): Uint8Array {
+  return hmac(nobleSha256, key, message);
+}
+
 export function hmacSha512(key: Uint8Array, message: Uint8Array): Uint8Array {
   return hmac(sha512, key, message);
 }
@@ -103,10 +67,6 @@ export async function pbkdf2(
   ]);
   const params = { name: 'PBKDF2', hash: 'SHA-512', salt: salt as Unshared, iterations: rounds };
   return new Uint8Array(await crypto.subtle.deriveBits(params, material, KEY_BYTES * 8));
-}
-
-export function collectRecentGarbage(): void {
-  // A page cannot ask for that.
 }
 
 export function encodeBase64(parts: Uint8Array | Uint8Array[], alphabet: Base64): string {

@@ -6,7 +6,7 @@ export interface Arrival {
   headers: Record<string, string | string[] | undefined>;
 }
 
-const LOOPBACK = /^(localhost|::1|(::ffff:)?127(\.\d{1,3}){3})$/i;
+const LOOPBACK = /^(localhost|::1|\[::1\]|(::ffff:)?127(\.\d{1,3}){3})$/i;
 /** The address in `for="[::1]:4711"` or `127.0.0.1:4711`. */
 const DECORATED = /^"?(?:\[([^\]]*)\]|([\d.]+))(?::\d+)?"?$/;
 

@@ -21,6 +21,11 @@ export function isWatched(req: IncomingMessage): boolean {
   return watched.has(req);
 }
 
+/** Frees a request of Node's `requestTimeout`. The caller gives it a deadline of its own. */
+export function liftRequestTimeout(req: IncomingMessage): void {
+  watched.add(req);
+}
+
 function tooSlow({ bytes, ms }: Pace): ApiError {
   const amount = bytes === 1 ? 'Nothing' : `Less than ${bytes} bytes`;
   return statusError(StatusCodes.REQUEST_TIMEOUT, `${amount} of the body arrived in ${ms} ms`, {
@@ -28,8 +33,10 @@ function tooSlow({ bytes, ms }: Pace): ApiError {
   });
 }
 
-function discardRest(req: IncomingMessage): void {
-  req.resume();
+/** For a request that has its answer. */
+export function discardRest(req: IncomingMessage): void {
+  // A reader that still waits would keep the stream from flowing.
+  req.removeAllListeners('readable').resume();
   if (req.complete) return;
   setTimeout(() => {
     if (!req.complete && !req.destroyed) req.socket.destroy();

@@ -2,7 +2,7 @@
 import { JWKS_PATH } from '../../lib/http.ts';
 import type { Modes } from './description.ts';
 
-const SEALED = `**The sealed exchange is on.** Clients encrypt each call to a public key from \`${JWKS_PATH}\`.`;
+const SEALED = `**The tunnel is on.** Clients seal each call whole, and pin a public key from \`${JWKS_PATH}\`.`;
 const CLASSIC = '**Classic encryption is on.** Bodies are encrypted with a shared secret.';
 const WAYS_IN =
   'The schemas show payloads after decryption. Call this API with `createFetch` or ' +

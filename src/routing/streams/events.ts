@@ -2,7 +2,7 @@
 import type { RequestHandler, Response } from 'express';
 import type { z } from 'zod';
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
-import { sealOf } from '../../middleware/encryption/answers/ResponseSeal.ts';
+import { sealOf } from '../../middleware/encryption/ResponseSeal.ts';
 import { schemaEnforcer } from '../answers.ts';
 import { lifecycleOf } from '../RequestLifecycle.ts';
 import { nameOf, statusesOf, type Route } from '../route.ts';

@@ -2,7 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import express from 'express';
 import { decodeProtectedHeader } from 'jose';
 import { postmanFiles } from '../../../scripts/postman-files.ts';
-import { encryption } from '../../../src/express.ts';
+import { encryption } from '../../../src/adapters/express.ts';
 import { FIXED_CLASSIC, SECRET } from '../../support/classic.ts';
 import { ALPHA, API_KEYS } from '../../support/credentials.ts';
 import { runCollection } from '../../support/newman.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import express from 'express';
-import { encryption } from '../../../src/express.ts';
+import { encryption } from '../../../src/adapters/express.ts';
 import { launchBrowser } from '../../support/browser.ts';
 import { onCleanup } from '../../support/cleanup.ts';
 import { startServer } from '../../support/service.ts';

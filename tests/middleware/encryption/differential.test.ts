@@ -7,7 +7,7 @@ import { describe, expect, test } from '@jest/globals';
 import express5 from 'express';
 import express4 from 'express4';
 import { createFetch } from '../../../src/client/index.ts';
-import { encryption } from '../../../src/express.ts';
+import { encryption } from '../../../src/adapters/express.ts';
 import { SECRET } from '../../support/classic.ts';
 import { digest, folder, LARGE, ORDERS, others, routes } from '../../support/differential-app.ts';
 import { newServiceKey } from '../../support/sealed.ts';

@@ -7,7 +7,7 @@ import compression from 'compression';
 import express5 from 'express';
 import express4 from 'express4';
 import { createFetch } from '../../../src/client/index.ts';
-import { encryption } from '../../../src/express.ts';
+import { encryption } from '../../../src/adapters/express.ts';
 import { SECRET } from '../../support/classic.ts';
 import { scratchDirectory } from '../../support/cleanup.ts';
 import { newServiceKey } from '../../support/sealed.ts';

@@ -1,7 +1,7 @@
 import { expect, test } from '@jest/globals';
 import express from 'express';
 import { createFetch } from '../../../src/client/index.ts';
-import { encryption } from '../../../src/express.ts';
+import { encryption } from '../../../src/adapters/express.ts';
 import { startNginx } from '../../support/nginx.ts';
 import { newServiceKey } from '../../support/sealed.ts';
 import { startServer } from '../../support/service.ts';

@@ -5,7 +5,7 @@ import express5 from 'express';
 import express4 from 'express4';
 import serverless from 'serverless-http';
 import { createFetch } from '../../../src/client/index.ts';
-import { CORS_ALLOWED_HEADERS, encryption } from '../../../src/express.ts';
+import { CORS_ALLOWED_HEADERS, encryption } from '../../../src/adapters/express.ts';
 import { FIXED_CLASSIC, SECRET } from '../../support/classic.ts';
 import { newServiceKey } from '../../support/sealed.ts';
 import { startServer, startService } from '../../support/service.ts';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
 import express5 from 'express';
 import express4 from 'express4';
-import { encryption } from '../../../../src/express.ts';
+import { encryption } from '../../../../src/adapters/express.ts';
 import { scratchDirectory } from '../../../support/cleanup.ts';
 import { newServiceKey, openChannel } from '../../../support/sealed.ts';
 import { startServer } from '../../../support/service.ts';

@@ -10,7 +10,7 @@ import express4 from 'express4';
 import { createProxyMiddleware } from 'http-proxy-middleware';
 import { compactDecrypt } from 'jose';
 import { createFetch } from '../../../../src/client/index.ts';
-import { encryption } from '../../../../src/express.ts';
+import { encryption } from '../../../../src/adapters/express.ts';
 import { route } from '../../../../src/index.ts';
 import { SECRET } from '../../../support/classic.ts';
 import { MODES, startIn } from '../../../support/modes.ts';

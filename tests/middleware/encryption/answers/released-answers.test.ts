@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import express from 'express';
 import { createFetch } from '../../../../src/client/index.ts';
-import { encryption } from '../../../../src/express.ts';
+import { encryption } from '../../../../src/adapters/express.ts';
 import { launch, runNode } from '../../../support/process.ts';
 import { unpackRelease } from '../../../support/release.ts';
 import { newServiceKey } from '../../../support/sealed.ts';

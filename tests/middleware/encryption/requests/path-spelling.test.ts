@@ -1,7 +1,7 @@
 import { describe, expect, test } from '@jest/globals';
 import express5 from 'express';
 import express4 from 'express4';
-import { encryption } from '../../../../src/express.ts';
+import { encryption } from '../../../../src/adapters/express.ts';
 import { newServiceKey, openChannel } from '../../../support/sealed.ts';
 import { startServer } from '../../../support/service.ts';
 

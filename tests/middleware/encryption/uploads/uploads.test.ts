@@ -6,7 +6,7 @@ import { describe, expect, test } from '@jest/globals';
 import express5 from 'express';
 import express4 from 'express4';
 import multer from 'multer';
-import { encryption } from '../../../../src/express.ts';
+import { encryption } from '../../../../src/adapters/express.ts';
 import { SECRET } from '../../../support/classic.ts';
 import { newServiceKey } from '../../../support/sealed.ts';
 import { startServer } from '../../../support/service.ts';

@@ -3,7 +3,7 @@ import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import express from 'express';
 import { createFetch } from '../../../../src/client/index.ts';
 import { MemoryReplayStore } from '../../../../src/stores/replay/MemoryReplayStore.ts';
-import { encryption } from '../../../../src/express.ts';
+import { encryption } from '../../../../src/adapters/express.ts';
 import { ordersFeature } from '../../../support/orders.ts';
 import { newJti, newServiceKey, nowInSeconds, openChannel } from '../../../support/sealed.ts';
 import { startServer, startService } from '../../../support/service.ts';

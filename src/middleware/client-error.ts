@@ -1,0 +1,66 @@
+import { randomUUID } from 'node:crypto';
+import { STATUS_CODES, type ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import type { ApiError } from '../abstractions/ApiError.ts';
+import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
+import { statusError } from '../abstractions/errors.ts';
+import type { Log } from '../abstractions/Log.ts';
+import { errorCode } from '../lib/error-code.ts';
+import { REQUEST_ID } from '../lib/http.ts';
+import { isWatched } from './body/watch-sender.ts';
+import { formatError, prepareError } from './prepare-error.ts';
+
+function refusalFor(code: string): ApiError {
+  if (code === 'ERR_HTTP_REQUEST_TIMEOUT')
+    return statusError(408, 'The request was sent too slowly');
+  if (code === 'HPE_HEADER_OVERFLOW') return statusError(431, 'The URL and headers are too large');
+  return statusError(400, 'The request is not valid HTTP');
+}
+
+function rawAnswer(refusal: ApiError, requestId: string, format: ErrorFormat): string {
+  const { status, contentType, body } = formatError(refusal, requestId, format);
+  return [
+    `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}`,
+    `Date: ${new Date().toUTCString()}`,
+    'Connection: close',
+    `Content-Type: ${contentType}`,
+    `Content-Length: ${Buffer.byteLength(body)}`,
+    `${REQUEST_ID}: ${requestId}`,
+    '',
+    body,
+  ].join('\r\n');
+}
+
+/** Answers, in the service's error format, a request that Node could not read to its end. */
+export function answerClientError(
+  error: Error,
+  socket: Socket,
+  res: ServerResponse | undefined,
+  format: ErrorFormat,
+  log: Log,
+): void {
+  const code = errorCode(error);
+  // An upload has an idle deadline in place of this one.
+  if (code === 'ERR_HTTP_REQUEST_TIMEOUT' && res && isWatched(res.req)) return;
+  const refusal = refusalFor(code);
+  if (!socket.writable || socket.bytesRead === 0 || res?.headersSent) {
+    // A finished answer may still be waiting in the socket for the rest of its batch.
+    while (socket.writableCorked > 0) socket.uncork();
+    socket.destroy();
+  } else if (res) {
+    res.setHeader('Connection', 'close');
+    // A whole request keeps its answer, whatever came after it.
+    if (res.req.complete) return;
+    res.end(prepareError(res, refusal, format));
+  } else {
+    const requestId = randomUUID();
+    log.info('Unreadable request', {
+      requestId,
+      code,
+      status: refusal.status,
+      ip: socket.remoteAddress,
+    });
+    socket.write(rawAnswer(refusal, requestId, format));
+    socket.destroySoon();
+  }
+}
