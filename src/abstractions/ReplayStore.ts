@@ -4,8 +4,6 @@ export interface ReplayHistory {
   id: string;
   /** The store has had this `id` for at least so long. */
   ageMs: number;
-  /** The second from which no record is lost. */
-  since?: number;
 }
 
 /** Remembers sealed writes and their answers, so that each write runs once and is safe to retry. */

@@ -65,7 +65,6 @@ export class MemoryReplayStore implements ReplayStore {
   readonly #records = new Batches(() => new FingerprintSet());
   readonly #shares: RecordShares;
   readonly #answers = new KeptAnswers();
-  readonly #since = Math.floor(Date.now() / 1000) + 1;
   #id = randomText();
   #begunAt = performance.now();
   /** The wall clock's time until which a record that is gone was needed. */
@@ -82,7 +81,7 @@ export class MemoryReplayStore implements ReplayStore {
       this.#begunAt = performance.now();
       this.#forgottenUntil = -Infinity;
     }
-    return { id: this.#id, ageMs: performance.now() - this.#begunAt, since: this.#since };
+    return { id: this.#id, ageMs: performance.now() - this.#begunAt };
   }
 
   record(id: string, ttlMs: number, sender: string): boolean {

@@ -58,7 +58,6 @@ interface Marker {
   epoch: string;
   learnedAt: number;
   leastLeads: ServerState['leads'];
-  since: number;
 }
 
 /**
@@ -113,8 +112,8 @@ export class RedisReplayStore implements ReplayStore {
 
   history(): ReplayHistory | undefined {
     if (!this.#marker || !this.#isConfirmed || !this.#redis.isReady) return undefined;
-    const { id, learnedAt, since } = this.#marker;
-    return { id, ageMs: performance.now() - learnedAt, since };
+    const { id, learnedAt } = this.#marker;
+    return { id, ageMs: performance.now() - learnedAt };
   }
 
   async record(id: string, ttlMs: number, sender: string): Promise<boolean> {
@@ -192,8 +191,7 @@ export class RedisReplayStore implements ReplayStore {
       ...TICKET_KEY_TRIAL,
     ]);
     if (id === this.#marker?.id) return;
-    const since = Math.floor(Date.now() / 1000) + 1;
-    this.#marker = { id, epoch, learnedAt: performance.now(), leastLeads: leads, since };
+    this.#marker = { id, epoch, learnedAt: performance.now(), leastLeads: leads };
   }
 
   #report(problem: string | undefined): void {
