@@ -30,7 +30,6 @@ export const TABLES = `
   CREATE TABLE IF NOT EXISTS tags (
     articleId INTEGER NOT NULL REFERENCES articles ON DELETE CASCADE,
     name TEXT NOT NULL,
-    position INTEGER NOT NULL,
     PRIMARY KEY (articleId, name)
   ) STRICT;
 

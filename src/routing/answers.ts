@@ -2,7 +2,7 @@
 import type { Response } from 'express';
 import type { z } from 'zod';
 import { isBodilessStatus } from '../lib/http.ts';
-import { answerSchema, type AnswerSchema } from './answer-schema.ts';
+import { answerSchema, type AnswerSchema } from './values/answer-values.ts';
 import { nameOf, type Route } from './route.ts';
 
 const MAX_LISTED_PROBLEMS = 5;

@@ -6,7 +6,14 @@ import { routeFinder } from './paths.ts';
 import type { Route } from './route.ts';
 import { afterMiddleware } from './use-steps.ts';
 
-export type AppMiddleware = RequestHandler | ErrorRequestHandler;
+// In a plain union of the two kinds, TypeScript gives no types to an inline `(req, res, next) => …`,
+// which could be either. It takes none from overloads whose type parameters differ. So the first of
+// these accepts error handlers, and the second types those with four parameters, and no others.
+type ErrorHandler = ErrorRequestHandler & (<_>(...all: Parameters<ErrorRequestHandler>) => unknown);
+type InlineErrorHandler = ErrorRequestHandler &
+  (<_>(...all: Parameters<RequestHandler>) => unknown);
+
+export type AppMiddleware = RequestHandler | ErrorHandler | InlineErrorHandler;
 
 /** Express knows an error handler by its four parameters. */
 export const isErrorHandler = (middleware: AppMiddleware): boolean => middleware.length === 4;

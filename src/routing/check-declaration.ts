@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { byteSize, uploadSize } from '../config/values.ts';
-import { isZod4, shapeOf, takesFiles, textSchemaProblem } from '../lib/schemas.ts';
 import { aFunction, aSchema, checkMembers, FLAG, optional, required } from './check-members.ts';
+import { checkSchemas } from './check-schemas.ts';
 import { isGuard, stepsOf, type Step } from './guard.ts';
 import { parameterNames } from './paths.ts';
 import { nameOf, type Route } from './route.ts';
@@ -131,43 +131,6 @@ function checkErrorNames(route: Route, problems: StartupProblems): void {
   }
 }
 
-function checkZodVersion(route: Route, problems: StartupProblems): void {
-  for (const part of ['params', 'query', 'headers', 'body', 'response', 'events'] as const) {
-    const schema = route[part];
-    if (schema && !isZod4(schema))
-      problems.refuse(`${nameOf(route)}: ${part} is not a schema of zod 4: import z from sealwire`);
-  }
-}
-
-function checkParams(route: Route, problems: StartupProblems): void {
-  if (!route.params || !isZod4(route.params)) return;
-  const inPath = parameterNames(route.path) ?? [];
-  const inSchema = Object.keys(shapeOf(route.params));
-  for (const name of inPath.filter((each) => !inSchema.includes(each)))
-    problems.refuse(
-      `${nameOf(route)}: the path has :${name}, but params does not: add it to params`,
-    );
-  for (const name of inSchema.filter((each) => !inPath.includes(each)))
-    problems.refuse(
-      `${nameOf(route)}: params has ${name}, but the path does not: write :${name} in the path, or remove it`,
-    );
-}
-
-function checkTextFields(route: Route, problems: StartupProblems): void {
-  const formBody = takesFiles(route.body) ? (['body'] as const) : [];
-  for (const part of ['params', 'query', 'headers', ...formBody] as const) {
-    for (const [name, schema] of Object.entries(shapeOf(route[part]))) {
-      const problem = textSchemaProblem(schema);
-      if (problem)
-        problems.warn(`${nameOf(route)}: ${part}.${name} arrives as text, and ${problem}`);
-      if (part === 'headers' && name !== name.toLowerCase())
-        problems.refuse(
-          `${nameOf(route)}: headers.${name} would never be found: write it in lower case`,
-        );
-    }
-  }
-}
-
 /** Reports what is wrong with one route by itself. True if it is sound enough to compare with others. */
 export function checkDeclaration(route: Route, problems: StartupProblems): boolean {
   const { method, path } = route as Partial<Record<keyof Route, unknown>>;
@@ -179,8 +142,6 @@ export function checkDeclaration(route: Route, problems: StartupProblems): boole
     problems.refuse(`${where}: scopes need a caller: add auth: 'caller'`);
   checkStreamMembers(route, problems);
   checkErrorNames(route, problems);
-  checkZodVersion(route, problems);
-  checkParams(route, problems);
-  checkTextFields(route, problems);
+  checkSchemas(route, problems);
   return true;
 }

@@ -7,11 +7,17 @@ import type { ErrorMakers } from './declared-errors.ts';
 import type { AllOf, Step, StepsGiving } from './guard.ts';
 import type { ServerEvent } from './streams/server-event.ts';
 
-type Part = z.ZodObject | undefined;
+type Part = z.ZodType<Record<string, unknown>> | undefined;
 type Schema = z.ZodType | undefined;
 type Auth = 'caller' | 'internal' | undefined;
 type Parsed<S> = S extends z.ZodType ? z.output<S> : undefined;
 type Written<S> = S extends z.ZodType ? z.input<S> : never;
+/** A value, or one that `JSON.stringify` turns into it, as it does a Date or an ObjectId into text. */
+type Sendable<Value> = Value extends string
+  ? Value | (string extends Value ? { toJSON(): string } : never)
+  : Value extends readonly unknown[] | Record<string, unknown>
+    ? { [Key in keyof Value]: Sendable<Value[Key]> }
+    : Value;
 type Answer<Value> = Value | Promise<Value>;
 type Events<Data> = AsyncIterable<Data | ServerEvent<Data>>;
 
@@ -152,9 +158,9 @@ type ContextOf<P, Q, H, B, A, ErrorName extends string, Given, Raw, E, U> = Cont
 
 /** What a handler has to return. */
 type ResultOf<R, E> = E extends z.ZodType
-  ? Answer<Events<z.output<E>>>
+  ? Answer<Events<Sendable<z.output<E>>>>
   : R extends z.ZodType
-    ? Answer<z.output<R>>
+    ? Answer<Sendable<z.output<R>>>
     : unknown;
 
 // One interface: with an intersection, a missing `summary` is reported as a fault of each schema.

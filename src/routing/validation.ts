@@ -2,24 +2,22 @@ import type { Request, RequestHandler } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { z } from 'zod';
 import { ApiError } from '../abstractions/ApiError.ts';
-import { mayBeAsync, shapeOf } from '../lib/schemas.ts';
+import { mayBeAsync } from '../lib/schemas.ts';
 import { isForm } from '../middleware/body/body-parser.ts';
 import { lifecycleOf, type RequestLifecycle } from './RequestLifecycle.ts';
 import type { Route } from './route.ts';
-import { arrangeFields } from './text-fields.ts';
+import { pathValues } from './values/path-values.ts';
+import { forJson } from './values/json-values.ts';
+import { CARRIED, forText } from './values/text-values.ts';
 
 const PARTS = ['params', 'query', 'headers', 'body'] as const;
 const MAX_FIELDS = 20;
 const MAX_PATH_LENGTH = 200;
+/** Each problem costs time to describe, so a body with more values is checked up to its first one. */
+const MAX_VALUES_DIAGNOSED = 2000;
 
 type Part = (typeof PARTS)[number];
 type Problem = [path: string, field: { message: string }];
-
-interface Declared {
-  part: Part;
-  schema: z.ZodType;
-  shape: z.core.$ZodShape;
-}
 
 interface Outcome {
   part: Part;
@@ -27,7 +25,7 @@ interface Outcome {
   result: z.ZodSafeParseResult<unknown>;
 }
 
-type Validator = (req: Request) => Outcome[] | Promise<Outcome[]>;
+type Validator = (req: Request) => Outcome | Promise<Outcome>;
 
 function describe(part: Part, issue: z.core.$ZodIssue): Problem {
   // zod's message would list the unknown keys, which are the caller's text.
@@ -35,13 +33,19 @@ function describe(part: Part, issue: z.core.$ZodIssue): Problem {
     issue.code === 'unrecognized_keys'
       ? 'Has a field that this route does not take'
       : issue.message;
-  return [issue.path.map(String).join('.').slice(0, MAX_PATH_LENGTH) || part, { message }];
+  const path = issue.path.filter((key) => key !== CARRIED);
+  return [path.map(String).join('.').slice(0, MAX_PATH_LENGTH) || part, { message }];
 }
 
-function inputFor(req: Request, { part, shape }: Declared): unknown {
-  const input: unknown = req[part];
-  const isFlatText = part === 'query' || (part === 'body' && isForm(req) && input !== undefined);
-  return isFlatText ? arrangeFields(input as Record<string, unknown>, shape) : input;
+/** What is left of `budget` after one for each value. It stops counting below zero. */
+function budgetAfter(value: unknown, budget: number): number {
+  let left = budget - 1;
+  if (typeof value !== 'object' || value === null) return left;
+  for (const item of Array.isArray(value) ? value : Object.values(value)) {
+    if (left < 0) break;
+    left = budgetAfter(item, left);
+  }
+  return left;
 }
 
 /** The values go into the context, and not back on `req`: Express 5 forgets writes to `req.query`. */
@@ -61,43 +65,54 @@ function settle(context: RequestLifecycle['context'], outcomes: Outcome[]): void
   }
 }
 
-function validatorFor(parts: Declared[]): Validator {
+function validatorFor(route: Route, part: Part, declared: z.ZodType): Validator {
   // `safeParse` would start an async refinement, and leave its rejection to end the process.
-  if (parts.some(({ schema }) => mayBeAsync(schema))) {
-    return async (req) => {
-      const outcomes: Outcome[] = [];
-      for (const declared of parts) {
-        const input = inputFor(req, declared);
-        const result = await declared.schema.safeParseAsync(input);
-        outcomes.push({ part: declared.part, input, result });
-      }
-      return outcomes;
-    };
-  }
-  const compiled = parts.map((declared) => ({ ...declared, schema: z.compile(declared.schema) }));
-  return (req) =>
-    compiled.map((declared) => {
-      const input = inputFor(req, declared);
-      return { part: declared.part, input, result: declared.schema.safeParse(input) };
-    });
+  const isAsync = mayBeAsync(declared);
+  const prepare = (schema: z.core.$ZodType): z.ZodType =>
+    (isAsync ? schema : z.compile(schema)) as z.ZodType;
+  const inputOf = part === 'params' ? pathValues(route) : (req: Request): unknown => req[part];
+  const lists = part === 'params' || part === 'headers' ? 'commas' : 'repeats';
+  let jsonSchema: z.ZodType | undefined;
+  let textSchema: z.ZodType | undefined;
+
+  return (req) => {
+    const input = inputOf(req);
+    const schema =
+      part === 'body' && !isForm(req)
+        ? (jsonSchema ??= prepare(forJson(declared)))
+        : (textSchema ??= prepare(forText[lists](declared)));
+    const options: z.core.ParseContextInternal<z.core.$ZodIssue> | undefined =
+      budgetAfter(input, MAX_VALUES_DIAGNOSED) < 0 ? { abortEarly: true } : undefined;
+    if (!isAsync) return { part, input, result: z.safeParse(schema, input, options) };
+    return z.safeParseAsync(schema, input, options).then((result) => ({ part, input, result }));
+  };
+}
+
+function validateAll(validators: Validator[], req: Request): Outcome[] | Promise<Outcome[]> {
+  const [validate, ...others] = validators;
+  if (!validate) return [];
+  const outcome = validate(req);
+  if (outcome instanceof Promise)
+    return outcome.then(async (first) => [first, ...(await validateAll(others, req))]);
+  const rest = validateAll(others, req);
+  return rest instanceof Promise ? rest.then((later) => [outcome, ...later]) : [outcome, ...rest];
 }
 
 /** Gives no step for a route that has nothing to validate. */
 export function validation(route: Route): RequestHandler | undefined {
-  const parts = PARTS.flatMap((part): Declared[] => {
-    const schema = route[part];
-    return schema ? [{ part, schema, shape: shapeOf(schema) }] : [];
-  });
-  if (parts.length === 0) return undefined;
+  if (!PARTS.some((part) => route[part])) return undefined;
   // Made on first use, so that an App with many routes starts no slower.
-  let validate: Validator | undefined;
+  let validators: Validator[] | undefined;
 
   return function validateRequest(req, res, next) {
     const lifecycle = lifecycleOf(res);
     lifecycle.run(
       () => {
-        validate ??= validatorFor(parts);
-        return validate(req);
+        validators ??= PARTS.flatMap((part) => {
+          const declared = route[part];
+          return declared ? validatorFor(route, part, declared) : [];
+        });
+        return validateAll(validators, req);
       },
       (outcomes) => {
         settle(lifecycle.context, outcomes);

@@ -12,7 +12,7 @@ describe.each(MODE_NAMES)('%s', (mode) => {
     [[], 404, 404],
     [['root'], 200, 404],
     [['system'], 404, 200],
-    [undefined, 200, 200],
+    [undefined, 404, 404],
   ])('builtIns: %j', async (builtIns, root, system) => {
     const { call, http } = await startIn(mode, [], { builtIns });
     expect((await call('GET', '/')).status).toBe(root);
@@ -58,6 +58,12 @@ test('app.metrics is there without METRICS_PORT too', async () => {
   const { app } = await startIn('plain', []);
   new Counter({ name: 'orders_total', help: 'Orders placed', registers: [app.metrics] }).inc();
   expect(await app.metrics.metrics()).toContain('orders_total 1');
+});
+
+test('an App without controllers has every built-in feature', async () => {
+  const { http } = await startIn('plain', [], { builtIns: undefined, controllers: undefined });
+  await http.get('/').expect(200);
+  await http.get('/v1/system/time').expect(200);
 });
 
 test('api names the docs', async () => {

@@ -1,8 +1,10 @@
 import { beforeAll, describe, expect, test } from '@jest/globals';
+import { Decimal128, ObjectId } from 'bson';
 import { BaseController, z } from '../../src/index.ts';
-import { causeOf, declare, warningsOf } from '../support/declare.ts';
+import { causeOf, declare } from '../support/declare.ts';
 import { MODE_NAMES, startIn } from '../support/modes.ts';
 
+const ID = '65f1c0ffee65f1c0ffee65f1';
 const user = z.object({ name: z.string() });
 const [SHOWN, STORED] = [{ name: 'ann' }, { name: 'ann', hash: 'private' }];
 const tree = z.object({
@@ -39,6 +41,22 @@ const TRIMMED = {
   entity: [user, new Entity(), SHOWN],
   loose: [z.looseObject({ by: user }), { by: STORED, more: 1 }, { by: SHOWN, more: 1 }],
   date: [z.object({ at: z.date() }), { at: new Date(0) }, { at: '1970-01-01T00:00:00.000Z' }],
+  lean: [
+    z.array(z.object({ _id: z.string(), at: z.iso.datetime(), by: z.hex().nullable() })),
+    [{ _id: new ObjectId(ID), at: new Date(0), by: new ObjectId(ID), __v: 0 }],
+    [{ _id: ID, at: '1970-01-01T00:00:00.000Z', by: ID }],
+  ],
+  bigint: [z.object({ n: z.bigint() }), { n: 2n ** 64n }, { n: '18446744073709551616' }],
+  row: [
+    z.object({
+      a: z.coerce.number(),
+      b: z.coerce.number(),
+      c: z.coerce.boolean(),
+      d: z.coerce.string(),
+    }),
+    { a: '12.50', b: new Decimal128('1.5'), c: 0, d: new ObjectId(ID) },
+    { a: 12.5, b: 1.5, c: false, d: ID },
+  ],
   transformed: [z.object({ n: z.string().transform((text) => text.length) }), { n: 3 }, { n: 3 }],
   piped: [z.string().transform(JSON.parse).pipe(user), STORED, SHOWN],
 };
@@ -48,7 +66,8 @@ const MISFITS = {
   mistyped: [z.object({ all: z.array(user) }), { all: [{ name: 7 }] }, 'all.0.name: Invalid input'],
   missing: [user, undefined, 'does not fit its response schema'],
   refined: [user.refine(async () => false, 'Not so'), SHOWN, 'Not so'],
-  unpiped: [user.transform((each) => each), STORED, 'needs .pipe('],
+  coerced: [z.object({ n: z.coerce.number() }), { n: null }, 'n: Invalid input'],
+  unpiped: [z.string().transform(JSON.parse), STORED, 'needs .pipe('],
   undeclared: [undefined, STORED, 'declares no response: add a response schema'],
 };
 
@@ -65,12 +84,11 @@ const routes = [
   ...Object.entries(WRITTEN).map(([name, handler]) =>
     declare(`GET /v1/${name}`, handler, { response: user }),
   ),
-  declare('GET /v1/fitting', () => SHOWN, { response: user }),
   declare('GET /v1/empty', ({ res }) => void res.status(204), { response: user }),
   declare('GET /v1/nothing', () => null, { response: undefined }),
 ];
 
-describe.each(MODE_NAMES)('%s, under strict', (mode) => {
+describe.each(MODE_NAMES)('%s', (mode) => {
   let service;
   beforeAll(async () => (service = await startIn(mode, routes)));
 
@@ -93,23 +111,6 @@ describe.each(MODE_NAMES)('%s, under strict', (mode) => {
 
   test.each(['empty', 'nothing'])('an answer may be empty on purpose: %s', async (name) => {
     expect(await service.call('GET', `/v1/${name}`)).toMatchObject({ status: 204, body: '' });
-  });
-});
-
-describe.each(MODE_NAMES)('%s, without strict', (mode) => {
-  test.each([
-    ['object', STORED, 'has fields that its response schema leaves out'],
-    ['json', STORED, 'has fields that its response schema leaves out'],
-    ['mistyped', MISFITS.mistyped[1], 'does not fit its response schema'],
-    ['undeclared', '', 'declares no response'],
-  ])('the answer is unchanged, with one warning: %s', async (name, sent, warning) => {
-    const service = await startIn(mode, routes, { strict: false });
-    for (const path of ['/v1/fitting', '/v1/empty', '/v1/nothing']) await service.call('GET', path);
-    for (let count = 0; count < 3; count++)
-      expect((await service.call('GET', `/v1/${name}`)).body).toEqual(sent);
-    expect(await warningsOf(service)).toEqual([
-      expect.stringMatching(new RegExp(`^GET /v1/${name}: .*${warning}`)),
-    ]);
   });
 });
 

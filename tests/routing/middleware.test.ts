@@ -7,7 +7,7 @@ import session from 'express-session';
 import morgan from 'morgan';
 import multer from 'multer';
 import { ApiError, z } from '../../src/index.ts';
-import { causeOf, declare, warningsOf } from '../support/declare.ts';
+import { causeOf, declare } from '../support/declare.ts';
 import { MODE_NAMES, startIn } from '../support/modes.ts';
 import { until } from '../support/until.ts';
 
@@ -165,16 +165,9 @@ describe.each([
   ['use', (app) => app.use(cookieParser()), 'give it to App.create as middleware'],
   ['get', (app) => app.get('/late', () => {}), 'declare it in a controller'],
 ])('app.express.%s comes too late', (_name, add, fix) => {
-  test('and throws under strict', async () => {
+  test('and throws', async () => {
     const { app } = await startIn('plain', []);
     expect(() => add(app.express)).toThrow(fix);
     expect(app.express.get('trust proxy')).toBe(0);
-  });
-
-  test('and gets one warning otherwise', async () => {
-    const service = await startIn('plain', [], { strict: false });
-    add(service.app.express);
-    add(service.app.express);
-    expect(await warningsOf(service)).toEqual([expect.stringContaining(fix)]);
   });
 });

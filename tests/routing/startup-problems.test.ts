@@ -10,7 +10,7 @@ const one = (more) => [get('/v1/a', more)];
 const passing = (more) => guard({ handler: () => {}, ...more });
 const id = z.object({ id: z.string() });
 
-describe.each([
+test.each([
   [one({ cache: true }), 'GET /v1/a: cache is unknown: remove it'],
   [one({ tag: ['A'] }), 'GET /v1/a: tag is unknown: did you mean tags?'],
   [one({ summary: undefined }), 'GET /v1/a: summary must be text'],
@@ -28,21 +28,15 @@ describe.each([
     [get('/v1/a', { operationId: 'x' }), get('/v1/b', { operationId: 'x' })],
     'GET /v1/b has the operationId of GET /v1/a',
   ],
-  [one({ errors: { Replayed: [409, 'Played before'] } }), 'the error Replayed has a name that'],
   [one({ query: zod3.object({}) }), 'GET /v1/a: query is not a schema of zod 4'],
-])('what a released program may rely on (%#)', (routes, message) => {
-  test(`stops the start under strict: ${message}`, async () => {
+])(
+  'a declaration that would not be served as written stops the start (%#)',
+  async (routes, message) => {
     await expect(startIn('plain', routes)).rejects.toThrow(message);
-  });
+  },
+);
 
-  test('is otherwise served, with one warning', async () => {
-    const service = await startIn('plain', routes, { strict: false });
-    await service.http.get('/v1/a').expect(200, JSON.stringify(routes[0].path));
-    expect(await warningsOf(service)).toEqual([expect.stringContaining(message)]);
-  });
-});
-
-describe.each([true, false])('with strict: %s', (strict) => {
+describe('a slip', () => {
   test.each([
     [{ Auth: 'caller' }, 'Auth is unknown: did you mean auth?'],
     [{ auht: 'caller' }, 'auht is unknown: did you mean auth?'],
@@ -72,25 +66,22 @@ describe.each([true, false])('with strict: %s', (strict) => {
       { errors: { No: [404, ''] }, use: [passing({ errors: { No: [403, ''] } })] },
       'the error No is declared as both 403 and 404',
     ],
-  ])('a slip that could open a route stops the start (%#)', async (more, message) => {
-    const error = await startIn('plain', one(more), { strict }).catch((thrown) => thrown);
+  ])('that could open a route stops the start (%#)', async (more, message) => {
+    const error = await startIn('plain', one(more)).catch((thrown) => thrown);
     expect(error).toBeInstanceOf(StartupError);
     expect(error.message).toMatch(/^The App cannot start:\n {2}- GET \/v1\/a[:,]/);
     expect(error.message).toContain(message);
   });
 
   test.each([
-    [{ stirct: true }, 'stirct is unknown: did you mean strict?'],
     [{ middlewares: [] }, 'middlewares is unknown: did you mean middleware?'],
     [{ builtIns: ['docs'] }, 'builtIns must be a list of any of'],
     [{ controllers: [class {}] }, 'controllers must be a list of instances'],
     [{ middleware: [passing()] }, 'middleware must be a list of Express middleware'],
     [{ readiness: { database: Promise.resolve() } }, 'readiness must be an object of functions'],
     [{ errorFormat: () => ({}) }, 'errorFormat must be { schema, body }'],
-  ])("a slip in the App's options stops the start (%#)", async (options, message) => {
-    await expect(startIn('plain', [], { strict, ...options })).rejects.toThrow(
-      `App.create: ${message}`,
-    );
+  ])("in the App's options stops the start (%#)", async (options, message) => {
+    await expect(startIn('plain', [], options)).rejects.toThrow(`App.create: ${message}`);
   });
 });
 
@@ -115,12 +106,25 @@ test('routes that only overlap are no mistake', async () => {
   expect(await warningsOf(service)).toEqual([]);
 });
 
+const endless = () => z.object({ next: z.lazy(endless).optional() });
+const holding = (field) => z.object({ a: z.array(z.object({ b: field.optional() })) });
+
 test.each([
-  [z.coerce.boolean(), 'reads "false" as true: use z.stringbool()'],
-  [z.array(z.number()).optional(), 'refuses all text: use z.coerce.number()'],
-])('a schema that misreads text gets a warning (%#)', async (field, advice) => {
-  const service = await startIn('plain', one({ query: z.object({ field }) }));
-  const [warning] = await warningsOf(service);
-  expect(warning).toMatch(/^GET \/v1\/a: query.field arrives as text/);
-  expect(warning).toContain(advice);
-});
+  [{ query: holding(z.coerce.boolean()) }, 'query.a.b is a z.coerce.boolean()'],
+  [{ body: holding(z.string().pipe(z.coerce.boolean())) }, 'body.a.b is a z.coerce.boolean()'],
+  [{ headers: id.or(holding(z.coerce.boolean())) }, 'headers.a.b is a z.coerce.boolean()'],
+  [{ response: holding(z.set(z.string())) }, 'response.a.b is a z.set()'],
+  [{ response: z.map(z.string(), id) }, 'response is a z.map()'],
+  [{ response: holding(z.file()) }, 'response.a.b is a z.file()'],
+  [{ response: holding(id.transform((it) => it)) }, 'response.a.b transforms an object'],
+  [{ response: endless() }, 'response makes new schemas without end'],
+  [{ query: z.array(z.string()) }, 'query has fields with names'],
+  [{ body: z.file() }, 'body has fields with names'],
+  [{ query: z.object({ n: z.int() }).and(z.looseObject({})) }, 'query joins an object that'],
+  [{ headers: z.strictObject({}) }, 'headers would refuse those that every request has'],
+])(
+  'a schema that could not be served as documented stops the start (%#)',
+  async (more, message) => {
+    await expect(startIn('plain', one(more))).rejects.toThrow(`GET /v1/a: ${message}`);
+  },
+);

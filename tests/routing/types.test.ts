@@ -26,6 +26,19 @@ const SOUND = [
   routeWith("response: z.object({ is: z.literal('new') }), handler: async (c) => ({ is: 'new' })"),
   declaring('use: [signedIn], rateLimit: { max: 1, windowMs: 1, by: ({ user }) => user.name }'),
   'guard({ use: [signedIn], handler: async ({ user }) => ({ initial: user.name[0] }) });',
+  'App.create(config, { middleware: [cookieParser(), (req, res, next) => next(req.ip ?? res.locals)] });',
+  'App.create(config, { middleware: [(error, req, res, next) => next(req.ip ?? res.locals ?? error)] });',
+  routeWith(
+    'query: order.and(z.object({ n: z.int() })), handler: ({ query }) => query.n.toFixed(query.quantity)',
+  ),
+  routeWith('query: order.transform(({ id }) => ({ key: id })), handler: ({ query }) => query.key'),
+  routeWith(
+    'response: z.array(z.object({ at: z.iso.datetime() })), handler: () => [{ at: new Date() }]',
+  ),
+  routeWith('response: z.json(), handler: () => ({ a: [1] })'),
+  routeWith(
+    'response: z.object({ at: z.date(), pair: z.tuple([z.int(), z.string()]) }), handler: (c) => ({ at: new Date(), pair: [1, "a"] })',
+  ),
   'config.DATABASE_URL.toFixed(config.PORT);',
 ];
 
@@ -51,7 +64,7 @@ const MISTAKES = [
   [declaring("Auth: 'caller'"), "Did you mean to write 'auth'?"],
   [declaring("auth: 'admin'"), `Type '"admin"' is not assignable`],
   [declaring('use: signedIn'), 'Guard<unknown>)[]'],
-  [declaring('query: { page: z.string() }'), 'ZodObject'],
+  [declaring('query: { page: z.string() }'), 'ZodType'],
   [declaring('rateLimit: { max: 5 }'), "Property 'windowMs' is missing"],
   [declaring('errors: { Gone: 410 }'), '[status: number, message: string]'],
   ["guard({ handler: ({ req }) => req.ip === '::1' });", "Type 'boolean' is not assignable"],
@@ -60,7 +73,11 @@ const MISTAKES = [
   ["loadConfig({ settings: { A: z.string() }, secretSettings: ['B'] });", `'"B"' is not assign`],
   ["App.create(config, { builtIns: ['docs'] });", `Type '"docs"' is not assignable`],
   ['App.create(config, { middleware: [signedIn] });', "not assignable to type 'AppMiddleware'"],
-  ['App.create(config, { stict: true });', "Did you mean to write 'strict'?"],
+  ['App.create(config, { bultIns: [] });', "Did you mean to write 'builtIns'?"],
+  [
+    'App.create(config, { middleware: [(req, res, next) => next(req.pth)] });',
+    "Did you mean 'path'?",
+  ],
 ];
 const NO_SUMMARY =
   "route({ method: 'post', path: '/', body: order, handler: ({ body }) => body });";

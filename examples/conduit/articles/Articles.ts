@@ -53,7 +53,7 @@ export class Articles {
     const { id, authorId } = article;
     const tagList = this.#database.all(
       tagRow,
-      'SELECT name FROM tags WHERE articleId = :id ORDER BY position',
+      'SELECT name FROM tags WHERE articleId = :id ORDER BY name COLLATE NOCASE, name',
       { id },
     );
     const favorites = this.#database.one(
@@ -143,11 +143,11 @@ export class Articles {
 
   #setTags(id: number, names: string[]): void {
     this.#database.run('DELETE FROM tags WHERE articleId = :id', { id });
-    for (const [position, name] of names.entries()) {
-      this.#database.run(
-        'INSERT OR IGNORE INTO tags (articleId, name, position) VALUES (:id, :name, :position)',
-        { id, name, position },
-      );
+    for (const name of names) {
+      this.#database.run('INSERT OR IGNORE INTO tags (articleId, name) VALUES (:id, :name)', {
+        id,
+        name,
+      });
     }
   }
 }

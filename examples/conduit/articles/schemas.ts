@@ -5,8 +5,8 @@ import { blankOrInvalid, filledText, INVALID } from '../text.ts';
 export const articleParams = z.object({ slug: z.string() });
 
 export const page = z.object({
-  limit: z.coerce.number().int().min(1).max(1000).default(20),
-  offset: z.coerce.number().int().min(0).default(0),
+  limit: z.int().min(1).max(1000).default(20),
+  offset: z.int().min(0).default(0),
 });
 
 export const articleSearch = page.extend({

@@ -57,7 +57,7 @@ export class CommentsController extends BaseController {
         summary: 'Deletes a comment of yours',
         tags,
         use: [signedIn],
-        params: articleParams.extend({ id: z.coerce.number().int() }),
+        params: articleParams.extend({ id: z.int() }),
         errors: {
           ...READ_ERRORS,
           CommentNotFound: [404, 'not found'],

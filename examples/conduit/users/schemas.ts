@@ -32,7 +32,7 @@ export const userChanges = newUser
   .refine((changes) => Object.keys(changes).length > 0, 'needs at least one field')
   .meta({ id: 'UpdateUser' });
 
-/** Under `strict` an answer holds these fields alone, so the password's hash cannot leave. */
+/** An answer holds these fields alone, so the password's hash cannot leave. */
 const user = z
   .object({
     email: z.string(),

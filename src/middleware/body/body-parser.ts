@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { parse as parseContentType } from 'content-type';
 import type { Request } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { ApiError } from '../../abstractions/ApiError.ts';
@@ -9,9 +10,12 @@ import { inflate } from './inflate.ts';
 import { parseJson } from './json.ts';
 import { hasBody, readBody, wasRead } from './read.ts';
 
-const FORM = /^application\/x-www-form-urlencoded\s*(?:;|$)/i;
-const MULTIPART = /^multipart\/form-data\s*(?:;|$)/i;
-const OTHER_CHARSET = /;\s*charset=(?!"?utf-?8"?\s*(?:;|$))/i;
+const FORM = 'application/x-www-form-urlencoded';
+const MULTIPART = 'multipart/form-data';
+
+/** In lower case and without parameters. Empty if the request has no `Content-Type`. */
+export const mediaTypeOf = ({ headers }: Request): string =>
+  parseContentType(headers['content-type'] ?? '', { parameters: false }).type;
 
 const unsupported = (message: string): ApiError =>
   statusError(StatusCodes.UNSUPPORTED_MEDIA_TYPE, message);
@@ -26,20 +30,18 @@ function parseFormBody(text: string): unknown {
 }
 
 function parserFor(contentType = ''): (text: string) => unknown {
-  if (OTHER_CHARSET.test(contentType)) throw unsupported('The charset must be UTF-8');
-  if (isJsonType(contentType)) return parseJson;
-  if (FORM.test(contentType)) return parseFormBody;
+  const { type, parameters } = parseContentType(contentType);
+  if (!/^utf-?8$/i.test(parameters.charset ?? 'utf-8'))
+    throw unsupported('The charset must be UTF-8');
+  if (isJsonType(type)) return parseJson;
+  if (type === FORM) return parseFormBody;
   throw unsupported('Content-Type must be application/json or application/x-www-form-urlencoded');
 }
 
-export function isMultipart({ headers }: Request): boolean {
-  return MULTIPART.test(headers['content-type'] ?? '');
-}
+export const isMultipart = (req: Request): boolean => mediaTypeOf(req) === MULTIPART;
 
 /** URL-encoded or multipart. */
-export function isForm(req: Request): boolean {
-  return FORM.test(req.headers['content-type'] ?? '') || isMultipart(req);
-}
+export const isForm = (req: Request): boolean => [FORM, MULTIPART].includes(mediaTypeOf(req));
 
 function textOf(bytes: Buffer): string {
   if (!isUtf8(bytes))

@@ -1,9 +1,20 @@
 import { StatusCodes } from 'http-status-codes';
 import { ApiError } from '../../abstractions/ApiError.ts';
+import { jsonSyntaxFault } from '../../lib/json-syntax.ts';
 
 /** Far below the depth at which validating or serialising a value overflows the stack. */
 const MAX_DEPTH = 64;
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gi;
+/** Not whole strings: a pattern for those needs stack for each escape. */
+const ESCAPE_QUOTE_OR_NUMBER = /\\.|"|-?\d[\d.e+-]*/gi;
+
+/** A part of a form that is marked as JSON, and is not meant as a file. */
+export class JsonText {
+  readonly text: string;
+
+  constructor(text: string) {
+    this.text = text;
+  }
+}
 
 const invalid = (message: string): ApiError =>
   new ApiError(StatusCodes.BAD_REQUEST, 'InvalidBody', message);
@@ -20,26 +31,31 @@ function inspect(value: unknown, depth: number): boolean {
 }
 
 /** A 64-bit id would be stored with other digits, and 1e999 as null. */
-function losesDigits(text: string): boolean {
-  for (const [token] of text.matchAll(STRING_OR_NUMBER)) {
-    if (token.startsWith('"')) continue;
-    const number = Number(token);
-    if (!Number.isFinite(number) || (/^-?\d{16,}$/.test(token) && String(number) !== token))
-      return true;
+export function losesDigits(numeral: string): boolean {
+  const number = Number(numeral);
+  if (Math.abs(number) <= Number.MAX_SAFE_INTEGER) return false;
+  const digits = /^[+-]?0*([1-9]\d*)(?:\.0*)?$/.exec(numeral)?.[1];
+  return !Number.isFinite(number) || (digits !== undefined && digits !== String(Math.abs(number)));
+}
+
+function hasInexactNumber(text: string): boolean {
+  let isInString = false;
+  for (const [token] of text.matchAll(ESCAPE_QUOTE_OR_NUMBER)) {
+    if (token === '"') isInString = !isInString;
+    else if (!isInString && losesDigits(token)) return true;
   }
   return false;
 }
 
-export function parseJson(text: string): unknown {
+/** `subject` is what the refusals call the text. */
+export function parseJson(text: string, subject = 'The body'): unknown {
   let value: unknown;
   try {
     value = JSON.parse(text);
   } catch {
-    // The parser's own message quotes the body.
-    throw invalid('The body is not valid JSON');
+    throw invalid(`${subject} is not valid JSON: ${jsonSyntaxFault(text)}`);
   }
-  if (inspect(value, 0) && losesDigits(text)) {
-    throw invalid('The body has a number too large to keep exactly: send it as a string');
-  }
+  if (inspect(value, 0) && hasInexactNumber(text))
+    throw invalid(`${subject} has a number too large to keep exactly: send it as a string`);
   return value;
 }

@@ -2,10 +2,13 @@ import { isUtf8 } from 'node:buffer';
 import type { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Busboy } from '@fastify/busboy';
+import { format, parse } from 'content-type';
 import { StatusCodes } from 'http-status-codes';
 import { ApiError } from '../../abstractions/ApiError.ts';
 import { statusError } from '../../abstractions/errors.ts';
+import { isJsonType } from '../../lib/http.ts';
 import { MAX_FIELDS } from './form.ts';
+import { JsonText } from './json.ts';
 
 /**
  * The parser finishes each write even after it has passed the limit on parts, so writes are kept
@@ -15,13 +18,17 @@ const SLICE_BYTES = 64 * 1024;
 /** A list of one-byte pieces would cost a hundred times its content, so pieces are joined in batches. */
 const PIECES_PER_BATCH = 256;
 
-type Value = string | File;
+/** RFC 2046 allows 70. The search for a boundary can cost its length for each byte of the body. */
+const MAX_BOUNDARY_LENGTH = 100;
+
+type Value = string | JsonText | File;
 
 interface Part {
   name: string;
   /** Without any folders that the sender put before it. */
   fileName: string | undefined;
   type: string;
+  transferEncoding: string;
   batches: Buffer[];
   pieces: Buffer[];
 }
@@ -33,24 +40,38 @@ const malformed = (): ApiError =>
 const tooManyParts = (): ApiError =>
   statusError(StatusCodes.REQUEST_TOO_LONG, `A form may have at most ${MAX_FIELDS} parts`);
 
+/** The HTML standard has browsers and `fetch` write these three characters so, and no others. */
+const unescapeName = (name: string): string => name.replace(/%(?:22|0A|0D)/g, decodeURIComponent);
+
 /** Gives nothing for the empty part that a browser sends where no file was chosen. */
-function valueOf({ fileName, type, batches, pieces }: Part): Value | undefined {
-  const content = [...batches, ...pieces];
-  if (fileName === undefined && type !== 'application/octet-stream') {
+function valueOf(part: Part, takesJson: boolean): Value | undefined {
+  const { fileName, type, transferEncoding } = part;
+  const content = [...part.batches, ...part.pieces];
+  if (['base64', 'quoted-printable'].includes(transferEncoding))
+    throw invalid('A part of the form has a Content-Transfer-Encoding: send its bytes as they are');
+
+  const isFile = fileName !== undefined || type === 'application/octet-stream';
+  if (!isFile || takesJson) {
     const bytes = Buffer.concat(content);
     if (!isUtf8(bytes)) throw invalid('A text field of the form is not valid UTF-8');
-    return bytes.toString();
+    const text = bytes.toString();
+    const isJson = takesJson && (isFile || isJsonType(type));
+    if (!isJson) return text;
+    return text ? new JsonText(text.replace(/^\uFEFF/, '')) : undefined;
   }
-  if (/\p{Cc}/u.test(fileName ?? '')) throw invalid("A file's name has a control character");
-  const file = new File(content as BlobPart[], fileName ?? '', { type });
+  const name = unescapeName(fileName ?? '');
+  if (/\p{Cc}/u.test(name)) throw invalid("A file's name has a control character");
+  // The parser has put this in place of what it could not decode.
+  if (name.includes('\uFFFD')) throw invalid("A file's name is not valid UTF-8");
+  const file = new File(content as BlobPart[], name, { type });
   return file.name || file.size > 0 ? file : undefined;
 }
 
 /** A name that comes more than once gives a list, as in a query. */
-function fieldsOf(parts: Part[]): Record<string, Value | Value[]> {
+function fieldsOf(parts: Part[], jsonFields: ReadonlySet<string>): Record<string, Value | Value[]> {
   const lists = new Map<string, [Value, ...Value[]]>();
   for (const part of parts) {
-    const value = valueOf(part);
+    const value = valueOf(part, jsonFields.has(part.name));
     if (value === undefined) continue;
     const list = lists.get(part.name);
     if (list) list.push(value);
@@ -80,8 +101,11 @@ function collect(content: Readable, part: Part): void {
  * write. Waiting for `finish` instead would hang, because some malformed forms never cause it.
  */
 async function readParts(body: Readable, contentType: string): Promise<Part[]> {
+  const { type, parameters } = parse(contentType);
+  const { boundary } = parameters;
+  if (!boundary || boundary.length > MAX_BOUNDARY_LENGTH) throw malformed();
   const parser = new Busboy({
-    headers: { 'content-type': contentType },
+    headers: { 'content-type': format({ type, parameters: { boundary } }) },
     limits: { parts: MAX_FIELDS },
     // Text is taken as bytes too, because the parser would mend invalid UTF-8.
     isPartAFile: () => true,
@@ -95,8 +119,15 @@ async function readParts(body: Readable, contentType: string): Promise<Part[]> {
   parser.on('error', onError);
   parser.on('partsLimit', () => (outcome.refusal = tooManyParts()));
   parser.on('finish', () => (outcome.isFinished = true));
-  parser.on('file', (name: string | undefined, content, fileName, _encoding, type) => {
-    const part: Part = { name: name ?? '', fileName, type, batches: [], pieces: [] };
+  parser.on('file', (name: string | undefined, content, fileName, transferEncoding, type) => {
+    const part: Part = {
+      name: unescapeName(name ?? ''),
+      fileName,
+      type,
+      transferEncoding,
+      batches: [],
+      pieces: [],
+    };
     parts.push(part);
     collect(content.on('error', onError), part);
   });
@@ -114,14 +145,15 @@ async function readParts(body: Readable, contentType: string): Promise<Part[]> {
   return parts;
 }
 
-/** Reads `multipart/form-data` to its end. Its files are held in memory. */
+/** Reads `multipart/form-data` to its end. Its files are held in memory. A Blob for one of `jsonFields` is JSON. */
 export async function parseMultipart(
   body: Readable,
   contentType: string,
+  jsonFields: ReadonlySet<string>,
 ): Promise<Record<string, Value | Value[]>> {
   const parts = await readParts(body, contentType).catch((error: unknown) => {
     body.destroy();
     throw error instanceof ApiError ? error : malformed();
   });
-  return fieldsOf(parts);
+  return fieldsOf(parts, jsonFields);
 }

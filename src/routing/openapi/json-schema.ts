@@ -6,6 +6,7 @@ export type JsonSchema = z.core.JSONSchema.BaseSchema;
 export type Side = 'input' | 'output';
 type Schema = z.core.$ZodType;
 
+export const BIGINT_PATTERN = '^-?[0-9]+$';
 /** zod repeats these as long patterns, from which Swagger UI would invent examples. */
 const STANDARD_FORMAT = /^(date|time|date-time|duration|email|hostname|ipv[46]|uri|uuid)$/;
 
@@ -53,7 +54,7 @@ export function correctForHttp(schema: Schema, json: JsonSchema): void {
   if (schema instanceof z.core.$ZodDate)
     Object.assign(json, { type: 'string', format: 'date-time' });
   if (schema instanceof z.core.$ZodBigInt)
-    Object.assign(json, { type: 'string', pattern: '^-?[0-9]+$' });
+    Object.assign(json, { type: 'string', pattern: BIGINT_PATTERN });
   if (schema instanceof z.core.$ZodFile) {
     // Swagger UI offers its file chooser only for the simplest spelling, so a choice goes into words.
     const types = json.anyOf?.map(({ contentMediaType }) => contentMediaType);

@@ -1,16 +1,24 @@
 // What a request to a route is made of: its parameters and its body.
-import { z } from 'zod';
-import { shapeOf, takesFiles, unwrap } from '../../lib/schemas.ts';
+import {
+  alternativesOf,
+  isStructured,
+  kindOf,
+  membersOf,
+  shapeOf,
+  takesFields,
+  takesFiles,
+  takesLists,
+  type Schema,
+} from '../../lib/schemas.ts';
 import type { Route } from '../route.ts';
-import { takesFields, takesOnlyLists } from '../text-fields.ts';
 import type { Endpoint } from './endpoints.ts';
 import { asJson, isRequired } from './json-schema.ts';
 import type { JsonSchemas } from './JsonSchemas.ts';
 import { parametersIn } from './path-forms.ts';
 
-type Schema = z.core.$ZodType;
-
 const BYTES = { type: 'string', format: 'binary' };
+const REPEATS = { style: 'form', explode: true };
+const BRACKETS = { style: 'deepObject', explode: true };
 const WILDCARD = 'The rest of the path, which may have slashes';
 const LAST_EVENT_ID = {
   name: 'last-event-id',
@@ -20,29 +28,33 @@ const LAST_EVENT_ID = {
   schema: { type: 'string' },
 };
 
+/** The part of a query whose names the caller chooses. */
+const recordsIn = (query: Schema | undefined): Schema[] =>
+  (query ? alternativesOf(query) : []).filter((each) => kindOf(each) === 'record').slice(0, 1);
+
 /** Every schema that `parameters` and `requestBody` will ask for. */
 export function requestSchemas({ params, query, headers, body }: Route): Schema[] {
   const fields = [params, query, headers].flatMap((part) => Object.values(shapeOf(part)));
-  return body ? [...fields, body] : fields;
+  return [...fields, ...recordsIn(query), ...(body ? [body] : [])];
 }
 
-/** Whether a query spells it with brackets, as in `filter[state]=open`. */
-function hasFields(schema: Schema): boolean {
-  const inner = unwrap(schema);
-  if (inner instanceof z.core.$ZodArray)
-    return unwrap(inner._zod.def.element) instanceof z.core.$ZodObject;
-  return takesFields(inner);
-}
+/** OpenAPI's styles spell one level of a list or object. Anything deeper travels as JSON. */
+const isNested = (schema: Schema): boolean =>
+  membersOf(schema).some(isStructured) &&
+  alternativesOf(schema).every((each) => isStructured(each) || kindOf(each) === 'null');
 
 export function parameters({ route, form }: Endpoint, schemas: JsonSchemas): object[] {
-  const described = (schema: Schema | undefined, example: unknown): object => {
+  const examples = (route.example ?? {}) as Partial<Record<string, Record<string, unknown>>>;
+  const described = (schema: Schema | undefined, given: unknown, style?: object): object => {
     const json = schema ? schemas.of(schema, 'input') : { type: 'string' as const };
     const { description, deprecated } = json;
-    return { description, deprecated, schema: json, example: asJson(example) };
+    const value = { schema: json, example: asJson(given) };
+    if (!schema || !isNested(schema)) return { description, deprecated, ...style, ...value };
+    return { description, deprecated, content: { 'application/json': value } };
   };
 
   const inPath = parametersIn(form).map(({ type, name }) => {
-    const example = route.example?.params?.[name];
+    const example = examples.params?.[name];
     // Express splits a wildcard into a list. A client would join a list with commas.
     const rest = Array.isArray(example) ? example.join('/') : example;
     const details =
@@ -55,27 +67,34 @@ export function parameters({ route, form }: Endpoint, schemas: JsonSchemas): obj
     name,
     in: 'query',
     required: isRequired(schema),
-    ...(hasFields(schema) && { style: 'deepObject', explode: true }),
-    ...described(schema, route.example?.query?.[name]),
+    ...described(schema, examples.query?.[name], takesFields(schema) ? BRACKETS : undefined),
+  }));
+  const anyName = recordsIn(route.query).map((record) => ({
+    name: 'query',
+    in: 'query',
+    ...REPEATS,
+    schema: schemas.of(record, 'input'),
   }));
   const inHeaders = Object.entries(shapeOf(route.headers)).map(([name, schema]) => ({
     name,
     in: 'header',
     required: isRequired(schema),
-    ...described(schema, route.example?.headers?.[name]),
+    ...described(schema, examples.headers?.[name]),
   }));
   const resumes = route.events && !('last-event-id' in shapeOf(route.headers));
-  return [...inPath, ...inQuery, ...inHeaders, ...(resumes ? [LAST_EVENT_ID] : [])];
+  return [...inPath, ...inQuery, ...anyName, ...inHeaders, ...(resumes ? [LAST_EVENT_ID] : [])];
 }
 
 function formContent(body: Schema, example: unknown, schemas: JsonSchemas): object {
   const shape = shapeOf(body);
-  const lists = Object.entries(shape).filter(([, field]) => takesOnlyLists(field));
+  const lists = Object.entries(shape).filter(([, field]) => takesLists(field));
   const texts = Object.entries(example ?? {}).filter(([name]) => !takesFiles(shape[name]));
+  // Without this, Swagger UI joins the items of a list with commas.
+  const encodingOf = (list: Schema): object =>
+    isNested(list) ? { contentType: 'application/json' } : REPEATS;
   return {
     schema: schemas.of(body, 'input'),
-    // A part for each item. Without this, Swagger UI joins them with commas.
-    encoding: Object.fromEntries(lists.map(([name]) => [name, { style: 'form', explode: true }])),
+    encoding: Object.fromEntries(lists.map(([name, list]) => [name, encodingOf(list)])),
     example: texts.length > 0 ? asJson(Object.fromEntries(texts)) : undefined,
   };
 }

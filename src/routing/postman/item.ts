@@ -9,7 +9,7 @@ import { leaveOutIfUnset, type SentCredential } from './credentials.ts';
 import { answersWithEvents, SKIP_STREAM, STREAM_NOTE } from './event-streams.ts';
 import { sampleOf } from './samples.ts';
 import { script } from './script.ts';
-import { fieldPairs, url } from './url.ts';
+import { asOneText, fieldPairs, url } from './url.ts';
 
 function description(route: Route, errorFormat: ErrorFormat): string {
   const errors = new Set(
@@ -52,7 +52,9 @@ export function item(
           'Content-Type': contentType,
         }),
         ...sentIn('header'),
-        ...fieldPairs(sampleOf(route, 'headers')),
+        ...Object.entries(sampleOf(route, 'headers') ?? {}).flatMap(([key, value]) =>
+          value === undefined || value === null ? [] : { key, value: asOneText(value) },
+        ),
       ],
       body,
     },

@@ -3,12 +3,15 @@ import { z } from 'zod';
 import { takesFiles } from '../../lib/schemas.ts';
 import {
   asJson,
+  BIGINT_PATTERN,
   correctForHttp,
   isRequired,
   standalone,
   type JsonSchema,
 } from '../openapi/json-schema.ts';
 import type { Route } from '../route.ts';
+import { forJson } from '../values/json-values.ts';
+import { forText } from '../values/text-values.ts';
 
 const PARTS = ['params', 'query', 'headers', 'body'] as const;
 type Part = (typeof PARTS)[number];
@@ -55,6 +58,8 @@ function sample(schema: unknown): unknown {
   if (given !== undefined) return given;
   const [choice] = json.anyOf ?? json.oneOf ?? [];
   if (choice) return sample(choice);
+  if (json.allOf && !json.type) return Object.assign({}, ...json.allOf.map(sample));
+  if (json.pattern === BIGINT_PATTERN) return '1';
 
   const { properties = {}, required = [], prefixItems, items, minItems = 0 } = json;
   switch ([json.type].flat()[0]) {
@@ -97,7 +102,9 @@ export async function refusedSamples(routes: readonly Route[]): Promise<[Route, 
   for (const route of routes) {
     for (const part of PARTS) {
       try {
-        await route[part]?.parseAsync(sampleOf(route, part));
+        const schema = route[part];
+        const adapt = part === 'body' ? forJson : forText.repeats;
+        if (schema) await z.parseAsync(adapt(schema), sampleOf(route, part));
       } catch {
         refused.push([route, part]);
       }

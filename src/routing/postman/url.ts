@@ -30,6 +30,12 @@ export function leavesOf(fields: unknown): Leaf[] {
 
 export const asText = (value: unknown): string => String(asJson(value));
 
+/** In a path or header, a list of plain values has commas between them. Any other structure is JSON. */
+export function asOneText(value: unknown): string {
+  if (Array.isArray(value) && !value.some(hasParts)) return value.map(asText).join(',');
+  return hasParts(value) ? JSON.stringify(asJson(value)) : asText(value);
+}
+
 export const fieldPairs = (fields: unknown): Pair[] =>
   leavesOf(fields).map(([key, value]) => ({ key, value: asText(value) }));
 
@@ -39,10 +45,11 @@ const inPath = (text: string): string => text.replace(/[%/?#]/g, encodeURICompon
 
 function pathOf(route: Route): { path: string; variable: Pair[] } {
   const values = (sampleOf(route, 'params') ?? {}) as Fields;
-  const valueOf = (name: string): string =>
-    fieldPairs({ [name]: values[name] })
-      .map(({ value }) => inPath(value))
-      .join('/') || name;
+  const valueOf = ({ type, name }: PathParameter): string => {
+    const value = values[name] ?? name;
+    const segments: unknown[] = type === 'wildcard' && Array.isArray(value) ? value : [value];
+    return segments.map((segment) => inPath(asOneText(segment))).join('/') || name;
+  };
 
   // The longest form for which there are values.
   const forms = pathForms(route.path);
@@ -54,10 +61,11 @@ function pathOf(route: Route): { path: string; variable: Pair[] } {
   // Postman's own path variables work only as whole segments.
   const segments = formatPath(form, ({ name }) => `{${name}}`).split('/');
   const variable: Pair[] = [];
-  const path = formatPath(form, ({ type, name }: PathParameter) => {
+  const path = formatPath(form, (parameter) => {
+    const { type, name } = parameter;
     if (type === 'wildcard' || !/^\w+$/.test(name) || !segments.includes(`{${name}}`))
-      return valueOf(name);
-    variable.push({ key: name, value: valueOf(name) });
+      return valueOf(parameter);
+    variable.push({ key: name, value: valueOf(parameter) });
     return `:${name}`;
   });
   return { path, variable };

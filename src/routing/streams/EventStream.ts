@@ -8,7 +8,7 @@ import { locals } from '../../middleware/locals.ts';
 import { formatError } from '../../middleware/prepare-error.ts';
 import { lifecycleOf, type RequestLifecycle } from '../RequestLifecycle.ts';
 import type { OpenStream } from './OpenStreams.ts';
-import { errorEventText, eventText, HEARTBEAT, ServerEvent } from './server-event.ts';
+import { END, errorEventText, eventText, HEARTBEAT, ServerEvent } from './server-event.ts';
 
 const SHUTTING_DOWN = new ApiError(
   StatusCodes.SERVICE_UNAVAILABLE,
@@ -53,7 +53,7 @@ export class EventStream implements OpenStream {
       while (this.#isOpen()) {
         const result = await this.#events.next();
         if (!this.#isOpen()) break;
-        if (result.done) this.#res.end();
+        if (result.done) this.#res.end(END);
         else await this.#write(result.value);
       }
     } catch (error) {

@@ -2,6 +2,7 @@
 import type { RequestHandler, Response } from 'express';
 import type { z } from 'zod';
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
+import { END_PARAMETER } from '../../lib/event-stream.ts';
 import { sealOf } from '../../middleware/encryption/ResponseSeal.ts';
 import { schemaEnforcer } from '../answers.ts';
 import { lifecycleOf } from '../RequestLifecycle.ts';
@@ -20,7 +21,7 @@ function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
 /** The headers leave with the first event or heartbeat. Until then, an error can take their place. */
 function prepareHead(res: Response, status: number): void {
   res.statusCode = status;
-  res.setHeader('content-type', 'text/event-stream; charset=utf-8');
+  res.setHeader('content-type', `text/event-stream; charset=utf-8; ${END_PARAMETER}`);
   // `no-transform` keeps proxies from compressing it, which would hold events back.
   res.setHeader('cache-control', 'no-store, no-transform');
   res.setHeader('x-accel-buffering', 'no');
@@ -57,7 +58,7 @@ export function eventsStep(
     };
 
     prepareHead(res, status);
-    // Classic encryption and older clients cannot take events. The seal refuses those here.
+    // Classic encryption cannot carry events, and refuses here.
     sealOf(res)?.head();
     if (res.writableEnded) return;
     // A HEAD has no use for events, and would never learn that they are over.

@@ -5,15 +5,13 @@ import type { z } from 'zod';
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
 import { statusError } from '../../abstractions/errors.ts';
 import { isJsonType } from '../../lib/http.ts';
-import { shapeOf } from '../../lib/schemas.ts';
+import { isStructured, shapeOf, takesFiles } from '../../lib/schemas.ts';
 import { isForm, isMultipart } from '../../middleware/body/body-parser.ts';
-import { parseJson } from '../../middleware/body/json.ts';
 import { parseMultipart } from '../../middleware/body/multipart.ts';
 import { cutOff, hasBody, wasRead } from '../../middleware/body/read.ts';
 import { Upload } from '../../middleware/body/Upload.ts';
 import { watchSender } from '../../middleware/body/watch-sender.ts';
 import { prepareError } from '../../middleware/prepare-error.ts';
-import { takesFields } from '../text-fields.ts';
 
 /** A form is held in memory while it arrives, so a byte now and then is not enough to keep it there. */
 const MIN_BYTES = 4096;
@@ -35,7 +33,11 @@ export function withIdleTimeout(
 
 /** Leaves a multipart form in `req.body`. Any other body is left to the usual step, which follows. */
 export function formStep(schema: z.ZodType | undefined, limit: number): RequestHandler {
-  const objectFields = Object.entries(shapeOf(schema)).filter(([, field]) => takesFields(field));
+  const jsonFields = new Set(
+    Object.entries(shapeOf(schema)).flatMap(([name, field]) =>
+      isStructured(field) && !takesFiles(field) ? name : [],
+    ),
+  );
 
   return async function readForm(req, res, next) {
     const contentType = req.headers['content-type'] ?? '';
@@ -53,11 +55,7 @@ export function formStep(schema: z.ZodType | undefined, limit: number): RequestH
 
     const body = new Upload(req, limit);
     res.once('close', () => body.destroy(cutOff()));
-    const fields: Record<string, unknown> = await parseMultipart(body, contentType);
-    // OpenAPI has clients send an object in a form as JSON.
-    for (const [name] of objectFields)
-      if (typeof fields[name] === 'string') fields[name] = parseJson(fields[name]);
-    req.body = fields;
+    req.body = await parseMultipart(body, contentType, jsonFields);
     next();
   };
 }

@@ -1,8 +1,10 @@
 // Server-sent events, as the HTML standard spells them on the wire.
+import { END_COMMENT } from '../../lib/event-stream.ts';
 import { ERROR_EVENT } from '../../lib/http.ts';
 
 /** A comment, which every reader skips. */
 export const HEARTBEAT = ':\n\n';
+export const END = `: ${END_COMMENT}\n\n`;
 
 /** A line break would begin another field, and an id must survive its way back in a header. */
 const LABEL = /^[!-~](?:[ -~]{0,1022}[!-~])?$/;

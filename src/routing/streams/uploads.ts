@@ -3,6 +3,7 @@ import type { Request, RequestHandler } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { statusError } from '../../abstractions/errors.ts';
 import { uploadSize } from '../../config/values.ts';
+import { mediaTypeOf } from '../../middleware/body/body-parser.ts';
 import { cutOff, wasRead } from '../../middleware/body/read.ts';
 import { Upload } from '../../middleware/body/Upload.ts';
 import { watchSender } from '../../middleware/body/watch-sender.ts';
@@ -12,8 +13,8 @@ import { nameOf, type Route, type UploadDeclaration } from '../route.ts';
 export const uploadLimitOf = ({ limit }: UploadDeclaration): number =>
   uploadSize.parse(String(limit));
 
-function refuseOtherTypes({ headers }: Request, accepted: readonly string[]): void {
-  const [given = ''] = (headers['content-type'] ?? '').toLowerCase().split(/\s*;/, 1);
+function refuseOtherTypes(req: Request, accepted: readonly string[]): void {
+  const given = mediaTypeOf(req);
   const spellings = [given, given.replace(/\/.*/, '/*'), '*/*'];
   if (accepted.some((type) => spellings.includes(type.toLowerCase()))) return;
   throw statusError(

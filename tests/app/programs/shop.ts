@@ -57,7 +57,6 @@ class OrdersController extends BaseController {
 
 await serve(
   await App.create(config, {
-    strict: true,
     api: { title: 'Shop', version: '2.1.0' },
     builtIns: [],
     controllers: [new OrdersController()],

@@ -32,7 +32,7 @@ describe.each(['plain', 'sealed'])('%s', (mode) => {
       slug: expect.stringMatching(/^green-tea-\w+$/),
       title: TEXT.title,
       description: TEXT.description,
-      tagList: ['tea', 'brewing'],
+      tagList: ['brewing', 'tea'],
       createdAt: A_TIME,
       updatedAt: A_TIME,
       favorited: false,

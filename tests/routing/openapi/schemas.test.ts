@@ -89,15 +89,11 @@ describe('an odd schema', () => {
     ['any JSON', z.json(), {}],
     ['a default that throws', z.string().default(fail), {}],
     ['a custom check', z.custom(fail), {}],
-    ['a Map', z.map(z.string(), z.int()), {}],
   ];
   const OTHERS = [
-    z.set(z.string()),
-    z.symbol(),
     z.undefined(),
     z.never(),
-    z.nan(),
-    z.literal([1n, undefined]),
+    z.literal([1, undefined]),
     z.string().catch(fail),
     z.string().meta({ examples: [1n] }),
     z.tuple([z.string()], z.int()),

@@ -9,7 +9,7 @@ const COUNTDOWN = 'GET /v1/countdown';
 const OPEN = { OPEN_STREAMS: 'true' };
 
 const { routes, received } = streamingFeature();
-const service = await startService({}, routes, { strict: true, builtIns: [] });
+const service = await startService({}, routes, { builtIns: [] });
 const collection = postmanCollection(service.app.description);
 const sent = ({ executions }) =>
   executions.filter(({ response }) => response).map(({ item }) => item.name);

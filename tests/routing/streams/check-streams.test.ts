@@ -1,9 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { route, z } from '../../../src/index.ts';
-import { FIXED_CLASSIC } from '../../support/classic.ts';
 import { MODES, startIn } from '../../support/modes.ts';
-import { openChannel } from '../../support/sealed.ts';
-import { startService } from '../../support/service.ts';
 
 const upload = { contentType: 'image/*', limit: '5gb' };
 const form = z.object({ images: z.array(z.file()).optional() });
@@ -27,11 +24,6 @@ test.each([
   await expect(startIn('plain', declare(members))).rejects.toThrow(message);
 });
 
-test("a form's field that text can never fit gets a warning", async () => {
-  const { logged } = await startIn('plain', declare({ body: form.extend({ stars: z.number() }) }));
-  await logged(({ message }) => message.includes('body.stars arrives as text'));
-});
-
 const STREAMS = [
   ['events', { events: z.int() }],
   ['an upload', { upload }],
@@ -51,25 +43,15 @@ test.each(STREAMS)('classic says at start that it cannot carry %s', async (_, me
   await both.logged(({ message }) => message.includes('call this route sealed'));
 });
 
-test('without strict, a route that a released program could declare still starts', async () => {
-  const { logged } = await startService(FIXED_CLASSIC, declare({ body: form }));
-  await logged(({ level, message }) => level === 'warn' && message.includes('cannot stream'));
-});
-
 test('a caller that cannot take events is told why, before the handler runs', async () => {
   let runs = 0;
   const routes = declare({ events: z.int(), handler: () => runs++ });
   const env = { ...MODES.sealed.env, ALLOW_MIXED_ENCRYPTION: 'true' };
-  const { url, call } = await startIn('classic', routes, { env });
+  const { call } = await startIn('classic', routes, { env });
   const { body } = await call('POST', '/v1/a');
   expect([body.name, body.message]).toEqual([
     'UnsupportedPayload',
     expect.stringMatching(/^Classic encryption cannot stream/),
   ]);
-  const olderClient = await openChannel(url, MODES.sealed.client.publicKey);
-  // A strict service that has just started takes only writes that are dated by the time it tells.
-  const { iat } = (await olderClient.call('GET', '/')).sealed;
-  const refused = await olderClient.call('POST', '/v1/a', { claims: { iat } });
-  expect(refused.json.message).toContain('upgrade it');
   expect(runs).toBe(0);
 });

@@ -1,8 +1,8 @@
 // Lists and objects in a query or a form, as each client spells them.
 import { describe, expect, test } from '@jest/globals';
 import axios from 'axios';
-import { route, z } from '../../src/index.ts';
-import { MODE_NAMES, startIn } from '../support/modes.ts';
+import { route, z } from '../../../src/index.ts';
+import { MODE_NAMES, startIn } from '../../support/modes.ts';
 
 const search = z
   .object({
