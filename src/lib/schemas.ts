@@ -142,10 +142,9 @@ export function withChildren(
 ): Schema {
   if (schema instanceof z.core.$ZodLazy) {
     const inner = replace(schema._zod.innerType, 'innerType');
-    return withDefinition(
-      z.lazy(() => inner),
-      { checks: schema._zod.def.checks },
-    );
+    const { checks = [] } = schema._zod.def;
+    // A compiled schema runs what is behind z.lazy without the options of the parse.
+    return checks.length > 0 ? withDefinition(z.pipe(inner, z.unknown()), { checks }) : inner;
   }
   const changes: Record<string, unknown> = {};
   // By name: reading every member would call the function that makes a default.

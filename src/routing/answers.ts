@@ -1,6 +1,6 @@
 // Checks what handlers return against what their routes declare.
 import type { Response } from 'express';
-import type { z } from 'zod';
+import { z } from 'zod';
 import { isBodilessStatus } from '../lib/http.ts';
 import { answerSchema, type AnswerSchema } from './values/answer-values.ts';
 import { nameOf, type Route } from './route.ts';
@@ -42,8 +42,14 @@ export function schemaEnforcer(
   };
   return (value) => {
     prepared ??= answerSchema(declared);
-    const { schema, isAsync } = prepared;
-    return isAsync ? schema.safeParseAsync(value).then(settle) : settle(schema.safeParse(value));
+    try {
+      if (!prepared.isAsync) return settle(prepared.schema.safeParse(value));
+    } catch (error) {
+      // Only running some refinements tells that they are async.
+      if (!(error instanceof z.core.$ZodAsyncError)) throw error;
+      prepared.isAsync = true;
+    }
+    return prepared.schema.safeParseAsync(value).then(settle);
   };
 }
 

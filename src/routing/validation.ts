@@ -2,7 +2,7 @@ import type { Request, RequestHandler } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { z } from 'zod';
 import { ApiError } from '../abstractions/ApiError.ts';
-import { mayBeAsync } from '../lib/schemas.ts';
+import { kindOf, mayBeAsync, schemasIn } from '../lib/schemas.ts';
 import { isForm } from '../middleware/body/body-parser.ts';
 import { lifecycleOf, type RequestLifecycle } from './RequestLifecycle.ts';
 import type { Route } from './route.ts';
@@ -65,11 +65,17 @@ function settle(context: RequestLifecycle['context'], outcomes: Outcome[]): void
   }
 }
 
+/** A compiled schema leaves these to zod's usual parser, and then does not tell it to stop early. */
+const compilesWhole = (schema: z.ZodType): boolean =>
+  ![...schemasIn(schema).keys()].some(
+    (each) => each instanceof z.core.$ZodXor || ['record', 'catch'].includes(kindOf(each)),
+  );
+
 function validatorFor(route: Route, part: Part, declared: z.ZodType): Validator {
   // `safeParse` would start an async refinement, and leave its rejection to end the process.
   const isAsync = mayBeAsync(declared);
   const prepare = (schema: z.core.$ZodType): z.ZodType =>
-    (isAsync ? schema : z.compile(schema)) as z.ZodType;
+    (isAsync || !compilesWhole(declared) ? schema : z.compile(schema)) as z.ZodType;
   const inputOf = part === 'params' ? pathValues(route) : (req: Request): unknown => req[part];
   const lists = part === 'params' || part === 'headers' ? 'commas' : 'repeats';
   let jsonSchema: z.ZodType | undefined;

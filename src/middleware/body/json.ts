@@ -14,6 +14,11 @@ export class JsonText {
   constructor(text: string) {
     this.text = text;
   }
+
+  /** For a `z.preprocess` that parses the text by itself. */
+  toString(): string {
+    return this.text;
+  }
 }
 
 const invalid = (message: string): ApiError =>

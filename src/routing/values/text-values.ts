@@ -47,6 +47,7 @@ export const takesAnyText = (schema: Schema): boolean =>
 
 /** Whether the application's own function, or no check at all, meets the value as it came. */
 export function seesRawValue(schema: Schema): boolean {
+  if (schema instanceof z.core.$ZodLazy) return seesRawValue(schema._zod.innerType);
   const { innerType, in: input } = schema._zod.def as { innerType?: Schema; in?: Schema };
   const inner = innerType ?? input;
   return inner ? seesRawValue(inner) : OPAQUE.includes(kindOf(schema));
@@ -265,7 +266,8 @@ function textAdapter(style: ListStyle): (schema: Schema) => Schema {
       return withChildren(schema, (option) =>
         isStructured(option) ? adapt(option) : forJson(option),
       );
-    if (kind === 'pipe' && !isPreprocess(schema))
+    if (isPreprocess(schema)) return withChildren(schema, member);
+    if (kind === 'pipe')
       return withChildren(schema, (side, name) => (name === 'in' ? adapt(side) : forJson(side)));
 
     const copy = withChildren(schema, adapt);

@@ -26,7 +26,7 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
     expect(service.output()).not.toContain('endedBy');
   });
 
-  test('an event holds only the fields of its schema, with or without strict', async () => {
+  test('an event holds only the fields of its schema', async () => {
     const events = z.object({ token: z.string().refine(async () => true) });
     const service = await start(
       async function* () {
@@ -34,12 +34,13 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
         yield serverEvent({ token: 'b', secret: 2 }, { id: 7, name: 'last' });
       },
       { events },
-      { strict: false },
     );
     const response = await service.fetch('/v1/feed');
-    expect(response.headers.get('content-type')).toBe('text/event-stream; charset=utf-8');
+    expect(response.headers.get('content-type')).toBe(
+      'text/event-stream; charset=utf-8; end=marked',
+    );
     expect(await response.text()).toBe(
-      'data: {"token":"a"}\n\nid: 7\nevent: last\ndata: {"token":"b"}\n\n',
+      'data: {"token":"a"}\n\nid: 7\nevent: last\ndata: {"token":"b"}\n\n: end\n\n',
     );
   });
 

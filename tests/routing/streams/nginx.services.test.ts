@@ -4,8 +4,10 @@ import { describe, expect, test } from '@jest/globals';
 import { EventSource } from 'eventsource';
 import { createFetch, readEvents } from '../../../src/client/index.ts';
 import { serverEvent } from '../../../src/index.ts';
+import { newProject } from '../../manual/project.ts';
 import { MODES, startIn } from '../../support/modes.ts';
 import { startNginx } from '../../support/nginx.ts';
+import { spawnService } from '../../support/process.ts';
 import { until } from '../../support/until.ts';
 import { eventRoute, gate, readAll, STREAMING_MODES } from './support.ts';
 
@@ -54,4 +56,27 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
     }
     expect(heard).toEqual(heard.map((_, index) => index + 1));
   });
+});
+
+test('behind a default nginx, a stream whose service was killed does not end as if whole', async () => {
+  const { save, cwd } = await newProject();
+  save(
+    'main.js',
+    `import { App, BaseController, loadConfig, route, serve, z } from 'sealwire';
+    class Feed extends BaseController {
+      routes = [route({ method: 'get', path: '/feed', summary: 'Feed', events: z.int(), async *handler() {
+        yield 1;
+        await new Promise(() => {});
+      } })];
+    }
+    await serve(await App.create(loadConfig(), { controllers: [new Feed()] }));`,
+  );
+  const service = await spawnService({}, { args: ['main.js'], cwd });
+  const nginx = await startNginx([service.port], (block) =>
+    block.replace(/proxy_http_version [^;]*;/, 'proxy_http_version 1.0;'),
+  );
+  const events = readEvents(await fetch(`${nginx.url}/feed`));
+  expect((await events.next()).value.data).toBe(1);
+  service.child.kill('SIGKILL');
+  await expect(events.next()).rejects.toMatchObject({ code: 'StreamFailed' });
 });
