@@ -12,12 +12,18 @@ type Schema = z.ZodType | undefined;
 type Auth = 'caller' | 'internal' | undefined;
 type Parsed<S> = S extends z.ZodType ? z.output<S> : undefined;
 type Written<S> = S extends z.ZodType ? z.input<S> : never;
-/** A value, or one that `JSON.stringify` turns into it, as it does a Date or an ObjectId into text. */
-type Sendable<Value> = Value extends string
-  ? Value | (string extends Value ? { toJSON(): string } : never)
-  : Value extends readonly unknown[] | Record<string, unknown>
-    ? { [Key in keyof Value]: Sendable<Value[Key]> }
-    : Value;
+/** What `JSON.stringify` turns into text, such as a Date or an ObjectId. */
+interface HasJson {
+  toJSON(): string;
+}
+/** A value that may have those in place of text. The depth is bounded, as a type may hold itself. */
+type Sendable<Value, Depth extends unknown[] = []> = Value extends string
+  ? Value | (string extends Value ? HasJson : never)
+  : Depth['length'] extends 6
+    ? Value
+    : Value extends readonly unknown[] | Record<string, unknown>
+      ? { [Key in keyof Value]: Sendable<Value[Key], [...Depth, unknown]> }
+      : Value;
 type Answer<Value> = Value | Promise<Value>;
 type Events<Data> = AsyncIterable<Data | ServerEvent<Data>>;
 

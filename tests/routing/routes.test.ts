@@ -23,7 +23,10 @@ const routes = [
   get('/v1/large', () => ({ text: 'x'.repeat(5000) })),
   route({ method: 'delete', path: '/v1/orders/:id', summary: 'Delete', handler: () => {} }),
 ];
-const { http, logged } = await startService({ MY_TOKEN: 'hunter2', SECRET_KEY: SECRET }, routes);
+const { http, logged } = await startService(
+  { MY_TOKEN: 'hunter2', SECRET_KEY: SECRET, APPLY_ENCRYPTION: 'false' },
+  routes,
+);
 const production = await startService(
   { NODE_ENV: 'production', EXPOSE_SYSTEM_ROUTES: 'true' },
   routes,

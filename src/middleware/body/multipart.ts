@@ -149,7 +149,7 @@ async function readParts(body: Readable, contentType: string): Promise<Part[]> {
 export async function parseMultipart(
   body: Readable,
   contentType: string,
-  jsonFields: ReadonlySet<string>,
+  jsonFields: ReadonlySet<string> = new Set(),
 ): Promise<Record<string, Value | Value[]>> {
   const parts = await readParts(body, contentType).catch((error: unknown) => {
     body.destroy();

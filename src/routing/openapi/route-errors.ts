@@ -2,7 +2,6 @@
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
 import { standardErrors, statusIn } from '../../abstractions/error-formats.ts';
 import { takesFiles } from '../../lib/schemas.ts';
-import { REFUSALS } from '../../middleware/encryption/refusals.ts';
 import { isGuard, stepsOf } from '../guard.ts';
 import type { Route } from '../route.ts';
 import type { ApiDescription } from './description.ts';
@@ -47,6 +46,15 @@ const GENERAL: Errors = {
   ...RATE,
   ...TIME,
 };
+const ENCRYPTION: Errors = { EncryptionRequired: [400, 'This route takes only encrypted calls'] };
+/** A sealed call has none of its own: once it is opened, it is an ordinary request. */
+const CLASSIC: Errors = {
+  ...ENCRYPTION,
+  DecryptionFailed: [400, 'The body cannot be decrypted'],
+  ...RATE,
+  UnsupportedPayload: [500, 'The answer cannot be encrypted'],
+  EncryptionBusy: [503, 'Keys are used up faster than they are derived: wait for Retry-After'],
+};
 
 function inFormat(errors: Errors, format: ErrorFormat): PossibleError[] {
   return Object.entries(errors).map(([name, [status, message]]) => ({
@@ -80,6 +88,6 @@ export function errorsOf(route: Route, format: ErrorFormat): PossibleError[] {
 
 /** Those that any route can give. The encryption layer's keep the standard form: clients read it. */
 export function generalErrors({ errorFormat, modes }: ApiDescription): PossibleError[] {
-  const refusals = modes.classic || modes.sealed ? inFormat(REFUSALS, standardErrors) : [];
-  return [...inFormat(GENERAL, errorFormat), ...refusals];
+  const refusals = { ...(modes.sealed && ENCRYPTION), ...(modes.classic && CLASSIC) };
+  return [...inFormat(GENERAL, errorFormat), ...inFormat(refusals, standardErrors)];
 }

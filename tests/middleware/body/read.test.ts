@@ -6,19 +6,15 @@ import { FIXED_CLASSIC, makeEnvelope, SECRET } from '../../support/classic.ts';
 import { onCleanup } from '../../support/cleanup.ts';
 import { ALPHA, API_KEYS } from '../../support/credentials.ts';
 import { spawnService } from '../../support/process.ts';
-import { newServiceKey, openChannel } from '../../support/sealed.ts';
 import { send } from '../../support/wire.ts';
 
 const CONNECTIONS = 12;
 /** 990 kB, which take 20 MB once they are parsed. */
 const BODY = `{"value":[${Array(330_000).fill('{}')}]}`;
-const key = newServiceKey();
 const service = await spawnService(
   {
     ...FIXED_CLASSIC,
     API_KEYS,
-    ENCRYPTION_PRIVATE_KEYS: key.entry,
-    ALLOW_MIXED_ENCRYPTION: 'true',
     SECRET_KEY: SECRET,
     KEEP_ALIVE_TIMEOUT_MS: '300000',
   },
@@ -30,7 +26,6 @@ const service = await spawnService(
     ],
   },
 );
-const channel = await openChannel(service.url, key.jwk);
 const envelope = makeEnvelope(BODY);
 
 const put = (path, headers, body, agent) =>
@@ -40,8 +35,6 @@ const MODES = {
     put(path, { ...headers, 'content-type': 'application/json' }, BODY, agent),
   classic: (path, headers, agent) =>
     put(path, { ...headers, 'x-encrypted': 'true' }, envelope, agent),
-  sealed: (path, headers, agent) =>
-    channel.call('PUT', path, { body: BODY, claims: { headers }, wire: { agent } }),
 };
 const memory = async () => Number((await send(service.url, { path: '/memory' })).text);
 

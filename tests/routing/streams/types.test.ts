@@ -15,7 +15,7 @@ const RIGHT = [
 const WRONG = [
   [
     `events, async *handler() { yield { token: 1 }; }`,
-    "'number' is not assignable to type 'string'",
+    "'number' is not assignable to type 'string",
   ],
   [`events, async *handler() { yield serverEvent({ tokn: 'a' }, {}); }`, 'tokn'],
   [`events, handler: () => ({ token: 'a' })`, 'Events<'],
