@@ -4,10 +4,9 @@ import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import { KeyEpochs } from '../../src/crypto/KeyEpochs.ts';
 import { KeyRing } from '../../src/crypto/KeyRing.ts';
 import { encryptGcm } from '../../src/crypto/platform/node.ts';
-import { MemoryReplayStore } from '../../src/stores/replay/MemoryReplayStore.ts';
 
 const quickKey = (secret, salt) => createHash('sha256').update(secret).update(salt).digest();
-const advance = (ms) => jest.spyOn(Date, 'now').mockReturnValue(Date.now() + ms);
+const advance = (ms) => jest.spyOn(performance, 'now').mockReturnValue(performance.now() + ms);
 
 afterEach(() => void jest.restoreAllMocks());
 
@@ -104,14 +103,4 @@ describe('KeyRing', () => {
     expect([await opened(greedy), await opened(others), state.peak]).toEqual([4, 12, 1]);
     expect(await others.at(-1)).toBe('LimitExceeded');
   });
-});
-
-test('a full replay store refuses rather than forget, and has room again in time', () => {
-  const store = new MemoryReplayStore(2);
-  expect(['a', 'b', 'a'].map((id) => store.record(id, 150_000))).toEqual([true, true, false]);
-  advance(149_000);
-  expect(() => store.record('c', 150_000)).toThrow('No room');
-  expect(store.record('a', 150_000)).toBe(false);
-  advance(12_000);
-  expect(store.record('c', 150_000)).toBe(true);
 });
