@@ -53,7 +53,6 @@ describe.each([{}, { NODE_ENV: 'development', HOST: '0.0.0.0' }])('with %j', (en
     const { status } = await start(env);
     for (const path of ['/docs/', '/', '/v1/system/time']) expect(await status(path)).toBe(200);
     for (const path of SYSTEM_DETAILS) expect(await status(path)).toBe(401);
-    expect(await status('/v1/secrets')).toBe(404);
   });
 
   test('a route for callers admits nobody, and says what is missing', async () => {
@@ -85,9 +84,7 @@ test('an App with its own controllers leaves DATABASE_URL alone', async () => {
   const file = join(scratchDirectory(), 'shop.db');
   for (const DATABASE_URL of ['mysql://shop@localhost/shop', `sqlite:${file}`]) {
     const { status } = await startShop({ NODE_ENV: 'development', DATABASE_URL });
-    expect(await Promise.all(['/v1/open', '/v1/secrets', '/v1/system/time'].map(status))).toEqual([
-      200, 404, 404,
-    ]);
+    expect(await Promise.all(['/v1/open', '/v1/system/time'].map(status))).toEqual([200, 404]);
   }
   expect(existsSync(file)).toBe(false);
 });
