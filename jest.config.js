@@ -10,6 +10,8 @@ const project = (displayName, testRegex) => ({
     '^#platform$': '<rootDir>/src/crypto/platform/node.ts',
     // For the examples, which import the package by its name.
     '^sealwire$': '<rootDir>/src/index.ts',
+    '^sealwire/client$': '<rootDir>/src/client/index.ts',
+    '^sealwire/(express|node)$': '<rootDir>/src/adapters/$1.ts',
     '^sealwire/tools$': '<rootDir>/src/crypto/tools/index.ts',
   },
 });
@@ -23,6 +25,7 @@ export default {
       ...project('package', String.raw`\.package\.test\.ts$`),
       globalSetup: '<rootDir>/tests/package/pack-archives.js',
     },
+    project('image', String.raw`\.image\.test\.ts$`),
   ],
   // Much of the time goes to waiting for child processes and key derivations.
   maxWorkers: '100%',

@@ -45,7 +45,7 @@ jobs:
           node-version: 22
           cache: npm
       - run: npm ci
-      - run: npm test
+      - run: npm run test:coverage
       - if: needs.tokens.outputs.sonar == 'true'
         uses: SonarSource/sonarqube-scan-action@v7
         env:

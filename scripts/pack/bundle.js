@@ -1,14 +1,23 @@
-// jose, hpke and noble are ES modules alone, which Jest cannot require. So they are bundled.
+// jose and noble are ES modules alone, which Jest cannot require. So they are bundled.
+import { isBuiltin } from 'node:module';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { rollup } from 'rollup';
 import { dts } from 'rollup-plugin-dts';
 
 const FORMATS = [
-  // Splitting keeps the code of forward secrecy in a file that loads only when it is asked for.
   { format: 'esm', splitting: true, outExtension: { '.js': '.mjs' } },
-  { format: 'cjs' },
+  // Jest's sandbox has no import(), so each becomes a require.
+  { format: 'cjs', supported: { 'dynamic-import': false } },
 ];
+
+const PLATFORMS = {
+  node: {
+    external: ['ws', 'ioredis'],
+    alias: { debug: './scripts/pack/silent-debug.js' },
+  },
+  browser: { alias: { ws: './scripts/pack/no-ws.js' } },
+};
 
 /** Writes a folder for each platform, and gives the paths of the files whose code went in. */
 export async function bundleCode(entry, platforms, folder) {
@@ -16,13 +25,13 @@ export async function bundleCode(entry, platforms, folder) {
     FORMATS.map((format) =>
       build({
         ...format,
+        ...PLATFORMS[platform],
         entryPoints: { index: `${entry}.js` },
         outdir: join(folder, platform),
         platform,
         bundle: true,
         target: 'es2022',
         metafile: true,
-        alias: { debug: './scripts/pack/silent-debug.js' },
       }),
     ),
   );
@@ -37,7 +46,7 @@ export async function bundleCode(entry, platforms, folder) {
 export async function bundleTypes(entry, folder) {
   const types = await rollup({
     input: `${entry}.d.ts`,
-    external: ['express', /^node:/],
+    external: (name) => name === 'express' || isBuiltin(name),
     plugins: [dts({ respectExternal: true })],
   });
   // For `ErrorOptions`, in a project whose own `lib` is older.

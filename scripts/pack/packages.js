@@ -1,7 +1,9 @@
-// The two small packages. Each is one entry of the main package, with its libraries bundled in.
+// The two small packages. Each is a part of the main package, with its libraries bundled in.
 import { readFileSync } from 'node:fs';
 
-const { version, license, engines } = JSON.parse(readFileSync('package.json', 'utf8'));
+const { version, license, engines, dependencies } = JSON.parse(
+  readFileSync('package.json', 'utf8'),
+);
 
 const formatsFor = (platform) => ({
   // Bundlers take this one even for a `require`, and can then load its parts on demand.
@@ -16,6 +18,8 @@ const COMMON = {
   engines,
   type: 'commonjs',
   sideEffects: false,
+  // It is CommonJS, so bundled into an ES module it could not require Node's own modules.
+  dependencies: { ws: dependencies.ws },
   files: ['dist', 'THIRD-PARTY-LICENSES.txt'],
   // For tools that do not read `exports`, such as TypeScript under `moduleResolution: node10`.
   main: './dist/node/index.js',
@@ -28,8 +32,8 @@ export const SMALL_PACKAGES = [
     platforms: ['browser', 'node'],
     manifest: {
       name: 'sealwire-client',
-      description: 'A fetch that keeps payloads encrypted up to the handler of a Sealwire service',
-      keywords: ['fetch', 'encryption', 'jwe', 'browser'],
+      description: 'A fetch and a WebSocket whose calls no proxy can read, for Sealwire services',
+      keywords: ['fetch', 'websocket', 'encryption', 'browser'],
       ...COMMON,
       exports: {
         '.': {
@@ -42,17 +46,26 @@ export const SMALL_PACKAGES = [
     },
   },
   {
-    entry: 'dist/adapters/express',
+    entry: 'dist/adapters/existing-app',
     platforms: ['node'],
     manifest: {
       name: 'sealwire-express',
-      description: 'Middleware that encrypts the payloads of an Express 4 or 5 app',
-      keywords: ['express', 'middleware', 'nestjs', 'encryption', 'jwe'],
+      description: 'Seals the calls to an Express or NestJS app, or to any node:http server',
+      keywords: ['express', 'middleware', 'nestjs', 'fastify', 'encryption'],
       ...COMMON,
       exports: { '.': formatsFor('node'), './package.json': './package.json' },
-      peerDependencies: { express: '^4.17.0 || ^5.0.0', '@types/express': '^4.17.0 || ^5.0.0' },
+      peerDependencies: {
+        express: '^4.17.0 || ^5.0.0',
+        '@types/express': '^4.17.0 || ^5.0.0',
+        ioredis: dependencies.ioredis,
+      },
       // The middleware never imports Express, and a NestJS app has it only by way of Nest.
-      peerDependenciesMeta: { express: { optional: true }, '@types/express': { optional: true } },
+      // Only `redisUrl` needs ioredis.
+      peerDependenciesMeta: {
+        express: { optional: true },
+        '@types/express': { optional: true },
+        ioredis: { optional: true },
+      },
     },
   },
 ];
