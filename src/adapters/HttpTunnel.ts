@@ -16,7 +16,12 @@ import { TUNNEL_PATH, TUNNEL_TYPE, type HeaderList } from '../tunnel/heads.ts';
 import type { Call } from '../tunnel/service/Call.ts';
 import { pathOf } from '../tunnel/service/paths.ts';
 import { tunnelRefusal } from '../tunnel/service/refusals.ts';
-import { Tunnel, type Exchange, type TunnelOptions } from '../tunnel/service/Tunnel.ts';
+import {
+  Tunnel,
+  type AppAnswer,
+  type Exchange,
+  type TunnelOptions,
+} from '../tunnel/service/Tunnel.ts';
 import { forwardRequest } from './forward.ts';
 import { MemorySocket } from './MemorySocket.ts';
 import { headerList, piecesOf, writeTo } from './messages.ts';
@@ -47,6 +52,10 @@ export interface HttpTunnelOptions extends Omit<TunnelOptions, 'replayStore' | '
   onRefusal: (error: ApiError) => void;
 }
 
+type Forward = (call: Call, socket: MemorySocket) => Promise<AppAnswer>;
+
+const LATE_READ_MS = 5000;
+
 export const isForTunnel = ({ url = '' }: IncomingMessage): boolean => pathOf(url) === TUNNEL_PATH;
 
 /** Such a request has its query in a header that nothing reads, so it must not run as a plain one. */
@@ -73,8 +82,21 @@ function ownHost({ socket: { localAddress = 'localhost', localPort } }: Incoming
   return (isIPv6(address) ? `[${address}]` : address) + (localPort ? `:${localPort}` : '');
 }
 
+/** The app may still be reading the body after its answer. It gets a little time for that. */
+function discardAfter(inner: MemorySocket | undefined, req: IncomingMessage): void {
+  if (!inner?.isStreaming || inner.destroyed) {
+    discardRest(req);
+    return;
+  }
+  const limit = setTimeout(() => inner.reset(), LATE_READ_MS).unref();
+  inner.once('close', () => {
+    clearTimeout(limit);
+    discardRest(req);
+  });
+}
+
 export class HttpTunnel {
-  /** Two tunnels that share this admit the same callers. */
+  /** Two tunnels that share this admit the same callers, and trust the same headers. */
   readonly keys: string;
   readonly #options: HttpTunnelOptions;
   readonly #tunnel: Promise<Tunnel>;
@@ -83,7 +105,8 @@ export class HttpTunnel {
   constructor(options: HttpTunnelOptions) {
     this.#options = options;
     this.#tunnel = options.stores.then((stores) => new Tunnel({ ...options, ...stores }));
-    this.keys = options.privateKeys.map((key) => key.export({ format: 'jwk' }).x).join();
+    const keys = options.privateKeys.map((key) => key.export({ format: 'jwk' }).x);
+    this.keys = JSON.stringify([keys.sort(), [...options.outerHeaders].sort()]);
   }
 
   /** Answers a request for the tunnel's path. */
@@ -103,7 +126,10 @@ export class HttpTunnel {
       refuse(problem);
       return;
     }
-    this.#exchange(req, entrance, false, {
+    let inner: MemorySocket | undefined;
+    const forward: Forward = (call, socket) => forwardRequest(call, (inner = socket));
+    this.#exchange(req, entrance, forward, {
+      isWebSocket: false,
       read: piecesOf(req),
       refuse,
       begin(setCookies, length) {
@@ -117,7 +143,7 @@ export class HttpTunnel {
       write: (bytes) => writeTo(res, bytes),
       end(bytes) {
         res.end(bytes);
-        discardRest(req);
+        discardAfter(inner, req);
       },
       cut: () => void res.destroy(),
       onLeave(listener) {
@@ -143,9 +169,10 @@ export class HttpTunnel {
     const isOwn =
       origin === undefined ||
       [host, entrance.forwardedHost].includes(URL.parse(origin)?.host ?? '');
+    const forward: Forward = (call, inner) => this.#webSockets.forward(call, inner);
     if (isOwn || origins.includes(origin) || origins.includes('*'))
       this.#webSockets.accept(req, socket, head, entrance.sender, (carrier) =>
-        this.#exchange(req, entrance, true, carrier),
+        this.#exchange(req, entrance, forward, { ...carrier, isWebSocket: true }),
       );
     else refuseUpgrade(socket, statusError(403, 'Pages from this origin may not call the service'));
   }
@@ -164,22 +191,20 @@ export class HttpTunnel {
   #exchange(
     req: IncomingMessage,
     entrance: Entrance,
-    isWebSocket: boolean,
-    carrier: Carrier,
+    forward: Forward,
+    carrier: Carrier & Pick<Exchange, 'isWebSocket'>,
   ): void {
     const exchange: Exchange = {
       ...entrance,
       ...carrier,
-      isWebSocket,
       headers: headerList(req),
       hosts: [req.headers.host, entrance.forwardedHost],
       ownHost: ownHost(req),
       explain: this.#explain,
       forward: (call) => {
-        if (isWebSocket || !entrance.beginsLater) call.begin();
+        if (carrier.isWebSocket || !entrance.beginsLater) call.begin();
         if (call.failure) return Promise.reject(call.failure);
-        const socket = this.#connect(call, req, entrance.server);
-        return isWebSocket ? this.#webSockets.forward(call, socket) : forwardRequest(call, socket);
+        return forward(call, this.#connect(call, req, entrance.server));
       },
     };
     this.#tunnel.then((tunnel) => tunnel.exchange(exchange), carrier.cut);

@@ -1,21 +1,47 @@
-import type { AddressInfo, Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
+import type { TLSSocket } from 'node:tls';
+import { STALL_MARGIN_MS } from '../middleware/stalls.ts';
 
 type Done = (error?: Error | null) => void;
-type Outer = Partial<Socket> & { encrypted?: boolean };
+type Outer = Partial<TLSSocket>;
+
+/** What an app may ask about its caller's connection, for its logs and its guards. */
+const FROM_OUTER = [
+  ...['address', 'remoteAddress', 'remotePort', 'remoteFamily', 'localAddress', 'localPort'],
+  ...['encrypted', 'servername', 'authorized', 'authorizationError', 'getProtocol', 'getCipher'],
+  ...['getPeerCertificate', 'getPeerX509Certificate'],
+];
+const MAX_TIMEOUT_MS = 2 ** 31 - 1;
 
 /** One end of a connection within this process, with as much of a `net.Socket` as servers use. */
 export class MemorySocket extends Duplex {
   bytesRead = 0;
   bytesWritten = 0;
   timeout: number | undefined;
+  /** Whether this end sends a body as it arrives. It then closes the connection itself. */
+  isStreaming = false;
   readonly #outer: Outer;
   #peer: MemorySocket = this;
   /** Ends the peer's write, once this end has room again. */
   #onRoom: Done | undefined;
   #idle: NodeJS.Timeout | undefined;
 
-  /** To the server, its end has the addresses of `outer`. */
+  static {
+    for (const name of FROM_OUTER)
+      Object.defineProperty(this.prototype, name, {
+        get(this: MemorySocket): unknown {
+          const member: unknown = Reflect.get(this.#outer, name);
+          return typeof member === 'function' ? member.bind(this.#outer) : member;
+        },
+        // Some apps put the address from a proxy's header there.
+        set(this: MemorySocket, value: unknown) {
+          Object.defineProperty(this, name, { value, writable: true, configurable: true });
+        },
+      });
+  }
+
+  /** To the server, its end has the addresses and the certificate of `outer`. */
   static pair(outer: Socket): [client: MemorySocket, server: MemorySocket] {
     const [client, server] = [new MemorySocket({}), new MemorySocket(outer)];
     client.#peer = server;
@@ -28,37 +54,13 @@ export class MemorySocket extends Duplex {
     this.#outer = outer;
   }
 
-  get remoteAddress(): string | undefined {
-    return this.#outer.remoteAddress;
-  }
-
-  get remotePort(): number | undefined {
-    return this.#outer.remotePort;
-  }
-
-  get remoteFamily(): string | undefined {
-    return this.#outer.remoteFamily;
-  }
-
-  get localAddress(): string | undefined {
-    return this.#outer.localAddress;
-  }
-
-  get localPort(): number | undefined {
-    return this.#outer.localPort;
-  }
-
-  get encrypted(): boolean | undefined {
-    return this.#outer.encrypted;
-  }
-
-  address(): Partial<AddressInfo> {
-    return this.#outer.address?.() ?? {};
-  }
-
   setTimeout(ms: number, onTimeout?: () => void): this {
     clearTimeout(this.#idle);
     this.timeout = ms;
+    // The caller's connection must not be cut before the time that the app has asked for.
+    const outerMs = ms && Math.min(ms + STALL_MARGIN_MS, MAX_TIMEOUT_MS);
+    if (this.writable && this.#outer.timeout && (ms === 0 || ms > this.#outer.timeout))
+      this.#outer.setTimeout?.(outerMs);
     this.#idle =
       ms > 0 && !this.destroyed ? setTimeout(() => this.emit('timeout'), ms).unref() : undefined;
     return onTimeout ? this.once('timeout', onTimeout) : this;
@@ -81,7 +83,11 @@ export class MemorySocket extends Duplex {
   }
 
   destroySoon(): void {
-    this.end(() => this.destroy());
+    this.end(() => this.#peer.isStreaming || this.destroy());
+  }
+
+  resetAndDestroy(): this {
+    return this.destroy();
   }
 
   override _read(): void {

@@ -8,7 +8,7 @@ import { tunnelRefusal } from '../tunnel/service/refusals.ts';
 import type { AppAnswer } from '../tunnel/service/Tunnel.ts';
 import { errorCode } from '../lib/error-code.ts';
 import type { MemorySocket } from './MemorySocket.ts';
-import { headerList, piecesOf, writeTo } from './messages.ts';
+import { headerList, piecesOf } from './messages.ts';
 
 const USUALLY_BODILESS = ['GET', 'HEAD', 'DELETE', 'OPTIONS', 'TRACE'];
 
@@ -20,14 +20,35 @@ function framing({ request: { method, contentLength }, wholeBody }: Call): Heade
 }
 
 async function sendBody(call: Call, request: ClientRequest, socket: MemorySocket): Promise<void> {
-  // An empty write, since `flushHeaders` would send Latin-1 as UTF-8.
-  request.write(NO_BYTES);
-  for (let piece = await call.read(); piece; piece = await call.read()) {
-    await writeTo(request, piece);
-    // The app has answered without reading it all.
+  // By callback, since a request has no more `drain` events once its answer is in.
+  const send = (piece: Uint8Array): Promise<void> =>
+    new Promise((resolve) => {
+      socket.once('close', resolve);
+      request.write(piece, () => {
+        socket.off('close', resolve);
+        resolve();
+      });
+    });
+  // The head goes first, so that the limits which the app sets hold from the first read. It is an
+  // empty write, since `flushHeaders` would send Latin-1 as UTF-8.
+  for (let piece: Uint8Array | undefined = NO_BYTES; piece; piece = await call.read()) {
+    if (socket.writable) await send(piece);
     if (!socket.writable) return;
   }
   request.end();
+}
+
+/** An app may answer first and read later, so the connection stays until both are over. */
+function streamBody(call: Call, request: ClientRequest, socket: MemorySocket): void {
+  socket.isStreaming = true;
+  // The call has failed by then, which resets the connection.
+  const sent = sendBody(call, request, socket).catch(() => undefined);
+  request.once('response', (response) =>
+    response.prependOnceListener('end', () => {
+      request.shouldKeepAlive = true;
+      void sent.then(() => socket.end(() => socket.destroy()));
+    }),
+  );
 }
 
 export function answerOf(response: IncomingMessage): AppAnswer {
@@ -45,10 +66,13 @@ export async function forwardRequest(call: Call, socket: MemorySocket): Promise<
   const request = new ClientRequest({
     method,
     path,
-    headers: [...framing(call), ...headers].flat(),
+    // The length goes last: once Node has seen it, it spoils a Latin-1 `content-disposition`.
+    headers: [...headers, ...framing(call)].flat(),
     maxHeaderSize: MAX_HEAD_BYTES,
     createConnection: () => socket as unknown as Socket,
   });
+  // Beyond its default, Node would drop headers without a word.
+  request.maxHeadersCount = 0;
   const answered = new Promise<IncomingMessage>((resolve, reject) => {
     call.onFailure(reject);
     request.on('response', resolve).on('error', (error) => {
@@ -61,8 +85,7 @@ export async function forwardRequest(call: Call, socket: MemorySocket): Promise<
     request.on('close', reject);
   });
   if (call.wholeBody) request.end(call.wholeBody);
-  // The call has failed by then, which resets the connection.
-  else sendBody(call, request, socket).catch(() => undefined);
+  else streamBody(call, request, socket);
   // By now the parser has also read as much of the body as was sent with the head.
   return answerOf(await answered);
 }

@@ -11,8 +11,7 @@ const MIN_BYTES = 1024;
 const compressResponse = compress({
   threshold: MIN_BYTES,
   filter: (req, res) =>
-    // An error may quote the request, and then its size could reveal a secret.
-    !(sealedCallOf(req) && res.statusCode >= 300) &&
+    mayCompress(req, res) &&
     // Content-Range counts the bytes as they are sent.
     !res.hasHeader('content-range') &&
     // The compressor would hold events back until it had enough of them.
@@ -21,13 +20,15 @@ const compressResponse = compress({
 });
 
 function mayCompress(req: Request, res: Response): boolean {
-  return sealedCallOf(req) ? locals(res).compressesSealed === true : !sealOf(res);
+  if (!sealedCallOf(req)) return !sealOf(res);
+  // An error may quote the request, and then its size could reveal a secret.
+  return locals(res).compressesSealed === true && res.statusCode < 300;
 }
 
-/** For a handler that writes its own answer. */
+/** For a handler that writes its own answer. It may call `res.flush`, which this or classic's seal adds. */
 export const compression: RequestHandler = (req, res, next) => {
-  if (mayCompress(req, res)) compressResponse(req, res, next);
-  else next();
+  if (sealOf(res)) next();
+  else compressResponse(req, res, next);
 };
 
 /** For a route that declares `compress`. Every client of the tunnel inflates gzip. */

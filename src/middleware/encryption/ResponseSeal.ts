@@ -45,8 +45,8 @@ export class ResponseSeal implements Interceptor {
   readonly #errors: ErrorPolicy;
   readonly #held: Buffer[] = [];
   #heldBytes = 0;
-  /** As it was at the first write. */
-  #status: number | undefined;
+  /** As they were at the first write. */
+  #promised: { status: number; length: number } | undefined;
   #ended = false;
 
   constructor(res: ServerResponse, key: SaltedKey, errors: ErrorPolicy) {
@@ -80,7 +80,7 @@ export class ResponseSeal implements Interceptor {
   write(data: Buffer): boolean {
     if (this.#ended || data.length === 0 || this.#isBodiless() || this.#refuseIfUnsupported())
       return !this.#ended;
-    this.#status ??= this.#res.statusCode;
+    this.#promised ??= this.#promise();
     // A copy: the writer may reuse its buffer.
     this.#held.push(Buffer.from(data));
     this.#heldBytes += data.length;
@@ -94,16 +94,21 @@ export class ResponseSeal implements Interceptor {
   end(data: Buffer | string): void {
     if (this.#ended) return;
     const body = this.#heldBytes > 0 ? Buffer.concat([...this.#held, Buffer.from(data)]) : data;
-    const promised = Number(this.#res.getHeader('content-length') ?? 0);
+    const { status, length } = this.#promised ?? this.#promise();
     // Once encrypted, a part would pass for the whole: that of a file which shrank while it was
     // sent, or one to which an error handler has added its own answer.
-    const isShort = promised > 0 && Buffer.byteLength(body) < promised && !this.#isBodiless();
-    if (isShort || (this.#status ?? this.#res.statusCode) !== this.#res.statusCode) {
+    const isShort = length > 0 && Buffer.byteLength(body) < length && !this.#isBodiless();
+    if (isShort || status !== this.#res.statusCode) {
       this.#ended = true;
       this.#res.destroy();
     } else if (body.length === 0 || this.#isBodiless() || !this.#refuseIfUnsupported()) {
       this.#send(body);
     }
+  }
+
+  #promise(): { status: number; length: number } {
+    const res = this.#res;
+    return { status: res.statusCode, length: Number(res.getHeader('content-length') ?? 0) };
   }
 
   #send(body: Buffer | string): void {

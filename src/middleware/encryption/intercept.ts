@@ -64,8 +64,8 @@ export function interceptResponse(res: Flushable, interceptor: Interceptor): Wir
   const { writeHead, flushHeaders, flush, write, end } = res;
   /** Set once ciphertext is being sent. From then on, `writeHead` is Node's call and goes through. */
   let releasing = false;
-  /** The memory of the envelope, which nothing else shares. */
-  let ciphertext: ArrayBufferLike | undefined;
+  /** The envelope, in memory that nothing else shares. */
+  let ciphertext: Buffer | undefined;
 
   function onWriteHead(
     status: number,
@@ -95,7 +95,11 @@ export function interceptResponse(res: Flushable, interceptor: Interceptor): Wir
     const data = toBuffer(chunk, encoding);
     const callback = callbackIn(encoding, done);
     // An earlier middleware's `end` may send what it was given through `res.write`, at once or later.
-    if (data.buffer === ciphertext && !res.writableEnded)
+    if (
+      ciphertext &&
+      !res.writableEnded &&
+      (data.buffer === ciphertext.buffer || data.equals(ciphertext))
+    )
       return write.call(res, data, 'latin1', callback);
     markHeadersSent(res);
     if (callback) process.nextTick(callback);
@@ -126,9 +130,8 @@ export function interceptResponse(res: Flushable, interceptor: Interceptor): Wir
       releasing = true;
       // Headers that are settled go first, as in plaintext: `end` would spoil a Latin-1 file name in them.
       if (hasHeldHeaders) res.writeHead(res.statusCode);
-      const data = Buffer.alloc(envelope.length, envelope, 'latin1');
-      ciphertext = data.buffer;
-      end.call(res, data, 'latin1');
+      ciphertext = Buffer.alloc(envelope.length, envelope, 'latin1');
+      end.call(res, ciphertext, 'latin1');
     },
     restore: () => void Object.assign(res, { writeHead, flushHeaders, flush, write, end }),
   };
