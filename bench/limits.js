@@ -111,6 +111,7 @@ const BODIES = {
   'JSON, items that fail a check': (n) => json(`{"names":${listOf('""', n)}}`),
   'JSON, wrong dates': (n) => json(`{"dates":${listOf('"x"', n)}}`),
   'JSON, a record of wrong values': (n) => json(`{"maps":[${keys(n, '0')}]}`, '/maps'),
+  'JSON, a record of valid values': (n) => json(`{"maps":[${keys(n, '[]')}]}`, '/maps'),
   'JSON, a wrong list in a record': (n) => json(`{"maps":[{"a":${listOf('0', n)}}]}`, '/maps'),
   'JSON, nested unions': (n) => json(`{"filters":${listOf(nested(30, '{"op":"is"}'), n)}}`),
   'JSON, nested unions, wrong': (n) => json(`{"filters":${listOf(nested(30, '0'), n)}}`),
@@ -130,6 +131,7 @@ const BODIES = {
     form(
       Array.from({ length: 999 }, (_, i) => `rows[${fill('1', n / 1000)}${i}][name]=a`).join('&'),
     ),
+  'a form, of wrong JSON items': (n) => form(`ids=${listOf('""', n)}`),
   'a form, of spaces': (n) => form(`${fill(' ', n)}n=1`),
   'multipart, of parts': (n) => multipart(`${fill(part('name="a"', ''), n)}--b--`),
   'multipart, of near boundaries': (n) =>

@@ -38,12 +38,14 @@ function describe(part: Part, issue: z.core.$ZodIssue): Problem {
 }
 
 /** What is left of `budget` after one for each value. It stops counting below zero. */
-function budgetAfter(value: unknown, budget: number): number {
+function budgetAfter(value: unknown, budget: number, isText: boolean): number {
+  // A text may spell a whole list.
+  if (isText && typeof value === 'string') return budget - value.split(',', budget + 1).length;
   let left = budget - 1;
   if (typeof value !== 'object' || value === null) return left;
   for (const item of Array.isArray(value) ? value : Object.values(value)) {
     if (left < 0) break;
-    left = budgetAfter(item, left);
+    left = budgetAfter(item, left, isText);
   }
   return left;
 }
@@ -83,12 +85,12 @@ function validatorFor(route: Route, part: Part, declared: z.ZodType): Validator 
 
   return (req) => {
     const input = inputOf(req);
-    const schema =
-      part === 'body' && !isForm(req)
-        ? (jsonSchema ??= prepare(forJson(declared)))
-        : (textSchema ??= prepare(forText[lists](declared)));
+    const isText = part !== 'body' || isForm(req);
+    const schema = isText
+      ? (textSchema ??= prepare(forText[lists](declared)))
+      : (jsonSchema ??= prepare(forJson(declared)));
     const options: z.core.ParseContextInternal<z.core.$ZodIssue> | undefined =
-      budgetAfter(input, MAX_VALUES_DIAGNOSED) < 0 ? { abortEarly: true } : undefined;
+      budgetAfter(input, MAX_VALUES_DIAGNOSED, isText) < 0 ? { abortEarly: true } : undefined;
     if (!isAsync) return { part, input, result: z.safeParse(schema, input, options) };
     return z.safeParseAsync(schema, input, options).then((result) => ({ part, input, result }));
   };
@@ -102,6 +104,14 @@ function validateAll(validators: Validator[], req: Request): Outcome[] | Promise
     return outcome.then(async (first) => [first, ...(await validateAll(others, req))]);
   const rest = validateAll(others, req);
   return rest instanceof Promise ? rest.then((later) => [outcome, ...later]) : [outcome, ...rest];
+}
+
+/** zod throws where the two sides of `.and()` make different values of one field. */
+function asRefusal(error: unknown): unknown {
+  if (!(error instanceof Error && error.message.startsWith('Unmergable intersection')))
+    return error;
+  const message = "A field can be read in two ways: send it as JSON, in its schema's own type";
+  return new ApiError(StatusCodes.BAD_REQUEST, 'ValidationFailed', message, { cause: error });
 }
 
 /** Gives no step for a route that has nothing to validate. */
@@ -124,7 +134,7 @@ export function validation(route: Route): RequestHandler | undefined {
         settle(lifecycle.context, outcomes);
         next();
       },
-      next,
+      (error) => next(asRefusal(error)),
     );
   };
 }

@@ -57,6 +57,11 @@ const TRIMMED = {
     { a: '12.50', b: new Decimal128('1.5'), c: 0, d: new ObjectId(ID) },
     { a: 12.5, b: 1.5, c: false, d: ID },
   ],
+  unchecked: [
+    z.looseObject({ ids: z.instanceof(Set), any: z.any() }),
+    { ids: new Set([1n]), any: [new Map([['a', 1]])], more: { at: new Set() } },
+    { ids: ['1'], any: [{ a: 1 }], more: { at: [] } },
+  ],
   transformed: [z.object({ n: z.string().transform((text) => text.length) }), { n: 3 }, { n: 3 }],
   piped: [z.string().transform(JSON.parse).pipe(user), STORED, SHOWN],
 };

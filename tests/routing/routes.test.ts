@@ -1,6 +1,7 @@
 import { describe, expect, test } from '@jest/globals';
 import { ApiError, route, z } from '../../src/index.ts';
 import { FIXED_CLASSIC, openEnvelope, SECRET } from '../support/classic.ts';
+import { ALPHA, API_KEYS } from '../support/credentials.ts';
 import { spawnService } from '../support/process.ts';
 import { startService } from '../support/service.ts';
 
@@ -28,7 +29,7 @@ const { http, logged } = await startService(
   routes,
 );
 const production = await startService(
-  { NODE_ENV: 'production', EXPOSE_SYSTEM_ROUTES: 'true' },
+  { NODE_ENV: 'production', EXPOSE_SYSTEM_ROUTES: 'true', API_KEYS },
   routes,
 );
 
@@ -45,8 +46,8 @@ test('/ and the probes answer', async () => {
 });
 
 describe('/v1/system', () => {
-  const keysAt = async (client, name) =>
-    Object.keys((await client.get(`/v1/system/${name}`).expect(200)).body);
+  const keysAt = async (client, name, headers = {}) =>
+    Object.keys((await client.get(`/v1/system/${name}`).set(headers).expect(200)).body);
   const PROCESS = [
     'procCpu',
     'memUsage',
@@ -65,9 +66,12 @@ describe('/v1/system', () => {
       'currentUser',
     ]);
     expect(await keysAt(http, 'process')).toEqual([...PROCESS, 'env']);
-    for (const service of [production, await startService({ NODE_ENV: 'staging' })]) {
-      expect(await keysAt(service.http, 'info')).toEqual(['os', 'cpuCount']);
-      expect(await keysAt(service.http, 'process')).toEqual(PROCESS);
+    for (const service of [production, await startService({ NODE_ENV: 'staging', API_KEYS })]) {
+      expect(await keysAt(service.http, 'info', { authorization: ALPHA })).toEqual([
+        'os',
+        'cpuCount',
+      ]);
+      expect(await keysAt(service.http, 'process', { authorization: ALPHA })).toEqual(PROCESS);
     }
     expect(await keysAt(http, 'usage')).toEqual([
       'processMemory',

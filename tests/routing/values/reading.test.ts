@@ -3,6 +3,7 @@ import { describe, expect, test } from '@jest/globals';
 import { z } from '../../../src/index.ts';
 import { declare, JSON_TYPE, startDocumented } from '../../support/openapi.ts';
 
+const FORM_TYPE = 'application/x-www-form-urlencoded';
 const REFUSED = Symbol('refused');
 const point = z.object({ x: z.number(), y: z.number().default(0) });
 const shape = z.discriminatedUnion('sides', [
@@ -242,6 +243,7 @@ const { url, document } = await startDocumented([
     body: z.object({ file: z.file(), at: point.partial(), tags: z.array(z.string()) }).partial(),
     handler: keep((c) => c.body),
   }),
+  declare('post', '/joined', { body: holder(z.int()).and(z.looseObject({})) }),
   declare('post', '/many', {
     body: z.array(z.union([z.array(z.string().min(1)), z.record(z.string(), z.string())])),
   }),
@@ -262,7 +264,7 @@ const casesOf = (table) =>
 
 test.each(casesOf(TEXTS))('%s in the query or form %j', async (name, text, expected) => {
   expect(await outcomeOf(`/text/${name}?${text}`)).toEqual(expected);
-  const form = post('application/x-www-form-urlencoded', `other=1&${text}`);
+  const form = post(FORM_TYPE, `other=1&${text}`);
   expect(await outcomeOf(`/text/${name}`, form)).toEqual(expected);
 });
 
@@ -347,4 +349,14 @@ test.each([
 ])('a body with very many wrong %s gets a 400', async (_name, wrong) => {
   const response = await fetch(`${url}/many`, post(JSON_TYPE, JSON.stringify([wrong])));
   expect((await response.json()).name).toBe('ValidationFailed');
+});
+
+test('so does a form whose one field spells them', async () => {
+  const form = post(FORM_TYPE, `v=[${'0,'.repeat(200_000)}0]`);
+  expect(await outcomeOf('/text/objects', form)).toBe(REFUSED);
+});
+
+test('a field that the two sides of .and() read differently gets a 400', async () => {
+  expect((await fetch(`${url}/joined`, post(FORM_TYPE, 'v=1'))).status).toBe(400);
+  expect((await fetch(`${url}/joined`, post(JSON_TYPE, '{"v":1}'))).status).toBe(204);
 });
