@@ -1,9 +1,11 @@
 // What `sealwire gateway` has in the place of routes: it passes each request on to a backend.
 import * as http from 'node:http';
 import * as https from 'node:https';
+import { isIP } from 'node:net';
 import { pipeline, type Duplex } from 'node:stream';
 import type { NextFunction, Request, Response } from 'express';
 import { ApiError } from '../abstractions/ApiError.ts';
+import { statusError } from '../abstractions/errors.ts';
 import { errorCode } from '../lib/error-code.ts';
 import { isEventStream, isWrite, REQUEST_ID } from '../lib/http.ts';
 import { declaredLength, hasBody, tooLarge } from '../middleware/body/read.ts';
@@ -11,9 +13,17 @@ import { watchSender } from '../middleware/body/watch-sender.ts';
 import { trustsPeer } from '../middleware/client-address.ts';
 import { locals } from '../middleware/locals.ts';
 import { sealedCallOf } from '../middleware/sealed-call.ts';
-import { canonical, endToEnd, PROXY_HEADER, type HeaderList } from '../tunnel/heads.ts';
-import { pathOf, underPrefixes } from '../tunnel/service/paths.ts';
+import { NO_BYTES } from '../tunnel/bytes.ts';
+import {
+  canonical,
+  endToEnd,
+  MAX_HEAD_BYTES,
+  OVERRIDE_HEADER,
+  PROXY_HEADER,
+  type HeaderList,
+} from '../tunnel/heads.ts';
 import { headerList } from './messages.ts';
+import { underPlainPaths } from './plain-requests.ts';
 import { refuseUpgrade } from './websockets.ts';
 
 export interface GatewayOptions {
@@ -31,34 +41,50 @@ const POOLED_IDLE_MS = 1000;
 
 function noAnswer(cause: unknown): ApiError {
   if (cause instanceof ApiError) return cause;
-  return new ApiError(502, 'UpstreamFailed', `The backend gave no answer (${errorCode(cause)})`, {
-    cause,
-  });
+  const why = cause ? ` (${errorCode(cause)})` : '';
+  return new ApiError(502, 'UpstreamFailed', `The backend gave no answer${why}`, { cause });
 }
 
-/** A caller cannot pose as a proxy, and the backend learns who the peer was. */
+/** A caller can neither pose as a proxy nor name another path, and the backend learns who the peer was. */
 function upstreamHeaders(req: Request): HeaderList {
   const isTrusted = trustsPeer(req);
-  const given = endToEnd(headerList(req)).filter(
-    ([name]) => isTrusted || !PROXY_HEADER.test(canonical(name)),
-  );
-  const isChain = ([name]: HeaderList[number]): boolean => canonical(name) === 'x-forwarded-for';
-  const chain = [...given.filter(isChain).map(([, value]) => value), req.socket.remoteAddress];
-  return [...given.filter((header) => !isChain(header)), ['x-forwarded-for', chain.join(', ')]];
+  const chain: string[] = [];
+  const headers = endToEnd(headerList(req)).filter(([name, value]) => {
+    if (!PROXY_HEADER.test(canonical(name))) return !OVERRIDE_HEADER.test(canonical(name));
+    // A proxy writes these with `-`, so one with `_` is its caller's.
+    if (!isTrusted || name !== canonical(name)) return false;
+    if (name === 'x-forwarded-for') chain.push(value);
+    return name !== 'x-forwarded-for';
+  });
+  chain.push(req.socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '') ?? '');
+  return [...headers, ['x-forwarded-for', chain.join(', ')]];
 }
 
-function sendBody(
-  req: Request,
-  request: http.ClientRequest,
-  limit: number,
-  fail: (error: ApiError) => void,
-): void {
-  let length = 0;
-  req.on('data', (piece: Buffer) => {
-    length += piece.length;
-    if (length > limit) fail(tooLarge(limit));
-  });
-  req.pipe(request);
+/** Left to Node, the body of a GET would have no framing, and a POST without one would be chunked. */
+function framing({ method, headers }: Request): HeaderList {
+  if (headers['transfer-encoding']) return [['transfer-encoding', 'chunked']];
+  return isWrite(method) && !headers['content-length'] ? [['content-length', '0']] : [];
+}
+
+/** Throws, with nothing sent, if the head is not valid HTTP. */
+function relay(answer: http.IncomingMessage, res: Response): void {
+  const { statusCode = 0, statusMessage = '' } = answer;
+  http.validateHeaderValue('status', statusMessage);
+  res.status(statusCode);
+  const headers = endToEnd(headerList(answer));
+  for (const [name] of headers) res.removeHeader(name);
+  for (const [name, value] of headers) res.appendHeader(name, value);
+  res.writeHead(statusCode, statusMessage);
+  // A whole answer leaves with its head, in one piece. Any other head must not wait for a body.
+  process.nextTick(() => answer.complete || res.write(NO_BYTES));
+  // On a failure this breaks the connection, so that a cut answer never looks whole.
+  pipeline(answer, res, () => undefined);
+}
+
+function writeHead(socket: Duplex, answer: http.IncomingMessage, headers: HeaderList): void {
+  const status = `HTTP/1.1 ${answer.statusCode ?? 502} ${answer.statusMessage ?? ''}`;
+  const lines = [status, ...headers.map((header) => header.join(': '))];
+  socket.write(`${lines.join('\r\n')}\r\n\r\n`, 'latin1');
 }
 
 export class Gateway {
@@ -69,130 +95,137 @@ export class Gateway {
   readonly #unpooled: http.Agent;
 
   constructor(options: GatewayOptions) {
-    const isPlainPath = underPrefixes(options.plainPaths);
-    this.isPlain = ({ url = '' }) => isPlainPath(pathOf(url));
+    const { protocol, hostname } = options.upstream;
+    // The certificate must be the backend's own, whatever `Host` the caller has sent.
+    const servername = isIP(hostname) || hostname.startsWith('[') ? '' : hostname;
+    this.isPlain = underPlainPaths(options.plainPaths);
     this.#options = options;
-    this.#protocol = options.upstream.protocol === 'https:' ? https : http;
-    this.#pooled = new this.#protocol.Agent({ keepAlive: true, timeout: POOLED_IDLE_MS });
-    this.#unpooled = new this.#protocol.Agent();
+    this.#protocol = protocol === 'https:' ? https : http;
+    const { Agent } = this.#protocol as typeof https;
+    this.#pooled = new Agent({ servername, keepAlive: true, timeout: POOLED_IDLE_MS });
+    this.#unpooled = new Agent({ servername });
   }
 
   /** `onEventStream` hears of an answer that may be quiet for hours, and may never end. */
   forward(req: Request, res: Response, next: NextFunction, onEventStream: () => void): void {
     const { bodyLimit, timeoutMs } = this.#options;
-    if ((declaredLength(req) ?? 0) > bodyLimit) throw tooLarge(bodyLimit);
-    const call = sealedCallOf(req);
     const headers = upstreamHeaders(req).filter(([name]) => name !== REQUEST_ID);
-    headers.push([REQUEST_ID, locals(res).logContext.requestId]);
-    if (req.headers['transfer-encoding']) headers.push(['transfer-encoding', 'chunked']);
+    headers.push([REQUEST_ID, locals(res).logContext.requestId], ...framing(req));
     locals(res).route = 'upstream';
-
-    let isOver = false;
-    const fail = (cause: unknown): void => {
-      request.destroy();
-      if (isOver || res.destroyed) return;
-      isOver = true;
-      call?.disown();
-      next(noAnswer(cause));
-    };
-    if (hasBody(req)) watchSender(req, res, { bytes: 1, ms: timeoutMs }, fail);
+    if ((declaredLength(req) ?? 0) > bodyLimit) {
+      sealedCallOf(req)?.disown();
+      throw tooLarge(bodyLimit);
+    }
 
     // A pooled connection may have been closed meanwhile, which would leave a write in doubt. And
     // a backend that does not read a body would take it for the next request.
-    const request = this.#request(
-      req,
-      headers,
-      hasBody(req) || isWrite(req.method) ? this.#unpooled : this.#pooled,
-    );
-    request.on('error', fail).once('socket', (socket) => {
-      // Nothing is written before there is a connection. So if there is none, the call has not begun.
-      const send = (): void => {
-        if (call?.begin() === false) request.destroy();
-        else if (hasBody(req)) sendBody(req, request, bodyLimit, fail);
-        else request.end(Buffer.alloc(0));
-      };
-      if (request.reusedSocket) send();
-      else socket.once(this.#protocol === https ? 'secureConnect' : 'connect', send);
-    });
-    request.on('response', (answer) => {
-      isOver = true;
-      request.setTimeout(0);
-      const answered = endToEnd(headerList(answer));
-      for (const [name] of answered) res.removeHeader(name);
-      for (const [name, value] of answered) res.appendHeader(name, value);
-      res.writeHead(answer.statusCode ?? 502, answer.statusMessage);
-      if (isEventStream(answer.headers['content-type'])) onEventStream();
-      // A whole answer leaves with its head, in one piece.
-      process.nextTick(
-        () => answer.readableDidRead || res.writableEnded || res.write(Buffer.alloc(0)),
+    const agent = hasBody(req) || isWrite(req.method) ? this.#unpooled : this.#pooled;
+    const request = this.#request(req, headers, agent, () => {
+      if (!hasBody(req)) return request.end(NO_BYTES);
+      let length = 0;
+      req.on(
+        'data',
+        (piece: Buffer) => (length += piece.length) > bodyLimit && fail(tooLarge(bodyLimit)),
       );
-      // On a failure this breaks the connection, so that a cut answer never looks whole.
-      pipeline(answer, res, () => undefined);
+      return req.pipe(request);
+    });
+    let answer: http.IncomingMessage | undefined;
+    let hasFailed = false;
+    const fail = (cause?: unknown): void => {
+      req.unpipe(request);
+      // A backend may answer in full, and hang up on the rest of the body.
+      if (hasFailed || answer?.complete) return;
+      hasFailed = true;
+      request.destroy();
+      if (answer || res.destroyed) {
+        res.destroy();
+        return;
+      }
+      sealedCallOf(req)?.disown();
+      next(noAnswer(cause));
+    };
+    if (hasBody(req)) watchSender(req, res, { bytes: 1, ms: timeoutMs }, fail);
+    request.on('error', fail).on('close', () => answer ?? fail());
+    request.on('response', (arrived) => {
+      request.setTimeout(0);
+      try {
+        relay(arrived, res);
+      } catch (error) {
+        fail(error);
+        return;
+      }
+      answer = arrived;
+      if (isEventStream(answer.headers['content-type'])) onEventStream();
     });
     res.once('close', () => {
       if (!res.writableFinished || !request.writableEnded) request.destroy();
     });
   }
 
-  readonly upgrade = (req: http.IncomingMessage, socket: Duplex, head: Buffer): void => {
-    const upgrading: HeaderList = [
-      ['connection', 'upgrade'],
-      ['upgrade', 'websocket'],
-    ];
+  readonly upgrade = (message: http.IncomingMessage, socket: Duplex, head: Buffer): void => {
     // The server makes each request of Express's class.
-    const request = this.#request(
-      req as Request,
-      [...upstreamHeaders(req as Request), ...upgrading],
-      this.#unpooled,
-    );
-    const writeHead = (answer: http.IncomingMessage, headers: HeaderList): void => {
-      const lines = headers.map(([name, value]) => `${name}: ${value}\r\n`).join('');
-      request.setTimeout(0);
-      socket.write(
-        `HTTP/1.1 ${answer.statusCode ?? 502} ${answer.statusMessage ?? ''}\r\n${lines}\r\n`,
-        'latin1',
-      );
-    };
+    const req = message as Request;
+    const headers = upstreamHeaders(req).filter(([name]) => name !== 'content-length');
+    headers.push(['connection', 'upgrade'], ['upgrade', 'websocket']);
+    const request = this.#request(req, headers, this.#unpooled, () => request.end(NO_BYTES));
     const abandon = (): void => void request.destroy();
+    let isAnswered = false;
     socket.on('error', abandon).on('close', abandon);
     request.on('error', (cause) => {
+      if (isAnswered) return;
       sealedCallOf(req)?.disown();
       refuseUpgrade(socket, noAnswer(cause));
     });
     request.on('response', (answer) => {
-      writeHead(answer, [...endToEnd(headerList(answer)), ['connection', 'close']]);
+      isAnswered = true;
+      writeHead(socket, answer, [...endToEnd(headerList(answer)), ['connection', 'close']]);
       pipeline(answer, socket, () => socket.destroy());
     });
     request.on('upgrade', (answer, upstream, answerHead) => {
-      writeHead(answer, headerList(answer));
+      writeHead(socket, answer, headerList(answer));
       upstream.setTimeout(0).unshift(answerHead);
       socket.unshift(head);
       pipeline(socket, upstream, socket, () => undefined);
     });
-    request.end(Buffer.alloc(0));
   };
 
   close(): void {
     this.#pooled.destroy();
   }
 
+  /** Nothing is written before `send`. So if there is no connection, the call has not begun. */
   #request(
-    { method, url: path }: Request,
+    req: Request,
     headers: HeaderList,
     agent: http.Agent,
+    send: () => unknown,
   ): http.ClientRequest {
     const { upstream, timeoutMs: timeout } = this.#options;
     const request = this.#protocol.request(upstream, {
-      method,
-      path,
+      method: req.method,
+      path: req.url,
       headers: headers.flat(),
+      maxHeaderSize: MAX_HEAD_BYTES,
       agent,
       timeout,
     });
-    return request.on('timeout', () =>
+    let isConnected = false;
+    const begin = (): void => {
+      isConnected = true;
+      if (sealedCallOf(req)?.begin() === false) request.destroy();
+      else send();
+    };
+    request.once('socket', (socket) => {
+      if (request.reusedSocket) begin();
+      else socket.once(this.#protocol === https ? 'secureConnect' : 'connect', begin);
+    });
+    return request.on('timeout', () => {
+      const waitsForSender = isConnected && !request.writableEnded && !request.writableNeedDrain;
       request.destroy(
-        new ApiError(504, 'UpstreamTimeout', `The backend was silent for ${timeout} ms`),
-      ),
-    );
+        waitsForSender
+          ? statusError(408, `Nothing of the body arrived in ${timeout} ms`)
+          : new ApiError(504, 'UpstreamTimeout', `The backend was silent for ${timeout} ms`),
+      );
+    });
   }
 }

@@ -1,5 +1,5 @@
 // The entry of `sealwire/node`: the tunnel in front of any `node:http` server.
-import { Server, type IncomingMessage, type ServerResponse } from 'node:http';
+import { IncomingMessage, Server, type ServerResponse } from 'node:http';
 import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
 import cors from 'cors';
@@ -11,7 +11,6 @@ import { clientKey } from '../middleware/client-address.ts';
 import { PREFLIGHT_SECONDS } from '../middleware/cors.ts';
 import { refusal } from '../middleware/encryption/refusals.ts';
 import { prepareError } from '../middleware/prepare-error.ts';
-import { pathOf, underPrefixes, type PathTest } from '../tunnel/service/paths.ts';
 import { isForTunnel, outdatedClient, type Entrance, type HttpTunnel } from './HttpTunnel.ts';
 import {
   asksForKeys,
@@ -23,6 +22,7 @@ import {
   sealingOptions,
   type SealingOptions,
 } from './options.ts';
+import { underPlainPaths, upgradeOnlyToWebSockets } from './plain-requests.ts';
 import { refuseUpgrade } from './websockets.ts';
 
 export type { ReplayHistory, ReplayStore } from '../abstractions/ReplayStore.ts';
@@ -58,36 +58,48 @@ const KEEP_ALIVE_MS = 65_000;
 /** How long the sender of a body may send nothing of it. */
 const IDLE_UPLOAD_MS = 60_000;
 
+const Request = upgradeOnlyToWebSockets(class extends IncomingMessage {});
+
 class SealedServer extends Server {
   readonly #app: Server;
   readonly #options: z.output<typeof serverOptions>;
   readonly #tunnel: HttpTunnel;
-  readonly #isPlainPath: PathTest;
+  readonly #isPlain: (req: IncomingMessage) => boolean;
+  #isClosing = false;
 
   constructor(app: Server, options: z.output<typeof serverOptions>) {
-    const { headersTimeout, requestTimeout } = app;
-    super({
-      headersTimeout,
-      requestTimeout,
-      keepAliveTimeout: Math.max(app.keepAliveTimeout, KEEP_ALIVE_MS),
-    });
+    // Node looks for overdue requests only this often. Its default is 30 s.
+    super({ IncomingMessage: Request, connectionsCheckingInterval: 1000 });
+    this.headersTimeout = app.headersTimeout;
+    this.requestTimeout = app.requestTimeout;
+    this.timeout = app.timeout;
+    this.keepAliveTimeout = Math.max(app.keepAliveTimeout, KEEP_ALIVE_MS);
     this.#app = app;
     this.#options = options;
     this.#tunnel = openTunnel(options);
-    this.#isPlainPath = underPrefixes(options.plainPaths);
+    this.#isPlain = underPlainPaths(options.plainPaths);
 
     const allowPages = cors({
       origin: options.origins,
       credentials: true,
       methods: 'POST',
+      exposedHeaders: 'retry-after',
       maxAge: PREFLIGHT_SECONDS,
     });
     this.on('request', (req, res) => {
+      // Node closes only the connections that are idle when `close` is called.
+      res.once('close', () => this.#isClosing && this.closeIdleConnections());
       if (isForTunnel(req))
         allowPages(req, res, () => this.#tunnel.serve(req, res, this.#entrance(req)));
       else this.#onPlainRequest(req, res);
     });
     this.on('upgrade', (req, socket, head) => this.#onUpgrade(req, socket, head));
+    this.on('newListener', (event) => {
+      if (event === 'upgrade')
+        throw new Error(
+          'Here, WebSockets would be in plaintext: attach them to the server that sealedServer was given',
+        );
+    });
     app.on('listening', () => {
       app.close();
       throw new Error(
@@ -98,6 +110,7 @@ class SealedServer extends Server {
 
   /** Also closes WebSockets with 1001, and waits for writes whose callers have left. */
   override close(done?: (error?: Error) => void): this {
+    this.#isClosing = true;
     this.#tunnel.shutDown();
     return super.close((error) => {
       void this.#tunnel.close().finally(() => this.#app.close(() => done?.(error)));
@@ -120,8 +133,8 @@ class SealedServer extends Server {
   }
 
   #whyNotPlain(req: IncomingMessage): ApiError | undefined {
-    const isAllowed = this.#isPlainPath(pathOf(req.url ?? ''));
-    const refused = outdatedClient(req) ?? (isAllowed ? undefined : refusal('EncryptionRequired'));
+    const refused =
+      outdatedClient(req) ?? (this.#isPlain(req) ? undefined : refusal('EncryptionRequired'));
     if (refused) reporter(this.#options.onRefusal)(refused);
     return refused;
   }
@@ -140,10 +153,12 @@ class SealedServer extends Server {
   }
 
   #onUpgrade(req: IncomingMessage, socket: Duplex, head: Buffer): void {
-    const refused = isForTunnel(req) ? undefined : this.#whyNotPlain(req);
-    if (refused) refuseUpgrade(socket, refused);
-    else if (isForTunnel(req))
+    if (isForTunnel(req)) {
       this.#tunnel.upgrade(req, socket, head, this.#entrance(req), this.#options.origins);
+      return;
+    }
+    const refused = this.#whyNotPlain(req);
+    if (refused) refuseUpgrade(socket, refused);
     else if (!this.#app.emit('upgrade', req, socket, head))
       refuseUpgrade(socket, statusError(400, 'The app takes no upgrade'));
   }

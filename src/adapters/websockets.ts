@@ -25,17 +25,19 @@ import {
 } from '../tunnel/websocket-messages.ts';
 import { answerOf } from './forward.ts';
 import type { MemorySocket } from './MemorySocket.ts';
-import { headerList, piecesOf } from './messages.ts';
+import { piecesOf } from './messages.ts';
 
 const MAX_SOCKETS = 20_000;
 /** One address may hold this many for each that is free. Alone, that is three quarters. */
 const HELD_PER_FREE = 3;
 /** Within the minute after which nginx and most load balancers give up on a quiet connection. */
 const PING_MS = 30_000;
-/** How long a peer has to answer a close. */
+/** How long the app has to answer a close of ours, or to take what a caller left behind. */
 const CLOSE_MS = 1000;
 /** The largest message, with the records around it. */
 const MAX_OUTER_BYTES = MAX_MESSAGE_BYTES + 1024 ** 2;
+/** What a caller may send before the app has accepted it: more than any record 0. */
+const MAX_OPENING_BYTES = 128 * 1024;
 const SHUTTING_DOWN: Close = { code: GOING_AWAY, reason: 'The service is stopping' };
 
 const ignore = (): void => undefined;
@@ -47,6 +49,7 @@ export function refuseUpgrade(socket: Duplex, error: ApiError): void {
     'Connection: close',
     'Content-Type: application/json',
     `Content-Length: ${Buffer.byteLength(body)}`,
+    ...Object.entries(error.headers ?? {}).map(([name, value]) => `${name}: ${value}`),
   ];
   socket.on('error', ignore).end(`${head.join('\r\n')}\r\n\r\n${body}`, () => socket.destroy());
 }
@@ -71,9 +74,8 @@ function send(socket: WebSocket, data: Uint8Array | string): Promise<void> {
 function close(socket: WebSocket, { code, reason }: Close): void {
   if (code === NO_STATUS) socket.close();
   else socket.close(code, reason);
+  // Or the peer's own close would never be read.
   socket.resume();
-  if (socket.readyState !== WebSocket.CLOSED)
-    setTimeout(() => socket.terminate(), CLOSE_MS).unref();
 }
 
 function headersFor(list: HeaderList): { headers: Record<string, string>; protocols: string[] } {
@@ -129,13 +131,21 @@ export class WebSockets {
       const received = receivedBy(outer, (data) => data);
       // Records that have arrived still count, since the caller's close may be among them.
       outer.on('error', ignore).on('close', () => received.push(null));
+      let openingBytes = 0;
+      const limitOpening = ({ length }: Buffer): void => {
+        if ((openingBytes += length) > MAX_OPENING_BYTES) outer.terminate();
+      };
+      socket.on('data', limitOpening);
       const finish = (code: number): void => {
         received.destroy();
         close(outer, { code, reason: '' });
       };
       then({
         read: piecesOf(received),
-        begin: ignore,
+        begin: (_cookies, length) => {
+          // An answer that is sent at once is a refusal.
+          if (length === undefined) socket.off('data', limitOpening);
+        },
         write: (bytes) => send(outer, bytes),
         end: (bytes) => void send(outer, bytes).then(() => finish(NO_STATUS)),
         cut: () => outer.terminate(),
@@ -174,13 +184,14 @@ export class WebSockets {
       }
       const answer = (response: IncomingMessage, body?: Source): void => {
         const head = answerOf(response);
-        const carried = headerList(response).filter(
+        const carried = head.headers.filter(
           ([name]) => !/^(set-cookie|sec-websocket-accept)$/.test(name),
         );
         resolve({ ...head, headers: carried, body: body ?? head.body });
       };
       call.onFailure(reject);
-      inner.on('error', reject).on('unexpected-response', (_request, response) => answer(response));
+      inner.on('error', () => reject(statusError(502, 'The app did not take the WebSocket')));
+      inner.on('unexpected-response', (_request, response) => answer(response));
       inner.on('upgrade', (response) =>
         inner.once('open', () => answer(response, this.#relay(call, inner))),
       );
@@ -223,13 +234,16 @@ export class WebSockets {
   #close(inner: WebSocket, why: Close): void {
     this.#closes.set(inner, why);
     close(inner, why);
+    setTimeout(() => inner.terminate(), CLOSE_MS).unref();
   }
 
   #track(outer: WebSocket, socket: Duplex, sender: string): void {
     this.#outer.set(outer, true);
     this.#bySender.set(sender, (this.#bySender.get(sender) ?? 0) + 1);
     this.#pings ??= setInterval(() => this.#ping(), PING_MS).unref();
-    socket.on('data', () => this.#outer.has(outer) && this.#outer.set(outer, true));
+    const noteLife = (): unknown => this.#outer.has(outer) && this.#outer.set(outer, true);
+    // A ping reaches a slow reader only after all that was sent before it.
+    socket.on('data', noteLife).on('drain', noteLife);
     outer.on('close', () => {
       this.#outer.delete(outer);
       const held = (this.#bySender.get(sender) ?? 1) - 1;

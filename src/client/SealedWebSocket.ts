@@ -53,6 +53,7 @@ interface Connection extends Answer {
   outer: WebSocket;
   writer: RecordWriter;
   read: Source;
+  isInDoubt: boolean;
 }
 
 /** `Native` is the runtime's own class. Node 20 has none. */
@@ -103,7 +104,10 @@ async function open(
   try {
     outer.send((await writer.seal(headLine(head()), false, attempt.prefix)) as BufferSource);
     const { head: answered, read } = await attempt.open(piecesOf({ body: received }).read);
-    return { head: answered, body: { read, cancel }, outer, writer, read };
+    // A WebSocket's answer is never kept, so another attempt could tell no more than this one.
+    const isInDoubt = answered.verdict === 'in-doubt';
+    if (isInDoubt) answered.verdict = 'outcome';
+    return { head: answered, body: { read, cancel }, outer, writer, read, isInDoubt };
   } catch (error) {
     cancel();
     throw error instanceof ClientError ? error : failure;
@@ -168,8 +172,8 @@ class SealedWebSocket extends EventTarget {
   send(data: string | Blob | ArrayBufferLike | ArrayBufferView): void {
     if (this.readyState === CONNECTING)
       throw new DOMException('The WebSocket is not open yet', 'InvalidStateError');
-    // Copied now, since the caller may change its buffer at once.
-    const content = data instanceof Blob ? data : bytesOf(data);
+    const binary = data instanceof Blob ? data : copyOf(data);
+    const content = binary ?? utf8(String(data as unknown));
     const size = content instanceof Blob ? content.size : content.length;
     this.#unsealedBytes += size;
     if (this.readyState !== OPEN) return;
@@ -177,12 +181,11 @@ class SealedWebSocket extends EventTarget {
       this.#sendClose({ code: TOO_BIG, reason: 'A message may have at most 16 MiB' });
       return;
     }
-    const isBinary = typeof data === 'object';
     this.#enqueue(
       async () =>
         encodeMessage(
           content instanceof Blob ? new Uint8Array(await content.arrayBuffer()) : content,
-          isBinary,
+          binary !== undefined,
         ),
       false,
       size,
@@ -224,13 +227,14 @@ class SealedWebSocket extends EventTarget {
       },
       { headers: outer, signal },
     );
-    const { status, headers: answered } = connection.head;
+    const { status, statusText = '', headers: answered } = connection.head;
     if (status !== 101 || signal.aborted) {
       discard(connection);
+      signal.throwIfAborted();
       throw new ClientError(
-        'InvalidResponse',
-        `The service answered the WebSocket with ${status}`,
-        { status },
+        connection.isInDoubt ? 'OutcomeUnknown' : 'InvalidResponse',
+        `The WebSocket was answered with ${status} ${statusText}`.trim(),
+        { status, headers: new Headers(answered) },
       );
     }
     this.#connection = connection;
@@ -286,13 +290,14 @@ class SealedWebSocket extends EventTarget {
   }
 }
 
-function bytesOf(data: string | ArrayBufferLike | ArrayBufferView): Uint8Array {
-  if (typeof data !== 'object') return utf8(data);
-  return concat(
-    ArrayBuffer.isView(data)
-      ? new Uint8Array(data.buffer, data.byteOffset, data.byteLength)
-      : new Uint8Array(data),
-  );
+/** A copy, since the caller may change its buffer at once. All that is not bytes is sent as text. */
+function copyOf(data: unknown): Uint8Array | undefined {
+  if (ArrayBuffer.isView(data))
+    return concat(new Uint8Array(data.buffer, data.byteOffset, data.byteLength));
+  // By its tag, since it may come from another realm.
+  return /ArrayBuffer]$/.test(Object.prototype.toString.call(data))
+    ? concat(new Uint8Array(data as ArrayBuffer))
+    : undefined;
 }
 
 /** `client` gives the tunnel's client, or throws if there is none. */
