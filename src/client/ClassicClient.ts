@@ -1,13 +1,13 @@
 import { ClassicCipher } from '../crypto/ClassicCipher.ts';
 import { join } from '../crypto/bytes.ts';
 import { isJsonType, isWrite, X_ENCRYPTED } from '../lib/http.ts';
-import { ClientError } from './ClientError.ts';
 import {
   errorName,
   invalidResponse,
   isTransient,
   TRANSIENT_STATUSES,
   unencrypted,
+  unsupported,
 } from './failures.ts';
 import type { PlainRequest } from './request.ts';
 import { withMembers } from './response.ts';
@@ -37,15 +37,12 @@ async function readWhole(
 ): Promise<Uint8Array> {
   const why = 'Classic encryption cannot stream';
   if (!isJsonType(contentType) && !MAY_BE_JSON.test(contentType))
-    throw new ClientError('UnsupportedPayload', `${why}, and carries only JSON`);
+    throw unsupported(`${why}, and carries only JSON`);
   const { read, cancel } = piecesOf({ body: body instanceof Blob ? body.stream() : body });
   const { pieces, isAll } = await readUpTo(read, MAX_BODY_MIB * 1024 ** 2);
   if (isAll) return join(pieces);
   cancel();
-  throw new ClientError(
-    'UnsupportedPayload',
-    `${why}, so a body must go whole, and this one is over ${MAX_BODY_MIB} MiB`,
-  );
+  throw unsupported(`${why}, so a body must go whole, and this one is over ${MAX_BODY_MIB} MiB`);
 }
 
 function decryptedResponse(wire: Response, plaintext: Uint8Array): Response {
@@ -103,7 +100,7 @@ export class ClassicClient {
     const body = whole?.length ? whole : undefined;
     headers.delete('content-length');
     if (body && !isJson(body, contentType))
-      throw new ClientError('UnsupportedPayload', 'Classic encryption carries only JSON');
+      throw unsupported('Classic encryption carries only JSON');
     headers.set(X_ENCRYPTED, 'true');
     if (body) headers.set('content-type', 'text/plain');
 

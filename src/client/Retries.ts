@@ -54,8 +54,8 @@ export class Retries {
   }
 
   /** Counts a retry that needs no pause. */
-  take(): boolean {
-    return this.#used++ < this.allowed;
+  count(): void {
+    this.#used += 1;
   }
 
   #sleep(ms: number): Promise<void> {

@@ -80,14 +80,16 @@ export class Sessions {
 
   /** The session to use now. If there is none, `post` carries the hello. */
   async current(post: Post, signal: AbortSignal | undefined): Promise<Session> {
+    signal?.throwIfAborted();
     const latest = this.#latest;
     if (latest?.session?.isUsable) return latest.session;
     if (latest && !latest.session && latest.startedAt.until().atMost < SHARE_HELLO_MS) {
       try {
         return await latest.result;
       } catch (error) {
-        // Otherwise the other call was aborted, or a gateway has refused its headers.
-        if (isTransient(error) && !latest.signal?.aborted) throw error;
+        if (latest.signal?.aborted) return this.current(post, signal);
+        // Otherwise a gateway may have refused the other call's headers.
+        if (isTransient(error)) throw error;
       }
     }
     const own: Handshake = { result: this.#shakeHands(post), startedAt: new Instant(), signal };

@@ -3,7 +3,7 @@
 import { valueOf, type Stamp } from '../tunnel/heads.ts';
 import { ClientError } from './ClientError.ts';
 import type { Answer } from './exchange.ts';
-import { isTransient, TRANSIENT_STATUSES } from './failures.ts';
+import { isTransient, outcomeUnknown, TRANSIENT_STATUSES } from './failures.ts';
 import { discard } from './response.ts';
 import { retryAfterOf, type Retries } from './Retries.ts';
 import type { Session, Sessions } from './Session.ts';
@@ -11,18 +11,32 @@ import type { Post } from './wire.ts';
 import { Write } from './Write.ts';
 
 const NO_SHARED_STORE =
-  'The service does not know the session that it has just begun. If it has replicas, they must share a store: set REDIS_URL or redisUrl';
+  'It was turned away after a new handshake too. Unless the service has just restarted, its replicas share no store: set REDIS_URL or redisUrl';
+/** What the service keeps for an attempt whose body broke off or stalled. */
+const CUT_OFF_STATUSES = [400, 408];
 
-export interface Delivery<Result extends Answer> {
+export interface Call<Result extends Answer> {
   isWrite: boolean;
   /** False for a body that can be read only once. */
   canRepeat: boolean;
-  retries: Retries;
-  /** Carries a hello. */
-  post: Post;
   signal: AbortSignal | undefined;
   /** Makes one attempt, and calls `stamp` just before it leaves. */
-  attempt: (session: Session, stamp: () => Stamp) => Promise<Result>;
+  attempt: (session: Session, stamp: () => Stamp, post: Post) => Promise<Result>;
+}
+
+interface Means {
+  sessions: Sessions;
+  post: Post;
+  retries: Retries;
+}
+
+/** An attempt that has given no answer for the caller. */
+interface Failure {
+  error: unknown;
+  /** Absent if the handshake failed. */
+  session: Session | undefined;
+  /** The service could not open the attempt, or found it stale. */
+  isTurnedAway: boolean;
 }
 
 /** The service's own refusal, as an error. Its text is for people. */
@@ -30,106 +44,119 @@ function asError(answer: Answer): ClientError {
   const { head, body } = answer;
   discard(answer);
   const text = body instanceof Uint8Array ? new TextDecoder().decode(body) : undefined;
-  const details = { status: head.status, text, headers: new Headers(head.headers) };
-  return new ClientError(
-    'InvalidResponse',
-    `The service answered ${head.status} ${text?.slice(0, 300) ?? ''}`,
-    details,
-  );
+  const message = `The service answered ${head.status} ${text?.slice(0, 300) ?? ''}`.trim();
+  const headers = new Headers(head.headers);
+  return new ClientError('InvalidResponse', message, { status: head.status, text, headers });
 }
 
-function outcomeUnknown(cause: unknown): ClientError {
-  const { status, text, headers } =
-    cause instanceof ClientError ? cause : ({} as Partial<ClientError>);
-  const why = cause instanceof ClientError ? cause.message : String(cause);
-  const message = `The outcome is unknown: the write may or may not have been carried out. ${why}`;
-  return new ClientError('OutcomeUnknown', message, { status, text, headers, cause });
-}
-
-const isNotOpened = (error: unknown): boolean =>
-  error instanceof ClientError && error.code === 'UnencryptedResponse' && error.status === 400;
-
-export async function deliver<Result extends Answer>(
-  sessions: Sessions,
-  delivery: Delivery<Result>,
-): Promise<Result> {
-  const { isWrite, canRepeat, retries, post, signal, attempt } = delivery;
+/** Sends one read, or one write under one id, until it has an answer. */
+class Delivery<Result extends Answer> {
+  hasFailedOnce = false;
+  readonly #call: Call<Result>;
+  readonly #means: Means;
   /** Set once a write has left. */
-  let write: Write | undefined;
-  let timesTurnedAway = 0;
-  // What cannot be sent twice must not meet a restart, so a new handshake looks for one.
-  if (!canRepeat) sessions.forget();
+  #write: Write | undefined;
+  #wasTurnedAway = false;
 
-  function stampFor(session: Session): Stamp {
-    if (!isWrite) return { time: session.now() };
-    if (!write && !session.store)
-      throw new ClientError(
-        'WriteNotSent',
-        "The write was not sent, because the service's replay store is unavailable",
-        { status: 503 },
-      );
-    if (session.store) write ??= new Write(session.now(), session.store);
-    return (write as Write).stamp;
+  constructor(call: Call<Result>, means: Means) {
+    this.#call = call;
+    this.#means = means;
   }
 
-  for (let isFirst = true; ; isFirst = false) {
-    let session: Session | undefined;
-    let failure: unknown;
-    /** The service could not open this attempt, or found it stale. */
-    let isTurnedAway: boolean;
-    try {
-      const current = (session = await sessions.current(post, signal));
-      write?.follow(session.store);
-      // Before its body is touched.
-      if (!session.store) stampFor(session);
-      const answer = await attempt(session, () => stampFor(current));
-      const { verdict, status, headers } = answer.head;
-      isTurnedAway = verdict === 'stale';
+  async answer(): Promise<Result> {
+    for (;;) {
+      const result = await this.#attempt();
+      if ('head' in result) return result;
+      this.hasFailedOnce = true;
+      if (!(await this.#recover(result))) throw this.#giveUp(result);
+    }
+  }
 
-      if (!isTurnedAway && (!isWrite || verdict !== 'in-doubt')) {
-        write?.noteAnswer();
-        const saysLater =
-          retries.isAsked &&
-          (isWrite ? verdict === 'not-begun' : true) &&
-          TRANSIENT_STATUSES.includes(status);
-        // What is kept for an attempt whose connection broke says nothing of the next.
-        const wasCutOff = verdict === 'not-begun' && isWrite && !isFirst && status === 400;
-        const goesAgain = canRepeat && (saysLater || wasCutOff || verdict === 'in-doubt');
-        if (!goesAgain || !(await retries.pause(valueOf(headers, 'retry-after')))) return answer;
-        discard(answer);
-        write = undefined;
-        continue;
-      }
-      failure = asError(answer);
+  async #attempt(): Promise<Result | Failure> {
+    const { isWrite, signal, attempt } = this.#call;
+    const { sessions, post } = this.#means;
+    let session: Session | undefined;
+    try {
+      session = await sessions.current(post, signal);
+      const answer = await attempt(session, this.#stamper(session), post);
+      const { verdict } = answer.head;
+      if (verdict === 'stale' || (isWrite && verdict === 'in-doubt'))
+        return { error: asError(answer), session, isTurnedAway: verdict === 'stale' };
+      this.#write?.noteAnswer();
+      return answer;
     } catch (error) {
       signal?.throwIfAborted();
-      failure = error;
-      isTurnedAway = session !== undefined && isNotOpened(error);
+      const { code, status } = error instanceof ClientError ? error : ({} as Partial<ClientError>);
       // The caller's own fault, found before anything was sent.
-      if (error instanceof ClientError && error.code === 'UnsupportedPayload') throw error;
+      if (code === 'UnsupportedPayload') throw error;
+      return { error, session, isTurnedAway: code === 'UnencryptedResponse' && status === 400 };
     }
+  }
 
-    if (session && !isTurnedAway) write?.noteDoubt();
+  /** It throws before a body is touched, so that even a stream can wait for the store. */
+  #stamper(session: Session): () => Stamp {
+    const { store } = session;
+    const write = this.#write;
+    if (!this.#call.isWrite) return () => ({ time: session.now() });
+    if (write) {
+      write.follow(store);
+      return () => write.stamp;
+    }
+    if (store) return () => (this.#write = new Write(session.now(), store)).stamp;
+    const message = "The write was not sent, because the service's replay store is unavailable";
+    throw new ClientError('WriteNotSent', message, { status: 503 });
+  }
+
+  /** Prepares the next attempt, or gives false if there is to be none. */
+  async #recover({ error, session, isTurnedAway }: Failure): Promise<boolean> {
+    const { isWrite, canRepeat } = this.#call;
+    const { sessions, retries } = this.#means;
+    const retryAfter = retryAfterOf(error);
+    if (session && !isTurnedAway) this.#write?.noteDoubt();
     // A service that asks for patience is there. After any other failure it may be down or new, and
     // later writes then fail at their handshake, before they are sent.
-    if (session && (isTurnedAway || (isWrite && !retryAfterOf(failure)))) sessions.forget(session);
-    if (isTurnedAway && ++timesTurnedAway > 1 && failure instanceof ClientError)
-      failure.message += `. ${NO_SHARED_STORE}`;
+    if (session && (isTurnedAway || (isWrite && !retryAfter))) sessions.forget(session);
 
-    if (canRepeat || !session || (isWrite && !write)) {
-      // The first is what any restart causes, so it needs no pause, and a read always gets it.
-      if (isTurnedAway && timesTurnedAway === 1 && (!isWrite || retries.take())) continue;
-      if (
-        (isTurnedAway || isTransient(failure)) &&
-        (await retries.pause(retryAfterOf(failure), write?.timeLeftMs))
-      )
-        continue;
+    const hasLeft = isWrite ? this.#write : session;
+    if (hasLeft && !canRepeat) return false;
+    if (isTurnedAway && !this.#wasTurnedAway) {
+      // Every restart causes this, so it needs no pause, and is sent again even without retries.
+      this.#wasTurnedAway = true;
+      retries.count();
+      return true;
     }
-    if (!write) throw failure;
+    if (isTurnedAway) (error as ClientError).message += `. ${NO_SHARED_STORE}`;
+    return (
+      (isTurnedAway || isTransient(error)) && retries.pause(retryAfter, this.#write?.timeLeftMs)
+    );
+  }
+
+  #giveUp({ error, session }: Failure): unknown {
+    if (!this.#write) return error;
+    const { sessions, retries } = this.#means;
     if (session) sessions.forget(session);
-    // Without retries, a network error stays as `fetch` threw it.
-    throw retries.allowed === 0 && !(failure instanceof ClientError)
-      ? failure
-      : outcomeUnknown(failure);
+    // With `retries: 0`, a network error stays as `fetch` threw it.
+    return retries.allowed === 0 && !(error instanceof ClientError) ? error : outcomeUnknown(error);
+  }
+}
+
+export async function deliver<Result extends Answer>(
+  call: Call<Result>,
+  means: Means,
+): Promise<Result> {
+  const { sessions, retries } = means;
+  // What cannot be sent twice must not meet a restart, so a new handshake looks for one.
+  if (!call.canRepeat) sessions.forget();
+  for (;;) {
+    const delivery = new Delivery(call, means);
+    const answer = await delivery.answer();
+    const { verdict, status, headers } = answer.head;
+    const mayGoAnew = call.canRepeat && (!call.isWrite || verdict === 'not-begun');
+    const saysLater = retries.isAsked && TRANSIENT_STATUSES.includes(status);
+    // An earlier attempt's broken body says nothing of the call.
+    const wasCutOff = call.isWrite && delivery.hasFailedOnce && CUT_OFF_STATUSES.includes(status);
+    const goesAnew = mayGoAnew && (saysLater || wasCutOff || verdict === 'in-doubt');
+    if (!goesAnew || !(await retries.pause(valueOf(headers, 'retry-after')))) return answer;
+    discard(answer);
   }
 }

@@ -12,19 +12,10 @@ import {
   type RequestHead,
 } from '../tunnel/heads.ts';
 import { RecordReader, RecordWriter } from '../tunnel/records.ts';
-import { ClientError } from './ClientError.ts';
-import { explainDamage, notSealed } from './failures.ts';
+import { explainDamage, notSealed, unsupported } from './failures.ts';
 import type { Body } from './request.ts';
 import type { Session } from './Session.ts';
-import {
-  IS_BROWSER,
-  isSealedAnswer,
-  piecesOf,
-  readUpTo,
-  streamOf,
-  type Pieces,
-  type Post,
-} from './wire.ts';
+import { IS_BROWSER, isSealedAnswer, piecesOf, readUpTo, type Pieces, type Post } from './wire.ts';
 
 /** How much is sealed in one step, so that a huge piece is not doubled in memory. */
 const STEP_BYTES = 256 * 1024;
@@ -75,8 +66,7 @@ export class Attempt {
 
 export function headLine(head: RequestHead): Uint8Array {
   const line = encodeHead(head);
-  if (!line)
-    throw new ClientError('UnsupportedPayload', 'The URL and headers may have at most 32 KiB');
+  if (!line) throw unsupported('The URL and headers may have at most 32 KiB');
   return line;
 }
 

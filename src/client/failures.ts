@@ -32,6 +32,18 @@ export function isTransient(error: unknown): boolean {
   return TRANSIENT_STATUSES.includes(error.status ?? 0);
 }
 
+export const unsupported = (message: string): ClientError =>
+  new ClientError('UnsupportedPayload', message);
+
+/** For a write that has left, and has no answer. */
+export function outcomeUnknown(cause: unknown): ClientError {
+  const known: Partial<ClientError> = cause instanceof ClientError ? cause : {};
+  if (known.code === 'OutcomeUnknown') return cause as ClientError;
+  const { status, text, headers, message: why = String(cause) } = known;
+  const message = `The outcome is unknown: the write may or may not have been carried out. ${why}`;
+  return new ClientError('OutcomeUnknown', message, { status, text, headers, cause });
+}
+
 export function unencrypted(wire: Response, text: string): ClientError {
   const { status, type } = wire;
   const answer = type === 'opaqueredirect' ? 'a redirect' : `${status} ${errorName(text) ?? ''}`;

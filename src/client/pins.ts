@@ -1,7 +1,7 @@
 // The keys that a client trusts, and the check that a welcome is signed by one of them.
 import type { JWK } from 'jose';
 import { concat, utf8 } from '../crypto/bytes.ts';
-import { readKey } from '../crypto/key-text.ts';
+import { isForSignatures, jsonIn, readKey, trailingComma } from '../crypto/key-text.ts';
 import { decodeBase64, sha256 } from '../crypto/platform/index.ts';
 import type { SigningKey, Welcome } from '../tunnel/handshake.ts';
 import { base64url, bytesIn } from '../tunnel/heads.ts';
@@ -29,22 +29,29 @@ async function pemToJwk(pem: string): Promise<JWK> {
   return crypto.subtle.exportKey('jwk', key);
 }
 
-export async function readPins(publicKeys: readonly (JWK | string)[]): Promise<SigningKey[]> {
-  const pins: SigningKey[] = [];
-  for (const given of publicKeys) {
-    try {
-      const key = readKey(given) ?? {};
-      const pin = bare(typeof key === 'string' ? await pemToJwk(key) : key);
-      await importKey(pin);
-      pins.push(pin);
-    } catch {
-      throw new ClientError(
-        'InvalidOptions',
-        'publicKey must be a public P-256 key, as a JWK or PEM, or a list of them',
-      );
-    }
+async function readPin(given: JWK | string): Promise<SigningKey> {
+  try {
+    const key = readKey(given) ?? {};
+    const pin = bare(typeof key === 'string' ? await pemToJwk(key) : key);
+    await importKey(pin);
+    return pin;
+  } catch {
+    const slip = typeof given === 'string' ? trailingComma(given) : undefined;
+    const fault = slip ?? 'must be a public P-256 key, as a JWK or PEM, or a list of them';
+    throw new ClientError('InvalidOptions', `publicKey ${fault}`);
   }
-  return pins;
+}
+
+/** A saved key set pins each of its keys, since it is saved during a rotation for that purpose. */
+function keysIn(given: JWK | string): (JWK | string)[] {
+  const set = (typeof given === 'string' ? jsonIn(given) : given) as { keys?: JWK[] } | undefined;
+  const keys = Array.isArray(set?.keys) ? set.keys : [];
+  const usable = keys.filter((key) => key.crv === 'P-256' && !isForSignatures(key));
+  return usable.length > 0 ? usable : [given];
+}
+
+export function readPins(publicKeys: readonly (JWK | string)[]): Promise<SigningKey[]> {
+  return Promise.all(publicKeys.flatMap(keysIn).map(readPin));
 }
 
 /** Throws unless a pinned key has signed. Without pins, any key that the welcome names will do. */

@@ -2,8 +2,8 @@
 import { isBodiless } from '../lib/http.ts';
 import { sourceOf } from '../tunnel/bytes.ts';
 import { valueOf } from '../tunnel/heads.ts';
-import { ClientError } from './ClientError.ts';
 import type { Answer } from './exchange.ts';
+import { unsupported } from './failures.ts';
 import type { PlainRequest } from './request.ts';
 import { streamOf, type Pieces } from './wire.ts';
 
@@ -30,39 +30,33 @@ export function discard({ body }: Answer): void {
   if (!(body instanceof Uint8Array)) body.cancel();
 }
 
-function inflated(
-  body: ReadableStream<Uint8Array>,
-  contentEncoding: string,
-): ReadableStream<Uint8Array> {
-  const formats = contentEncoding
-    .split(',')
-    .map((coding) => DECOMPRESSORS.get(coding.trim().toLowerCase()));
-  if (formats.includes(undefined)) return body;
+/** The formats to undo, in order. */
+export function decompressorsFor(contentEncoding: string | null | undefined): string[] {
+  const codings = contentEncoding?.toLowerCase().split(',') ?? [];
+  const formats = codings.flatMap((coding) => DECOMPRESSORS.get(coding.trim()) ?? []);
+  return formats.length === codings.length ? formats.reverse() : [];
+}
+
+function inflated(body: ReadableStream<Uint8Array>, format: string): ReadableStream<Uint8Array> {
   try {
-    return formats.reduceRight(
-      (stream, format) =>
-        stream.pipeThrough(
-          new DecompressionStream(format as CompressionFormat) as ReadableWritablePair<
-            Uint8Array,
-            Uint8Array
-          >,
-        ),
-      body,
-    );
+    const inflater = new DecompressionStream(format as CompressionFormat);
+    return body.pipeThrough(inflater as ReadableWritablePair<Uint8Array, Uint8Array>);
   } catch {
+    // Only the body fails, since the status still tells what became of a write.
     body.cancel().catch(() => undefined);
-    throw new ClientError(
-      'UnsupportedPayload',
-      'This runtime cannot inflate the content-encoding of the answer: have the app send gzip',
-    );
+    const error = unsupported(`This runtime cannot inflate ${format}: have the app send gzip`);
+    return new ReadableStream({ start: (to) => to.error(error) });
   }
 }
 
 function contentOf({ head, body }: Answer, signal: AbortSignal | undefined): BodyInit {
+  const isWhole = body instanceof Uint8Array;
   const encoding = valueOf(head.headers, 'content-encoding');
-  if (body instanceof Uint8Array && !signal && !encoding) return body as BodyInit;
-  const { read, cancel }: Pieces =
-    body instanceof Uint8Array ? { read: sourceOf(body), cancel: () => undefined } : body;
+  const formats = isWhole && body.length === 0 ? [] : decompressorsFor(encoding);
+  if (isWhole && !signal && formats.length === 0) return body as BodyInit;
+  const { read, cancel }: Pieces = isWhole
+    ? { read: sourceOf(body), cancel: () => undefined }
+    : body;
   const stream = streamOf({
     read() {
       signal?.throwIfAborted();
@@ -70,7 +64,7 @@ function contentOf({ head, body }: Answer, signal: AbortSignal | undefined): Bod
     },
     cancel,
   });
-  return encoding ? inflated(stream, encoding) : stream;
+  return formats.reduce(inflated, stream);
 }
 
 export function toResponse(

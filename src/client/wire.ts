@@ -10,7 +10,7 @@ export const IS_BROWSER = 'document' in globalThis || 'indexedDB' in globalThis;
 
 /** With any other values, Node's fetch keeps a copy of all that it has sent. workerd refuses these. */
 function streamingOptions(): RequestInit {
-  const options = { duplex: 'half', redirect: 'error', window: null } as const;
+  const options = { duplex: 'half', keepalive: false, redirect: 'error', window: null } as const;
   try {
     new Request('http://localhost', options);
     return options;
@@ -28,6 +28,8 @@ export function poster(
   const headers = [...options.headers, ['content-type', TUNNEL_TYPE]] as [string, string][];
   return (body) =>
     fetcher(url, {
+      // A page's own address may tell as much as the call's path.
+      ...(IS_BROWSER ? { referrerPolicy: 'strict-origin' } : {}),
       ...options,
       method: 'POST',
       redirect: 'manual',

@@ -1,33 +1,17 @@
 // Which headers pass the proxy, in each direction.
 import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
+import { decompressorsFor } from '../../client/response.ts';
+import { endToEnd, type HeaderList } from '../../tunnel/heads.ts';
 
-/** These describe one connection, and end with it (RFC 9110, 7.6.1). */
-const HOP_BY_HOP = [
-  'connection',
-  'keep-alive',
-  'proxy-authenticate',
-  'proxy-authorization',
-  'proxy-connection',
-  'te',
-  'trailer',
-  'transfer-encoding',
-  'upgrade',
-];
-/** `fetch` sets these by itself, and Node has already answered `Expect`. */
-const NOT_FORWARDED = ['host', 'accept-encoding', 'expect'];
-
-function dropHopByHop(headers: Headers): void {
-  const listed = (headers.get('connection') ?? '').split(',').map((name) => name.trim());
-  const dropped = [...HOP_BY_HOP, ...listed.map((name) => name.toLowerCase())];
-  for (const name of [...headers.keys()]) if (dropped.includes(name)) headers.delete(name);
-}
+/** The client sets these by itself. */
+const NOT_FORWARDED = ['host', 'accept-encoding'];
 
 /** The caller's headers, and those of `defaults` that the caller did not send. */
 export function requestHeaders(req: IncomingMessage, defaults: Headers): Headers {
-  const headers = new Headers();
-  for (const [name, values = []] of Object.entries(req.headersDistinct))
-    for (const value of values) headers.append(name, value);
-  dropHopByHop(headers);
+  const sent = Object.entries(req.headersDistinct).flatMap(([name, values = []]) =>
+    values.map((value): HeaderList[number] => [name, value]),
+  );
+  const headers = new Headers(endToEnd(sent));
   for (const [name, value] of defaults) if (!headers.has(name)) headers.set(name, value);
   for (const name of NOT_FORWARDED) headers.delete(name);
   return headers;
@@ -49,10 +33,9 @@ export function answerHeaders(
   requested: string,
   root: string,
 ): OutgoingHttpHeaders {
-  const headers = new Headers(answer.headers);
-  dropHopByHop(headers);
-  // `fetch` has inflated the body.
-  if (headers.has('content-encoding'))
+  const headers = new Headers(endToEnd([...answer.headers]));
+  // The client has inflated the body.
+  if (decompressorsFor(headers.get('content-encoding')).length > 0)
     for (const name of ['content-encoding', 'content-length']) headers.delete(name);
   const location = headers.get('location');
   if (location !== null) headers.set('location', throughProxy(location, requested, root));
