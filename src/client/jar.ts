@@ -9,6 +9,9 @@ async function loadJarKey(root: string): Promise<string> {
   const fresh = base64url(randomBytes(KEY_BYTES));
   try {
     const store = createStore('sealwire', 'jar-keys');
+    // Read first, since a full disk refuses only writes.
+    const found = await get<string>(root, store);
+    if (found) return found;
     // In one transaction, so that two tabs that open together agree.
     await update<string>(root, (kept) => kept ?? fresh, store);
     return (await get<string>(root, store)) ?? fresh;
