@@ -20,7 +20,8 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/* \
     && groupadd --gid 1001 sealwire \
     && useradd --uid 1001 --gid 1001 --no-create-home --shell /usr/sbin/nologin sealwire \
-    && install -d -o 1001 -g 1001 -m 700 data logs
+    && install -d -o 1001 -g 1001 -m 700 data logs \
+    && ln -s /app/dist/cli/main.js /usr/local/bin/sealwire
 # The code stays root's, so the service cannot change it.
 COPY package.json ./
 COPY --from=dependencies /app/node_modules node_modules
@@ -34,5 +35,6 @@ HEALTHCHECK --interval=15s --timeout=5s --start-period=15s \
     CMD ["node", "-e", "fetch(`http://127.0.0.1:${process.env.PORT || 8080}/healthz`).then(({ ok }) => process.exit(ok ? 0 : 1), () => process.exit(1))"]
 
 # Not `npm start`: SIGTERM would never reach Node.
+# For the gateway, give another command: sealwire gateway http://backend:3000 --paths /api
 ENTRYPOINT ["/usr/bin/tini", "--"]
 CMD ["node", "dist/main.js"]

@@ -101,6 +101,7 @@ test('the exports of every entry are found', () => {
     expect.arrayContaining([
       'sealwire: App',
       'sealwire/express: encryption',
+      'sealwire/node: sealedServer',
       'sealwire/client: createFetch',
       'sealwire/crypto: encryptTextSync',
       'sealwire/foreign: decryptForeign',

@@ -20,14 +20,14 @@ const PAGE = 'wiki/existing-app.md';
 const BOTH = [archiveOf('sealwire-express'), archiveOf('sealwire-client')];
 const TYPES = [TYPESCRIPT_5, '@types/node@20.19.43'];
 
-describe('a CommonJS app on Express 4', () => {
+describe.each([
+  [4, ['express@4.22.3', '@types/express@4.17.25']],
+  [5, ['express@5.3.0', '@types/express@5.0.6']],
+])('a CommonJS app on Express %i', (_, express) => {
   let cwd;
 
   beforeAll(async () => {
-    cwd = await install(
-      [...BOTH, ...TYPES, 'express@4.22.3', '@types/express@4.17.25'],
-      'express4',
-    );
+    cwd = await install([...BOTH, ...TYPES, ...express], 'commonjs');
     for (const name of ['app.cjs', 'app.test.cjs']) save(cwd, name, example(PAGE, name));
   }, INSTALL_MS);
 
@@ -42,6 +42,35 @@ describe('a CommonJS app on Express 4', () => {
       expect(await shell(`npx tsc ${strictly} ${flags} typed.ts`, cwd)).toBe('');
     },
   );
+});
+
+describe('an ES module without Express', () => {
+  let cwd;
+
+  beforeAll(async () => {
+    cwd = await install(BOTH, 'module');
+  }, INSTALL_MS);
+
+  const ANSWERS = 'You asked for /orders?hot\n';
+
+  test('makes a sealed call', async () => {
+    expect(await shell('node call.mjs', cwd)).toBe(ANSWERS);
+  });
+
+  test.each([
+    ['esm', 'mjs'],
+    ['cjs', 'cjs'],
+  ])('does so from a bundle in the format %s', async (format, extension) => {
+    const bundle = `bundle.${extension}`;
+    const flags = `--bundle --platform=node --format=${format} --external:ws --log-level=warning`;
+    const script = `'${tool('esbuild')}' call.mjs ${flags} --outfile=${bundle} && node ${bundle}`;
+    expect(await shell(script, cwd)).toBe(ANSWERS);
+  });
+
+  test('is told to install ioredis, if it names a Redis', async () => {
+    const env = { REDIS_URL: `redis://127.0.0.1:${await freePort()}` };
+    await expect(shell('node call.mjs', cwd, env)).rejects.toThrow('npm install ioredis');
+  });
 });
 
 test(
@@ -72,6 +101,7 @@ test(
     const sealed = createFetch({ baseUrl, publicKey: jwk });
     expect(await order(sealed, 'tea')).toEqual([201, { item: 'tea', note: 'hot', caller: 'Ada' }]);
     expect(await order(sealed, 'coffee')).toMatchObject([409, { message: 'None is left' }]);
+    expect((await sealed('/admin')).ok).toBe(false);
     expect(await order(fetch, 'tea')).toMatchObject([400, { name: 'EncryptionRequired' }]);
   },
   INSTALL_MS,

@@ -1,6 +1,9 @@
 // The examples of the manual's page, built by Vite from the client's archive, in Chromium.
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { beforeAll, expect, test } from '@jest/globals';
+import { build } from 'esbuild';
 import express from 'express';
 import { launchBrowser } from '../support/browser.ts';
 import { onCleanup } from '../support/cleanup.ts';
@@ -12,40 +15,57 @@ const PAGE = 'wiki/front-end.md';
 const { entry, jwk } = newServiceKey();
 const files = express();
 const site = await startServer(files);
-const service = await startService({
-  ENCRYPTION_PRIVATE_KEYS: entry,
-  REQUIRE_ENCRYPTION: 'true',
-  CORS_ORIGINS: site.url,
-});
-let cwd, browser;
+const service = await startService({ ENCRYPTION_PRIVATE_KEYS: entry, CORS_ORIGINS: site.url });
+const settings = { VITE_API_URL: service.url, VITE_PUBLIC_KEY: JSON.stringify(jwk) };
+let cwd, page;
 
 beforeAll(async () => {
   cwd = await install([archiveOf('sealwire-client'), VITE, 'react@19', 'react-dom@19'], 'page');
-  save(cwd, 'ServerTime.jsx', example(PAGE, 'ServerTime.jsx'));
+  for (const name of ['api.js', 'ServerTime.jsx']) save(cwd, name, example(PAGE, name));
+  expect(await shell('npx vite build --logLevel warn', cwd, settings)).toBe('');
   files.use(express.static(join(cwd, 'dist')));
-  browser = await launchBrowser();
+
+  const browser = await launchBrowser();
   onCleanup(() => browser.close());
+  page = await browser.newPage();
+  await page.goto(site.url);
 }, INSTALL_MS);
 
-/** Builds the page with this `api.js`, and gives what it shows and the scripts that it loaded. */
-async function visit(apiModule) {
-  save(cwd, 'api.js', apiModule);
-  const env = { VITE_API_URL: service.url, VITE_PUBLIC_KEY: JSON.stringify(jwk) };
-  expect(await shell('npx vite build --logLevel warn', cwd, env)).toBe('');
-
-  const page = await browser.newPage();
-  const scripts = [];
-  page.on('response', (each) => each.url().endsWith('.js') && scripts.push(each.text()));
-  await page.goto(site.url);
-  const shown = await page.locator('p', { hasNotText: 'Loading' }).textContent();
-  return { shown, scripts: (await Promise.all(scripts)).join('') };
+async function bundle(contents) {
+  const { outputFiles } = await build({
+    stdin: { contents, resolveDir: cwd },
+    define: { 'import.meta.env': JSON.stringify(settings) },
+    bundle: true,
+    minify: true,
+    write: false,
+  });
+  return outputFiles[0].text;
 }
 
-test.each([
-  ['without', ''],
-  ['with', 'forwardSecrecy: true,'],
-])('a React page makes a sealed call, %s forward secrecy and its code', async (_, option) => {
-  const { shown, scripts } = await visit(example(PAGE, 'api.js').replace('baseUrl', option + '$&'));
+test('a React page makes a sealed call', async () => {
+  const shown = await page.locator('p', { hasNotText: 'Loading' }).textContent();
   expect(shown).toMatch(/^\d{4}-\d\d-\d\dT/);
-  expect(scripts.includes('MLKEM768')).toBe(option !== '');
+});
+
+test('a service worker makes a sealed call', async () => {
+  save(cwd, 'dist/worker.js', await bundle("import './worker.js';"));
+  const answer = await page.evaluate(async () => {
+    const { serviceWorker } = navigator;
+    await serviceWorker.register('worker.js');
+    (await serviceWorker.ready).active.postMessage('/v1/system/time');
+    return new Promise((resolve) => (serviceWorker.onmessage = ({ data }) => resolve(data)));
+  });
+  expect(answer).toContain('"utc"');
+});
+
+test("nothing of Node's or of ws is in a page", () => {
+  const assets = join(cwd, 'dist/assets');
+  const code = readdirSync(assets).map((name) => readFileSync(join(assets, name), 'utf8'));
+  expect(code.join('')).toContain('/_sealed');
+  expect(code.join('')).not.toMatch(/["'`]node:|\bBuffer\.|permessage-deflate|ws does not work/);
+});
+
+test('the client adds under 30 kB to a page, gzipped', async () => {
+  const code = await bundle("import { createFetch } from 'sealwire-client'; self.f = createFetch;");
+  expect(gzipSync(code).length).toBeLessThan(30_000);
 });

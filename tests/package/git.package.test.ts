@@ -18,7 +18,7 @@ async function snapshot() {
 }
 
 test(
-  'installed from a git URL, the package serves',
+  'installed from a git URL, the package takes a sealed call',
   async () => {
     const cwd = scratchDirectory();
     save(cwd, 'package.json', '{}');
@@ -27,8 +27,8 @@ test(
     const { entry, jwk } = newServiceKey();
     const args = ['node_modules/.bin/sealwire', 'serve'];
     const { url } = await spawnService({ ENCRYPTION_PRIVATE_KEYS: entry }, { args, cwd });
-    const answer = await createFetch({ baseUrl: url, publicKey: jwk })('/v1/system/time');
-    expect(await answer.json()).toHaveProperty('utc');
+    const answer = await createFetch({ baseUrl: url, publicKey: jwk })('/healthz');
+    expect(await answer.json()).toMatchObject({ status: 'ok' });
   },
   2 * INSTALL_MS,
 );

@@ -1,14 +1,16 @@
-import { copyFileSync, readdirSync, readFileSync } from 'node:fs';
+import { copyFileSync, existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { beforeAll, describe, expect, test } from '@jest/globals';
 import { CLASSIC, openEnvelope, SECRET } from '../support/classic.ts';
 import { listening, runNode, spawnService } from '../support/process.ts';
 import { newServiceKey } from '../support/sealed.ts';
+import { until } from '../support/until.ts';
 import { archiveOf, install, INSTALL_MS, start } from './installation.ts';
 
 const ENTRIES = {
   sealwire: 'App',
   'sealwire/express': 'encryption',
+  'sealwire/node': 'sealedServer',
   'sealwire/client': 'createFetch',
   'sealwire/crypto': 'encryptTextSync',
   'sealwire/foreign': 'decryptForeign',
@@ -16,14 +18,16 @@ const ENTRIES = {
 };
 /** All that an entry for browsers may load. */
 const PORTABLE =
-  /^node:(crypto|stream|util)$|\/node_modules\/(jose|@noble\/hashes|eventsource-parser|sealwire\/dist\/(client|crypto|exchange\/(protocol|answer-forms|ecdh-es|jwe-header)\.js))(\/|$)/;
+  /^node:(buffer|crypto|stream|util)$|\/node_modules\/(jose|@noble|eventsource-parser|idb-keyval|sealwire\/dist\/(client|crypto|tunnel\/[\w-]+\.js|lib\/(http|edit-distance)\.js))(\/|$)/;
+/** An SDK that takes only an older version of OpenTelemetry's API than the newest. */
+const OLDER_TELEMETRY = ['@opentelemetry/api@1.4.1', '@opentelemetry/sdk-trace-node@1.15.2'];
 
 const archive = archiveOf('sealwire');
 let cwd;
 
 beforeAll(async () => {
   // The package must run without its optional SQLite driver.
-  cwd = await install([archive, '--omit=optional'], 'consumer');
+  cwd = await install([archive, ...OLDER_TELEMETRY, '--omit=optional'], 'consumer');
 }, INSTALL_MS);
 
 async function output(...args) {
@@ -53,7 +57,7 @@ describe('the archive', () => {
 });
 
 describe('the service', () => {
-  test("runs with a controller of its user's own, in the sealed exchange", async () => {
+  test("runs with a controller of its user's own, and takes a sealed call", async () => {
     const { entry, jwk } = newServiceKey();
     const env = { ENCRYPTION_PRIVATE_KEYS: entry, REQUIRE_ENCRYPTION: 'true' };
     const { url, child, exited } = await spawnService(env, { args: ['greeter.mjs'], cwd });
@@ -63,6 +67,13 @@ describe('the service', () => {
     expect(paths).toHaveProperty(['/v1/greet/{name}']);
     child.kill('SIGTERM');
     expect(await exited).toBe(0);
+  });
+
+  test("gives spans to an app that pins another version of OpenTelemetry's API", async () => {
+    const service = await spawnService({}, { args: ['--import=./sdk.mjs', 'greeter.mjs'], cwd });
+    await fetch(`${service.url}/v1/greet/Ada`);
+    await until(() => service.stderr.includes('span: GET /v1/greet/:name'));
+    expect(existsSync(join(cwd, 'node_modules/sealwire/node_modules/@opentelemetry'))).toBe(false);
   });
 
   test('runs from `npx sealwire serve`, with encryption and the docs', async () => {
@@ -105,6 +116,7 @@ describe('the entries', () => {
   });
 
   test.each(['mts', 'cts'])('have the right types in a .%s file', async (extension) => {
+    expect(existsSync(join(cwd, 'node_modules/@types/ws'))).toBe(false);
     const file = `consumer.${extension}`;
     copyFileSync(join(cwd, 'typed.ts'), join(cwd, file));
     const tsc = resolve('node_modules/typescript/bin/tsc');

@@ -2,12 +2,12 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from '@jest/globals';
 import * as client from '../../src/client/index.ts';
-import * as middleware from '../../src/adapters/express.ts';
+import * as middleware from '../../src/adapters/existing-app.ts';
 import { archiveOf, install, INSTALL_MS, shell, tool } from './installation.ts';
 
 describe.each([
-  ['sealwire-client', client, 5],
-  ['sealwire-express', middleware, 15],
+  ['sealwire-client', client, 1],
+  ['sealwire-express', middleware, 3],
 ])('%s', (name, entry, megabytes) => {
   let cwd, files;
   const read = (file) => readFileSync(join(cwd, 'node_modules', name, file), 'utf8');
@@ -17,8 +17,8 @@ describe.each([
     files = readdirSync(join(cwd, 'node_modules', name), { recursive: true });
   }, INSTALL_MS);
 
-  test(`installs as one package of under ${megabytes} MB`, () => {
-    expect(readdirSync(join(cwd, 'node_modules'))).toEqual(['.package-lock.json', name]);
+  test(`takes under ${megabytes} MB, and installs only ws beside it`, () => {
+    expect(readdirSync(join(cwd, 'node_modules'))).toEqual(['.package-lock.json', name, 'ws']);
     const sizes = files.map((file) => statSync(join(cwd, 'node_modules', name, file)).size);
     expect(sizes.reduce((sum, size) => sum + size)).toBeLessThan(megabytes * 1e6);
   });
@@ -47,9 +47,11 @@ describe.each([
     const libraries = new Set(Array.from(paths, ([, library]) => library));
     const notices = read('THIRD-PARTY-LICENSES.txt').matchAll(/^(\S+) [\d.]+ \((.+)\)\n\n\S/gm);
     const licensed = new Map(Array.from(notices, ([, library, license]) => [library, license]));
-    expect(libraries).toContain('hpke');
+    expect(libraries).toContain('@noble/post-quantum');
     expect(new Set(licensed.keys())).toEqual(libraries);
     // Another licence needs a reading before its code is bundled.
-    expect(['MIT', 'BlueOak-1.0.0']).toEqual(expect.arrayContaining([...licensed.values()]));
+    expect(['MIT', 'Apache-2.0', 'BlueOak-1.0.0']).toEqual(
+      expect.arrayContaining([...licensed.values()]),
+    );
   });
 });

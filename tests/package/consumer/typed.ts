@@ -1,10 +1,12 @@
 // Compiled, never run. Each expected error shows that a type has not decayed to `any`.
+import { createServer } from 'node:http';
 import express from 'express';
 import { ApiError, App, BaseController, loadConfig, route, serve, z } from 'sealwire';
 import { ClientError, createFetch } from 'sealwire/client';
 import { decryptText, encryptText, encryptTextSync, generateKey } from 'sealwire/crypto';
 import { encryption } from 'sealwire/express';
 import { decryptForeign } from 'sealwire/foreign';
+import { sealedServer } from 'sealwire/node';
 import { randomUuid } from 'sealwire/tools';
 
 class Orders extends BaseController {
@@ -45,7 +47,13 @@ export async function roundTrip(): Promise<string[]> {
 
 export const client: typeof fetch = createFetch({ baseUrl: 'https://example.com' });
 export const server = express().use(encryption({ secret: 'sixteen or more characters' }));
+export const sealed = sealedServer(createServer(), { privateKeys: 'key', paths: ['/'] }).listen();
+export const socket = new (createFetch({ baseUrl: '/' }).WebSocket)('/chat');
 
+// @ts-expect-error A server says what the tunnel reaches.
+sealedServer(createServer(), { privateKeys: 'key' });
+// @ts-expect-error A WebSocket has no such method.
+socket.emit('text');
 // @ts-expect-error There is no such code.
 new ClientError('Unheard', 'of');
 // @ts-expect-error A secret says what kind it is.

@@ -1,4 +1,13 @@
-import { Body, ConflictException, Controller, Headers, Module, Post, Query } from '@nestjs/common';
+import {
+  Body,
+  ConflictException,
+  Controller,
+  Get,
+  Headers,
+  Module,
+  Post,
+  Query,
+} from '@nestjs/common';
 
 @Controller('orders')
 class OrdersController {
@@ -13,5 +22,13 @@ class OrdersController {
   }
 }
 
-@Module({ controllers: [OrdersController] })
+@Controller('admin')
+class AdminController {
+  @Get()
+  show() {
+    return 'This is not among the paths of the tunnel';
+  }
+}
+
+@Module({ controllers: [OrdersController, AdminController] })
 export class AppModule {}
