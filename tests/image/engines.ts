@@ -84,7 +84,7 @@ async function buildWithBuildah(folder) {
 
   const [image, container] = [newName(), newName()];
   // The OCI format has no HEALTHCHECK.
-  await buildah('build', '--format=docker', '--pull-never', '--force-rm', '--tag', image, folder);
+  await buildah('build', '--format=docker', '--pull-never', '--tag', image, folder);
   buildah.atEnd('rmi', image);
   // Each container is a whole copy of the image, so one serves for all runs.
   await buildah('from', '--pull-never', '--name', container, image);
