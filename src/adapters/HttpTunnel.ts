@@ -202,7 +202,7 @@ export class HttpTunnel {
       ownHost: ownHost(req),
       explain: this.#explain,
       forward: (call) => {
-        if (carrier.isWebSocket || !entrance.beginsLater) call.begin();
+        if (!entrance.beginsLater) call.begin();
         if (call.failure) return Promise.reject(call.failure);
         return forward(call, this.#connect(call, req, entrance.server));
       },

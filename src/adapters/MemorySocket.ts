@@ -1,10 +1,9 @@
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
-import type { TLSSocket } from 'node:tls';
 import { STALL_MARGIN_MS } from '../middleware/stalls.ts';
 
 type Done = (error?: Error | null) => void;
-type Outer = Partial<TLSSocket>;
+type Outer = Partial<Socket>;
 
 /** What an app may ask about its caller's connection, for its logs and its guards. */
 const FROM_OUTER = [
