@@ -42,7 +42,8 @@ async function run(file: string | undefined, flags: Flags): Promise<void> {
   const { decrypted, encrypted } = await import('./support/formats.ts');
   const { from, option, context, iterations, output } = flags;
   const { newKeyFile: keyFile, newPasswordFile: passwordFile, newContext = context } = flags;
-  const reading = { option, context: FORMATS_WITH_CONTEXT.includes(from) ? context : undefined };
+  const oldContext = FORMATS_WITH_CONTEXT.includes(from) ? context : undefined;
+  const reading = { option, context: oldContext, output };
   const writing = { context: newContext, iterations, output };
 
   let asked: Promise<Secret> | undefined;
@@ -50,7 +51,7 @@ async function run(file: string | undefined, flags: Flags): Promise<void> {
   const newSecret = (): Promise<Secret> =>
     (keyFile ?? passwordFile) === undefined
       ? oldSecret()
-      : readSecret({ keyFile, passwordFile, output });
+      : readSecret({ keyFile, passwordFile, output }, { confirm: true });
 
   await transformFile(file, flags, async (input) => {
     const plaintext = await decrypted(input, from, oldSecret, reading);

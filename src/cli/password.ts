@@ -37,10 +37,11 @@ export function password(program: Command): void {
 async function run({ passwordFile, cost, check }: Flags): Promise<void> {
   const { hashPassword, verifyPassword } = await import('../crypto/tools/passwords.ts');
   // Unlike the other commands, this one never reads SECRET_KEY, which is not a user's password.
+  const confirm = check === undefined;
   const typed =
     passwordFile === undefined && isatty(0)
-      ? await askHidden('Password', check === undefined)
-      : await readPasswordFile(passwordFile ?? '-');
+      ? await askHidden('Password', confirm)
+      : await readPasswordFile(passwordFile ?? '-', { confirm });
   if (typed === undefined) throw new UsageError('No terminal to ask: use --password-file');
 
   if (check === undefined) {

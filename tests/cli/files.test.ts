@@ -6,6 +6,7 @@ import { FlattenedEncrypt } from 'jose';
 import { decryptStream, decryptText, encryptStream, encryptText } from '../../src/crypto/index.ts';
 import { decryptForeign, encryptForeign } from '../../src/crypto/foreign/index.ts';
 import { hex, OWN_FORMATS, quick, sampleBytes, SECRETS, through } from '../support/ciphertexts.ts';
+import { vectorOf } from '../support/vectors.ts';
 import { Workspace } from '../support/Workspace.ts';
 
 const { password, 'key-256': key } = SECRETS;
@@ -158,6 +159,15 @@ describe('secret files', () => {
     });
   });
 
+  test.each([
+    'convert sealed --from stream --key-file key -o out --new-password-file spaced',
+    'password --cost 4 --password-file spaced',
+  ])('`%s` refuses a new password with white space around it', async (line) => {
+    here.write({ sealed: STREAM, spaced: 'correct horse \r\n' });
+    expect(await here.run(line)).toMatchObject(failed(1, 'ends with white space'));
+    expect(here.names()).not.toContain('out');
+  });
+
   test('a password with white space around it still opens what it locked', async () => {
     const spaced = { password: 'correct horse ' };
     here.write({ password: `${spaced.password}\n` });
@@ -216,6 +226,24 @@ describe('-o', () => {
     await here.run(`${DECRYPT} out`);
     expect(here.read('out').equals(DATA)).toBe(true);
     expect(here.mode('out')).toBe(0o640);
+  });
+
+  test.each(['decrypt --format', 'convert --from'])(
+    '`%s` with an unauthenticated format writes a new file, and replaces none',
+    async (command) => {
+      const { message, secret } = vectorOf('encrypt-express');
+      here.write({ old: message, key: hex(secret.key) });
+      const line = `${command} encrypt-express old --key-file key -o`;
+      expect(await here.run(`${line} old`)).toMatchObject(failed(2, 'replaces no file'));
+      expect(here.read('old', 'utf8')).toBe(message);
+      expect(await here.run(`${line} new`)).toMatchObject({ code: 0 });
+    },
+  );
+
+  test('a message in an authenticated foreign format can replace itself', async () => {
+    here.write({ old: await encryptForeign('string-cipher', 'hi', password) });
+    await here.run('decrypt --format string-cipher old --password-file password -o old');
+    expect(here.read('old', 'utf8')).toBe('hi');
   });
 
   const IN_ENV_FILE = `SECRET_KEY=${password.password}`;

@@ -15,7 +15,7 @@ import type { ForeignFormat, ForeignSecret } from '../../crypto/foreign/index.ts
 import { UsageError } from './failures.ts';
 import type { FileFlags } from './flags.ts';
 import { peek, readAll, type Chunks } from './input.ts';
-import { goesToTerminal } from './output.ts';
+import { goesToTerminal, wouldReplaceFile } from './output.ts';
 import type { Output } from './parts.ts';
 
 const OWN_FORMATS = ['stream', 'jwe', 'classic'];
@@ -26,6 +26,7 @@ type GetSecret = () => Promise<Secret>;
 
 interface Foreign {
   text: boolean;
+  isAuthenticated: boolean;
   encrypt: (plaintext: Uint8Array, secret: Secret) => Promise<string | Uint8Array>;
   decrypt: (message: string | Uint8Array, secret: Secret) => Promise<Uint8Array>;
 }
@@ -58,8 +59,13 @@ export async function decrypted(
   getSecret: GetSecret,
   flags: FileFlags,
 ): Promise<Output> {
-  const { context } = flags;
+  const { context, output } = flags;
   const foreign = await loadForeign(format, flags);
+  if (foreign?.isAuthenticated === false && wouldReplaceFile(output)) {
+    throw new UsageError(
+      `A wrong secret can turn ${format} into garbage with no error, so it replaces no file: give -o a new name`,
+    );
+  }
   const [start, all] = await peek(input, MAX_HEADER_BYTES);
   if (start.length === 0) throw new Error('The input is empty');
   if (!foreign && isStream(start)) {
@@ -104,7 +110,8 @@ async function loadForeign(
   if (context !== undefined || iterations !== undefined) {
     throw new UsageError(`--context and --iterations are only for ${OWN_FORMATS.join(', ')}`);
   }
-  const { codecFor, FORMAT_NAMES } = await import('../../crypto/foreign/formats.ts');
+  const { codecFor, FORMAT_NAMES, isAuthenticated } =
+    await import('../../crypto/foreign/formats.ts');
   const { decryptForeign, encryptForeign } = await import('../../crypto/foreign/index.ts');
   // To "decrypt" a hash would print the password.
   const names = new Set([...OWN_FORMATS, ...FORMAT_NAMES.filter((id) => !id.endsWith('bcrypt'))]);
@@ -118,6 +125,7 @@ async function loadForeign(
   const salted = (secret: Secret): ForeignSecret => ({ ...secret, salt }) as ForeignSecret;
   return {
     text: codecFor(format, options).text,
+    isAuthenticated: isAuthenticated(format, options),
     encrypt: (plaintext, secret) => encryptForeign(format, plaintext, salted(secret), options),
     decrypt: (message, secret) => decryptForeign(format, message, salted(secret), options),
   };

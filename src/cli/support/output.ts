@@ -25,6 +25,10 @@ function realFile(path: string | undefined): string | undefined {
   return fs.statSync(path).isFile() ? fs.realpathSync(path) : undefined;
 }
 
+export function wouldReplaceFile(path?: string): boolean {
+  return !isStandardOutput(path) && realFile(path) !== undefined;
+}
+
 /** Refuses an output that would replace the only means of reading it. */
 export function protectSecretFiles(
   path: string | undefined,

@@ -75,3 +75,11 @@ export function codecFor(name: string, options: ForeignOptions): Codec {
   refuseUnknownOptions(options, format.options ?? []);
   return format.codec(options);
 }
+
+/** Whether a wrong secret is sure to fail. Otherwise it can give garbage, and no error. */
+export function isAuthenticated(name: string, options: ForeignOptions): boolean {
+  if (name === 'iocane-stream') return true;
+  // Each layer of such a message names its own cipher, which may be any.
+  if (name === 'simply-encrypt-multi') return false;
+  return codecFor(name, options).seal !== undefined;
+}
