@@ -50,7 +50,7 @@ function split(stream) {
   };
 }
 
-/** Follows wiki/wire-format.md, and shares no code with the library. */
+/** Follows "The file format" in wiki/library.md, and shares no code with the library. */
 function readIndependently(stream, rawKey) {
   function gcm(aesKey, iv, ciphertext, tag, aad = '') {
     const decipher = createDecipheriv('aes-256-gcm', aesKey, iv, { authTagLength: 16 });
