@@ -1,9 +1,9 @@
 // Follows a page from top to bottom, as its reader would. The language of a code block says how:
 //
-//   js, ts, python   is saved under the name in its first line: `// orders.ts`. TypeScript must compile.
-//   sh               starts a service on port 8080. Its last line runs until the next `sh` block.
-//   console          has commands after `$ `. Each must succeed, and print the lines below it.
-//                    `…` stands for any text, and white space does not count.
+//   js, ts    is saved under the name in its first line: `// orders.ts`. TypeScript must compile.
+//   sh        starts a service on port 8080. Its last line runs until the next `sh` block.
+//   console   has commands after `$ `. Each must succeed, and print the lines below it.
+//             `…` stands for any text, and white space does not count.
 //
 // Blocks that `examples.ts` lists one by one are passed over.
 import { join } from 'node:path';
@@ -38,7 +38,7 @@ export async function followPage(page, blocks = allBlocks(page)) {
   const typed = new Set();
   let stop;
   for (const { language, code } of blocks.filter((block) => isFollowed(page, block))) {
-    if (['js', 'ts', 'python'].includes(language)) {
+    if (['js', 'ts'].includes(language)) {
       const name = fileNameIn(code);
       if (!name) throw new Error(`An example in ${page} does not name its file:\n${code}`);
       project.save(name, code);

@@ -32,7 +32,7 @@ function install(folder) {
   fs.writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
 }
 
-/** The JavaScript and Python examples of `pages` are saved in it from the start. */
+/** The JavaScript examples of `pages` are saved in it from the start. */
 export async function newProject(...pages) {
   const [cwd, port] = [scratchDirectory(), await freePort()];
   const onPort = (text) => text.replaceAll('8080', port);
@@ -41,8 +41,7 @@ export async function newProject(...pages) {
     fs.writeFileSync(join(cwd, name), onPort(code));
   }
   install(cwd);
-  for (const code of pages.flatMap((page) => blocks(page, '(?:js|python)')))
-    save(fileNameIn(code), code);
+  for (const code of pages.flatMap((page) => blocks(page, 'js'))) save(fileNameIn(code), code);
 
   const shell = (script) => {
     const direct = onPort(script)

@@ -43,13 +43,20 @@ test('the page shows the greeting, and the network only ciphertext', async () =>
   const browser = await launchBrowser();
   onCleanup(() => browser.close());
   const page = await browser.newPage();
-  const call = page.waitForResponse((response) => response.request().method() === 'POST');
+  const exchanges = [];
+  await page.route(onPorts('http://localhost:8080/**'), async (route) => {
+    const request = route.request();
+    const response = await route.fetch();
+    const bytes = Buffer.concat([request.postDataBuffer(), await response.body()]);
+    exchanges.push({ line: `${request.method()} ${new URL(request.url()).pathname}`, bytes });
+    await route.fulfill({ response });
+  });
   await page.goto(onPorts('http://localhost:5173'));
   await page.getByText('Hello, Ada').waitFor();
 
-  const response = await call;
-  for (const text of [response.request().postData(), await response.text()])
-    expect(text).toMatch(/^[\w-]+\.\.[\w-]+\.[\w-]+\.[\w-]+$/);
+  expect(exchanges.map(({ line }) => line)).toEqual(['POST /_sealed', 'POST /_sealed']);
+  for (const { bytes } of exchanges)
+    expect(bytes.toString('latin1')).not.toMatch(/greetings|"Ada"|Hello/);
 });
 
 test('the types hold, and catch a misspelt field', async () => {

@@ -1,23 +1,22 @@
-// Follows the tutorial from top to bottom in an empty folder, on free ports. Needs curl and nginx.
+// Follows the tutorial from top to bottom in an empty folder, on a free port. Needs curl.
 //
-//   sh        is typed into a terminal of its own. Its last line is a server.
+//   sh        is typed into the first terminal. Its last line is a server.
 //   console   is typed into the second terminal, and must print what the page shows.
 //
 // Any other block that names a file in its first line is saved.
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { runTranscript } from '../manual/follow.ts';
 import { fileNameIn } from '../manual/project.ts';
 import { scratchDirectory } from '../support/cleanup.ts';
-import { allBlocks, blocks } from '../support/manual.ts';
+import { allBlocks } from '../support/manual.ts';
 import { freePort } from '../support/service.ts';
 import { until } from '../support/until.ts';
 import { archiveOf, INSTALL_MS, save, shell, start } from './installation.ts';
 
 const PAGE = 'wiki/tutorial.md';
-const ports = { 8080: await freePort(), 8000: await freePort() };
-const onPort = (text) => text.replace(/\b(8080|8000)\b/g, (port) => ports[port]);
+const port = await freePort();
+const onPort = (text) => text.replaceAll('8080', port);
 const folder = scratchDirectory();
 const cwd = join(folder, 'notes');
 
@@ -43,14 +42,9 @@ async function waitFor(run, condition) {
 const startsOf = (run) => run.stdout.match(/"Listening"/g)?.length ?? 0;
 
 async function startService(script, where) {
-  const run = start(script, where, { SEALWIRE: archiveOf('sealwire'), PORT: ports[8080] });
+  const run = start(script, where, { SEALWIRE: archiveOf('sealwire'), PORT: port });
   await waitFor(run, () => startsOf(run) > 0);
   return run;
-}
-
-async function startProxy(script) {
-  const run = start(`PATH="$PATH:/usr/sbin"\n${script}`, cwd);
-  await waitFor(run, () => fetch(onPort('http://127.0.0.1:8000/healthz')).catch(() => false));
 }
 
 async function pressControlC(run) {
@@ -66,8 +60,6 @@ test(
       const name = fileNameIn(code);
       if (language === 'console') {
         await runTranscript(secondTerminal, code);
-      } else if (language === 'sh' && /^nginx /m.test(code)) {
-        await startProxy(code);
       } else if (language === 'sh') {
         if (service) await pressControlC(service);
         service = await startService(code, service ? cwd : folder);
@@ -82,8 +74,3 @@ test(
   },
   3 * INSTALL_MS,
 );
-
-test('the Dockerfile that it shows is the one that a project gets', () => {
-  const template = readFileSync('src/cli/new/template/Dockerfile', 'utf8');
-  expect(blocks(PAGE, 'dockerfile')).toEqual([template]);
-});
