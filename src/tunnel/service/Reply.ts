@@ -67,7 +67,7 @@ export class Reply {
     const setCookies: string[] = [];
     const headers = head.headers.filter(([name, value]) => {
       if (!jar || name !== 'set-cookie') return true;
-      setCookies.push(jar.wrap(value));
+      setCookies.push(jar.wrap(value), ...jar.evictions(value));
       return false;
     });
     const line = encodeHead({ ...head, headers });
