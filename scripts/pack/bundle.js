@@ -42,12 +42,18 @@ export async function bundleCode(entry, platforms, folder) {
     .map(([path]) => path);
 }
 
+/** An app that uses only `sealedServer` may have no types for Express, and must compile all the same. */
+const optionalExpress = {
+  name: 'optional-express',
+  renderChunk: (code) => code.replace(/^import .* from 'express';$/m, '// @ts-ignore\n$&'),
+};
+
 /** The same declarations twice, because TypeScript tells a module's format by its file's name. */
 export async function bundleTypes(entry, folder) {
   const types = await rollup({
     input: `${entry}.d.ts`,
     external: (name) => name === 'express' || isBuiltin(name),
-    plugins: [dts({ respectExternal: true })],
+    plugins: [dts({ respectExternal: true }), optionalExpress],
   });
   // For `ErrorOptions`, in a project whose own `lib` is older.
   const banner = '/// <reference lib="es2022.error" />';

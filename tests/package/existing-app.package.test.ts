@@ -48,7 +48,7 @@ describe('an ES module without Express', () => {
   let cwd;
 
   beforeAll(async () => {
-    cwd = await install(BOTH, 'module');
+    cwd = await install([...BOTH, ...TYPES], 'module');
   }, INSTALL_MS);
 
   const ANSWERS = 'You asked for /orders?hot\n';
@@ -65,6 +65,12 @@ describe('an ES module without Express', () => {
     const flags = `--bundle --platform=node --format=${format} --external:ws --log-level=warning`;
     const script = `'${tool('esbuild')}' call.mjs ${flags} --outfile=${bundle} && node ${bundle}`;
     expect(await shell(script, cwd)).toBe(ANSWERS);
+  });
+
+  test('compiles, with the types of neither Express nor ws', async () => {
+    const flags =
+      '--noEmit --strict --allowJs --lib es2023 --module nodenext --skipDefaultLibCheck';
+    expect(await shell(`npx tsc ${flags} call.mjs`, cwd)).toBe('');
   });
 
   test('is told to install ioredis, if it names a Redis', async () => {
