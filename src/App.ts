@@ -1,13 +1,12 @@
 import type { ServerOptions } from 'node:http';
-import express, { type Express, type RequestHandler } from 'express';
+import express, { type Express } from 'express';
 import { Registry } from 'prom-client';
 import type { z } from 'zod';
 import { failSafe, standardErrors } from './abstractions/error-formats.ts';
 import type { Log } from './abstractions/Log.ts';
-import { AppTunnel, type UpgradeListener } from './adapters/AppTunnel.ts';
-import { isForTunnel, outdatedClient } from './adapters/HttpTunnel.ts';
+import { AppTunnel, refuseOutdated } from './adapters/AppTunnel.ts';
 import { messageClasses } from './adapters/message-classes.ts';
-import { refuseUpgrade } from './adapters/websockets.ts';
+import { Upgrades, type UpgradeListener } from './adapters/Upgrades.ts';
 import { checkOptions, type AppOptions } from './app-options.ts';
 import {
   checkBuiltInSettings,
@@ -17,31 +16,26 @@ import {
 } from './components/built-in.ts';
 import { DocsController } from './components/docs/DocsController.ts';
 import { HealthController } from './components/health/HealthController.ts';
+import { BUILT_INS, type BuiltInName } from './components/index.ts';
 import { KeysController } from './components/keys/KeysController.ts';
-import { root } from './components/root/index.ts';
-import { secrets } from './components/secrets/index.ts';
-import { system } from './components/system-status/index.ts';
 import { serviceConfig, type LoadedConfig } from './config/index.ts';
 import { Pending } from './lib/Pending.ts';
 import { version } from './lib/version.ts';
 import type { Config } from './load-config.ts';
-import { accessLog } from './middleware/access-log.ts';
+import { AccessLog } from './middleware/AccessLog.ts';
 import { parseForm } from './middleware/body/form.ts';
-import { crossOrigin, refuseForeignWrites } from './middleware/cors.ts';
-import { refusal } from './middleware/encryption/refusals.ts';
+import { wellFormed } from './middleware/client-error.ts';
+import { crossOrigin } from './middleware/cors.ts';
 import { errorHandler } from './middleware/error-handler.ts';
-import { refuseShed } from './middleware/load-shedding.ts';
-import { requestId } from './middleware/request-id.ts';
+import { refuseShed } from './middleware/limits.ts';
 import { resumeWith } from './middleware/resume.ts';
-import { arrivals, handOver } from './middleware/sealed-call.ts';
 import { securityHeaders } from './middleware/security-headers.ts';
 import { tracing } from './middleware/tracing.ts';
-import { wellFormed } from './middleware/well-formed.ts';
 import { isErrorHandler, mountMiddleware, refuseLateAdditions } from './routing/app-middleware.ts';
 import type { BaseController } from './routing/BaseController.ts';
 import { checkRoutes } from './routing/check-routes.ts';
 import { checkJsonAnswers } from './routing/handler.ts';
-import { mount } from './routing/mount.ts';
+import { mount, stepsBeforeMiddleware } from './routing/mount.ts';
 import { notFound, noteAllowed } from './routing/not-found.ts';
 import type { ApiDescription, ApiIdentity } from './routing/openapi/document.ts';
 import { routeFinder } from './routing/paths.ts';
@@ -51,16 +45,7 @@ import { holdOpen } from './routing/streams/keep-open.ts';
 import { OpenStreams } from './routing/streams/OpenStreams.ts';
 import { openServices, type Services } from './services.ts';
 
-/** The features that come with the service. To remove one from a fork, delete its entry and its import. */
-export const BUILT_INS = {
-  system,
-  secrets,
-  root,
-};
-
-export type BuiltInName = keyof typeof BUILT_INS;
-
-const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
+export { BUILT_INS };
 
 const routesOf = (controllers: readonly BaseController[]): Route[] =>
   controllers.flatMap(({ routes }) => routes);
@@ -117,7 +102,7 @@ export class App<Settings extends LoadedConfig = Config> {
     // An application's database and paths are its own, so it gets only the features that it names.
     const builtIns = options.builtIns ?? (options.controllers ? [] : undefined);
     const problems = new StartupProblems();
-    checkOptions(options, Object.keys(BUILT_INS), problems);
+    checkOptions(options, problems);
     problems.throwIfFatal();
 
     const settings = serviceConfig(config);
@@ -201,22 +186,23 @@ export class App<Settings extends LoadedConfig = Config> {
     for (const warning of problems.warnings) logger.warn(warning);
 
     this.routes = Object.values(groups).flat();
+    const accessLog = new AccessLog(logger, metrics);
+    const parts = { ...services, accessLog, errorFormat };
+    const upgrades = options.upgrade && new Upgrades(parts, options.upgrade, options.gateway);
     const find = routeFinder(this.routes);
     this.#tunnel =
       stores &&
       new AppTunnel({
+        ...parts,
         express: this.express,
         messageClasses: this.messageClasses,
-        config: services.config,
         stores,
-        errorFormat: this.description.errorFormat,
-        logger,
-        metrics,
-        isRouted: (path) => METHODS.some((method) => find(method, path)),
-        upgrade: options.upgrade,
+        routeOf: (method, path) => find(method, path)?.path,
+        hasOnlyRoutes: !options.gateway && !options.middleware?.length,
+        onUpgrade: upgrades?.onSealed,
       });
-    this.onUpgrade = options.upgrade && this.#upgrades(options.upgrade, options);
-    this.#wire([...own, ...features, ...fixed], options);
+    this.onUpgrade = upgrades?.listener(this.#tunnel?.upgrade);
+    this.#wire([...own, ...features, ...fixed], accessLog, options);
   }
 
   /** @internal Turns `/readyz` to 503. */
@@ -226,7 +212,7 @@ export class App<Settings extends LoadedConfig = Config> {
 
   /** @internal Ends the event streams and WebSockets, which would never end by themselves. */
   endStreams(): Promise<void> {
-    this.#tunnel?.tunnel.shutDown();
+    this.#tunnel?.shutDown();
     return this.#streams.shutDown();
   }
 
@@ -237,50 +223,23 @@ export class App<Settings extends LoadedConfig = Config> {
 
   async #close(): Promise<void> {
     await this.endStreams();
-    await this.#writes.settled();
-    await this.#tunnel?.tunnel.close();
+    await this.#tunnel?.close();
+    await this.#writes.close();
     await closeFeatures([...this.#features, { onClose: this.services.close }]);
   }
 
-  #upgrades(listener: UpgradeListener, { gateway }: AppOptions): UpgradeListener {
-    const { REQUIRE_ENCRYPTION } = this.services.config;
-    return (req, socket, head) => {
-      if (this.#tunnel && isForTunnel(req)) this.#tunnel.upgrade(req, socket, head);
-      else if (REQUIRE_ENCRYPTION && !gateway?.isPlain(req))
-        refuseUpgrade(socket, refusal('EncryptionRequired'));
-      else listener(req, socket, head);
-    };
-  }
-
-  /** Middleware may act before any route does, so a foreign write is refused ahead of it too. */
-  #guardOrigin(): RequestHandler {
-    const find = routeFinder(this.routes);
-    const refuse = refuseForeignWrites(this.services.config.CORS_ORIGINS);
-    return (req, res, next) =>
-      find(req.method, req.path)?.plain ? next() : refuse(req, res, next);
-  }
-
-  /** The first step. It takes an outer request aside, and lets its inner one pass. */
-  #entrance(...forBrowsers: [RequestHandler, RequestHandler]): RequestHandler {
-    const tunnel = this.#tunnel;
-    const [secure, allowOrigin] = forBrowsers;
-    return function enter(req, res, next) {
-      const arrival = arrivals.get(req.socket);
-      // Otherwise, callers of another tunnel could reach these routes.
-      if (arrival && tunnel && arrival.keys !== tunnel.tunnel.keys)
-        next(refusal('EncryptionMisplaced', 'the request has passed a tunnel with other keys'));
-      else if (!tunnel || !isForTunnel(req)) next();
-      else secure(req, res, () => allowOrigin(req, res, () => tunnel.serve(req, res, next)));
-    };
-  }
-
-  #wire(controllers: BaseController[], { middleware = [], gateway }: AppOptions): void {
+  /** The steps of a request, in their order. */
+  #wire(
+    controllers: BaseController[],
+    accessLog: AccessLog,
+    { middleware = [], gateway }: AppOptions,
+  ): void {
     const { express: app, log } = this;
-    const { config, logger, metrics, limiter, encryption, authenticator } = this.services;
+    const { config, logger, metrics, limits, encryption, authenticator } = this.services;
     const shared = {
       encryption,
       authenticator,
-      limiter,
+      limits,
       log,
       resume: resumeWith(logger),
       errorFormat: this.description.errorFormat,
@@ -298,30 +257,23 @@ export class App<Settings extends LoadedConfig = Config> {
     checkJsonAnswers(app);
     const secure = securityHeaders(config.NODE_ENV === 'production');
     const allowOrigin = crossOrigin(config.CORS_ORIGINS, config.CORS_CREDENTIALS);
-    app.use(
-      this.#entrance(secure, allowOrigin),
-      tracing(),
-      requestId(logger),
-      accessLog(logger, metrics),
-      // A backend's answers stay as it gave them.
-      ...(gateway ? [] : [secure, allowOrigin]),
-      wellFormed(),
-      (req, res, next) => {
-        const outdated = outdatedClient(req);
-        if (outdated) encryption.refuse(outdated, res, next);
-        else next();
-      },
-    );
+    // The outer request of a sealed call goes no further. Its inner request comes in at the top.
+    if (this.#tunnel) app.use(this.#tunnel.entrance(secure, allowOrigin));
+    app.use(tracing, accessLog.step);
+    if (this.#tunnel) app.use(this.#tunnel.refuseUnreached);
+    // A backend's answers stay as it gave them.
+    if (!gateway) app.use(secure, allowOrigin);
+    app.use(wellFormed(), refuseOutdated(encryption));
     mount(app, this.#health, shared);
     app.use(
       refuseShed(this.description.errorFormat, () => metrics?.shed.inc()),
-      limiter({ max: config.RATE_LIMIT_MAX, windowMs: config.RATE_LIMIT_WINDOW_MS }),
+      limits.overall,
       encryption.decrypt,
     );
     const own = middleware.filter((each) => !isErrorHandler(each));
     mountMiddleware(
       app,
-      own.length > 0 ? [this.#guardOrigin(), handOver, ...own] : [],
+      own.length > 0 ? [...stepsBeforeMiddleware(this.routes, shared), ...own] : [],
       this.routes,
       shared,
     );

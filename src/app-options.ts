@@ -1,10 +1,10 @@
 import type { Writable } from 'node:stream';
 import { z } from 'zod';
 import type { ErrorFormat } from './abstractions/ErrorFormat.ts';
-import type { UpgradeListener } from './adapters/AppTunnel.ts';
 import type { Gateway } from './adapters/Gateway.ts';
-import type { BuiltInName } from './App.ts';
+import type { UpgradeListener } from './adapters/Upgrades.ts';
 import type { Feature } from './components/built-in.ts';
+import { BUILT_INS, type BuiltInName } from './components/index.ts';
 import { isJsonType } from './lib/http.ts';
 import type { AppMiddleware } from './routing/app-middleware.ts';
 import { aFunction, aSchema, checkMembers, optional } from './routing/check-members.ts';
@@ -35,11 +35,8 @@ export interface AppOptions<ErrorSchema extends z.ZodType = z.ZodType> extends F
 const text = z.string().optional();
 const controller = z.object({ routes: z.array(z.object()), send: aFunction });
 
-export function checkOptions(
-  options: object,
-  builtInNames: string[],
-  problems: StartupProblems,
-): void {
+export function checkOptions(options: object, problems: StartupProblems): void {
+  const builtInNames = Object.keys(BUILT_INS);
   const members = {
     api: optional(
       z.strictObject({ title: text, version: text, description: text }),

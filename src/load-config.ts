@@ -1,5 +1,5 @@
-import { BUILT_INS } from './App.ts';
 import type { SettingsOf } from './components/built-in.ts';
+import { BUILT_INS } from './components/index.ts';
 import type { Sources } from './config/environment.ts';
 import { readConfig, type ServiceConfig } from './config/index.ts';
 import type { SettingGroup, SettingSchemas, SettingValues } from './config/setting-groups.ts';

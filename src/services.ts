@@ -1,6 +1,5 @@
 // What an App is built on, made from its settings.
 import type { Writable } from 'node:stream';
-import { LRUCache } from 'lru-cache';
 import type { ReplayStore } from './abstractions/ReplayStore.ts';
 import type { TicketKeyStore } from './abstractions/TicketKeyStore.ts';
 import type { ServiceConfig } from './config/index.ts';
@@ -8,22 +7,17 @@ import { Authenticator } from './lib/auth/Authenticator.ts';
 import { tokenVerifier } from './lib/auth/tokens.ts';
 import { Logger } from './lib/logger/Logger.ts';
 import { Metrics } from './lib/Metrics.ts';
-import { openStores } from './stores/index.ts';
-import { limiters, type Limiters } from './middleware/rate-limit.ts';
 import { ClassicMode } from './middleware/encryption/ClassicMode.ts';
 import { Encryption } from './middleware/encryption/Encryption.ts';
-
-/** For so long after a 429, a client's requests wait behind everyone else's. */
-const OVER_LIMIT_MS = 5000;
+import { RateLimits } from './middleware/limits.ts';
+import { openStores } from './stores/index.ts';
 
 export interface Services {
   config: ServiceConfig;
   logger: Logger;
   metrics: Metrics | undefined;
-  limiter: Limiters;
+  limits: RateLimits;
   authenticator: Authenticator;
-  /** The clients that the service's own rate limit has just refused. */
-  overLimit: LRUCache<string, true>;
   /** Only if a private key is set. */
   tunnelStores: { replayStore: ReplayStore; ticketKeyStore?: TicketKeyStore } | undefined;
   encryption: Encryption;
@@ -81,7 +75,6 @@ export async function openServices(
 
   const tunnelStores =
     privateKeys.length > 0 ? { replayStore: await openReplayStore(), ticketKeyStore } : undefined;
-  const overLimit = new LRUCache<string, true>({ max: 1000, ttl: OVER_LIMIT_MS });
   const encryption = new Encryption({
     classic,
     required: config.REQUIRE_ENCRYPTION,
@@ -93,11 +86,11 @@ export async function openServices(
     config,
     logger,
     metrics,
-    limiter: limiters(rateLimitStore, (client, name) => {
-      metrics?.rateLimited.inc();
-      if (name === undefined) overLimit.set(client, true);
-    }),
-    overLimit,
+    limits: new RateLimits(
+      { max: config.RATE_LIMIT_MAX, windowMs: config.RATE_LIMIT_WINDOW_MS },
+      rateLimitStore,
+      () => metrics?.rateLimited.inc(),
+    ),
     authenticator: authenticator(config, logger),
     tunnelStores,
     encryption,

@@ -1,90 +1,142 @@
 // The tunnel in an App: its inner requests pass all of the App's steps, and the outer ones none.
-import { randomUUID } from 'node:crypto';
+import { EventEmitter } from 'node:events';
 import {
   createServer,
+  maxHeaderSize,
   type IncomingMessage,
   type Server,
   type ServerOptions,
   type ServerResponse,
 } from 'node:http';
 import type { Socket } from 'node:net';
-import type { Duplex } from 'node:stream';
 import type { Express, Request, RequestHandler } from 'express';
-import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
+import type { ApiError } from '../abstractions/ApiError.ts';
 import { statusError } from '../abstractions/errors.ts';
-import type { ServiceConfig } from '../config/index.ts';
-import type { Logger } from '../lib/logger/Logger.ts';
 import type { Metrics } from '../lib/Metrics.ts';
 import { isWatched, liftRequestTimeout } from '../middleware/body/watch-sender.ts';
-import { answerClientError } from '../middleware/client-error.ts';
 import { clientAddress, clientKey, forwardedHost } from '../middleware/client-address.ts';
-import { overloadOf } from '../middleware/load-shedding.ts';
-import { sealedCallOf } from '../middleware/sealed-call.ts';
+import { answerClientError } from '../middleware/client-error.ts';
+import type { Encryption } from '../middleware/encryption/Encryption.ts';
+import { refusal } from '../middleware/encryption/refusals.ts';
+import { overloadOf } from '../middleware/limits.ts';
+import { arrivals, sealedCallOf } from '../middleware/sealed-call.ts';
+import { isHeaderList, TUNNEL_PATH } from '../tunnel/heads.ts';
 import { pathOf, underPrefixes, type PathTest } from '../tunnel/service/paths.ts';
-import { HttpTunnel, type Entrance, type HttpTunnelOptions } from './HttpTunnel.ts';
+import {
+  HttpTunnel,
+  isForTunnel,
+  outdatedClient,
+  type Entrance,
+  type HttpTunnelOptions,
+} from './HttpTunnel.ts';
+import { UPGRADE_ROUTE, type UpgradeListener, type UpgradeParts } from './Upgrades.ts';
 
-/** A listener for Node's `upgrade` event. */
-export type UpgradeListener = (req: IncomingMessage, socket: Duplex, head: Buffer) => void;
+const ROUTE_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
+const MAX_METHOD_LENGTH = 32;
 
-export interface AppParts {
+export interface AppParts extends UpgradeParts {
   express: Express;
   messageClasses: ServerOptions;
-  config: ServiceConfig;
   stores: Awaited<HttpTunnelOptions['stores']>;
-  errorFormat: ErrorFormat;
-  logger: Logger;
   metrics: Metrics | undefined;
-  /** Whether any route has this path. */
-  isRouted: PathTest;
-  upgrade: UpgradeListener | undefined;
+  /** The template of the route that takes this request. */
+  routeOf: (method: string, path: string) => string | undefined;
+  /** Whether nothing but the App's own 404 answers a path that no route has. */
+  hasOnlyRoutes: boolean;
+  onUpgrade: UpgradeListener | undefined;
 }
 
+/** For every App, with a tunnel or without. */
+export function refuseOutdated(encryption: Encryption): RequestHandler {
+  return function checkClient(req, res, next) {
+    const outdated = outdatedClient(req);
+    if (outdated) encryption.refuse(outdated, res, next);
+    else next();
+  };
+}
+
+const textUpTo = (length: number, value: unknown): string =>
+  typeof value === 'string' ? value.slice(0, length) : '';
+
 export class AppTunnel {
-  readonly tunnel: HttpTunnel;
+  readonly #tunnel: HttpTunnel;
   readonly #parts: AppParts;
   readonly #server: Server;
+  readonly #reaches: PathTest;
 
   constructor(parts: AppParts) {
-    const { config, errorFormat, logger, metrics, isRouted, upgrade } = parts;
+    const { config, errorFormat, logger, routeOf, hasOnlyRoutes, onUpgrade } = parts;
     const listed = config.ENCRYPTION_PATHS && underPrefixes(config.ENCRYPTION_PATHS);
     this.#parts = parts;
-    this.tunnel = new HttpTunnel({
+    this.#reaches =
+      listed ?? ((path) => hasOnlyRoutes || ROUTE_METHODS.some((method) => routeOf(method, path)));
+    this.#tunnel = new HttpTunnel({
       privateKeys: config.ENCRYPTION_PRIVATE_KEYS,
       outerHeaders: config.ENCRYPTION_OUTER_HEADERS,
       plainCookies: config.ENCRYPTION_PLAIN_COOKIES,
-      // The paths of WebSockets are known only to their listener.
-      reaches: listed ?? ((path, isWebSocket) => isWebSocket || isRouted(path)),
+      // All but WebSockets pass `refuseUnreached`.
+      reaches: (path, isWebSocket) => !isWebSocket || (listed?.(path) ?? true),
       stores: Promise.resolve(parts.stores),
       errorFormat,
-      onRefusal: ({ name }) =>
-        name === 'Overloaded'
-          ? metrics?.shed.inc()
-          : metrics?.encryptionRefusals.inc({ reason: name }),
+      onRefusal: this.#onRefusal,
     });
 
-    this.#server = createServer(parts.messageClasses, this.#onInnerRequest);
-    this.#server.on('clientError', (error, socket: Socket) =>
+    const server = createServer(parts.messageClasses, this.#onInnerRequest);
+    // Tracers replace the `emit` of Node's servers, and would record a sealed query and headers.
+    server.emit = EventEmitter.prototype.emit.bind(server);
+    server.on('checkExpectation', this.#onInnerRequest);
+    server.on('clientError', (error, socket: Socket) =>
       answerClientError(error, socket, undefined, errorFormat, logger),
     );
-    if (upgrade) this.#server.on('upgrade', upgrade);
+    if (onUpgrade) server.on('upgrade', onUpgrade);
+    this.#server = server;
   }
 
-  readonly serve: RequestHandler = (req, res) => {
-    // The inner request has that deadline, unless its route is an upload.
-    liftRequestTimeout(req);
-    this.tunnel.serve(req, res, { ...this.#entrance(req), overload: overloadOf(res) });
+  /** The App's first step. It takes an outer request aside, with the headers that a browser needs. */
+  entrance(secure: RequestHandler, allowOrigin: RequestHandler): RequestHandler {
+    return (req, res, next) => {
+      const arrival = arrivals.get(req.socket);
+      // Otherwise, callers of another tunnel could reach these routes.
+      if (arrival && arrival.keys !== this.#tunnel.keys)
+        next(refusal('EncryptionMisplaced', 'the request has passed a tunnel with other keys'));
+      else if (!isForTunnel(req)) next();
+      else secure(req, res, () => allowOrigin(req, res, () => this.#serve(req, res)));
+    };
+  }
+
+  /** One of the App's steps, so that this 404 counts against the rate limit as a plain one does. */
+  readonly refuseUnreached: RequestHandler = (req, res, next) => {
+    const call = sealedCallOf(req);
+    if (!call || this.#reaches(pathOf(req.url))) {
+      next();
+      return;
+    }
+    call.decline();
+    void this.#parts.limits.overall(req, res, (tooMany?: unknown) =>
+      next(tooMany ?? statusError(404, 'No route that the tunnel reaches has this path')),
+    );
   };
 
   readonly upgrade: UpgradeListener = (req, socket, head) => {
-    // The server makes each request of Express's class.
-    this.tunnel.upgrade(
-      req,
-      socket,
-      head,
-      this.#entrance(req as Request),
-      this.#parts.config.CORS_ORIGINS,
-    );
+    const entrance = this.#entranceOf(req as Request);
+    this.#tunnel.upgrade(req, socket, head, entrance, this.#parts.config.CORS_ORIGINS);
   };
+
+  /** Closes the WebSockets. */
+  shutDown(): void {
+    this.#tunnel.shutDown();
+  }
+
+  /** Waits for the calls in progress. */
+  close(): Promise<void> {
+    return this.#tunnel.close();
+  }
+
+  #serve(req: Request, res: ServerResponse): void {
+    // The inner request has that deadline, unless its route is an upload.
+    liftRequestTimeout(req);
+    this.#tunnel.serve(req, res, { ...this.#entranceOf(req), overload: overloadOf(res) });
+  }
 
   readonly #onInnerRequest = (req: IncomingMessage, res: ServerResponse): void => {
     const call = sealedCallOf(req);
@@ -98,30 +150,37 @@ export class AppTunnel {
     this.#parts.express(req, res);
   };
 
-  #entrance(req: Request): Entrance {
-    const { config, logger, metrics } = this.#parts;
+  readonly #onRefusal = (error: ApiError): void => {
+    const { logger, metrics } = this.#parts;
+    // Such as an answer that cannot be sealed, of which the access line shows only the App's status.
+    if (error.status === 500) logger.error('Request failed', { error });
+    if (error.name === 'Overloaded') metrics?.shed.inc();
+    else metrics?.encryptionRefusals.inc({ reason: error.name });
+  };
+
+  #entranceOf(req: Request): Entrance {
+    const { config, accessLog, limits, metrics, routeOf } = this.#parts;
     const started = performance.now();
     const ip = clientAddress(req);
+    const sender = clientKey(ip);
     return {
       mount: '',
       server: this.#server,
       beginsLater: true,
-      sender: clientKey(ip),
+      sender,
       forwardedHost: forwardedHost(req),
       headersTimeoutMs: config.HEADERS_TIMEOUT_MS,
       onHandshake: () => metrics?.handshakes.inc(),
-      // What does not pass the App's steps gets its line in the access log here.
-      onOwnAnswer(head, status, requestId = randomUUID()) {
-        const elapsed = performance.now() - started;
-        const method = typeof head.method === 'string' ? head.method : '';
-        const path = typeof head.target === 'string' ? pathOf(head.target) : '';
-        const durationMs = Math.round(elapsed * 100) / 100;
-        const userAgent = req.headers['user-agent'];
-        logger.access(
-          { requestId, traceId: undefined },
-          { method, path, status, endedBy: undefined, durationMs, ip, userAgent },
-        );
-        metrics?.request(method, 'tunnel', status, elapsed / 1000);
+      // Nothing in this head has been checked.
+      onOwnAnswer(head, status, requestId) {
+        const method = textUpTo(MAX_METHOD_LENGTH, head.method);
+        const path = pathOf(textUpTo(maxHeaderSize, head.target));
+        const sealed = Object.fromEntries(isHeaderList(head.headers) ? head.headers : []);
+        const headers = { ...req.headers, ...sealed };
+        const route =
+          path === TUNNEL_PATH ? path : head.upgrade ? UPGRADE_ROUTE : routeOf(method, path);
+        accessLog.add({ method, path, route, headers, ip, status, started }, requestId);
+        if (status !== 101 && status !== 503) void limits.countUnadmitted(sender);
       },
     };
   }

@@ -1,5 +1,7 @@
 /** Work in progress that a shutdown has to wait for. */
 export class Pending {
+  /** Set by `close`. Nothing waits for work that begins after that. */
+  isClosed = false;
   readonly #work = new Set<Promise<unknown>>();
 
   /** `work` must not reject. */
@@ -11,5 +13,10 @@ export class Pending {
   /** Resolves once there is none, not even what was added meanwhile. */
   async settled(): Promise<void> {
     while (this.#work.size > 0) await Promise.all(this.#work);
+  }
+
+  async close(): Promise<void> {
+    await this.settled();
+    this.isClosed = true;
   }
 }

@@ -1,6 +1,9 @@
+// Requests that are not valid HTTP, whether Node's parser notices that or not.
 import { randomUUID } from 'node:crypto';
 import { STATUS_CODES, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import type { Request, RequestHandler } from 'express';
+import { StatusCodes } from 'http-status-codes';
 import type { ApiError } from '../abstractions/ApiError.ts';
 import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
 import { statusError } from '../abstractions/errors.ts';
@@ -8,7 +11,36 @@ import type { Log } from '../abstractions/Log.ts';
 import { errorCode } from '../lib/error-code.ts';
 import { REQUEST_ID } from '../lib/http.ts';
 import { isWatched } from './body/watch-sender.ts';
+import { afterEarlierAnswers, isPipelined } from './pipelining.ts';
 import { formatError, prepareError } from './prepare-error.ts';
+
+const HOST = /^[\w.~%!$&'()*+,;=:[\]-]*$/;
+
+/** RFC 9112, 3.2 and 6.1: a proxy may have read such a request differently than Node does. */
+function ambiguity({ headers, rawHeaders, httpVersion }: Request): string | undefined {
+  const { host, 'transfer-encoding': coding } = headers;
+  if (host === undefined && httpVersion === '1.1') return 'The Host header is missing';
+  const hosts = rawHeaders.filter((text, at) => at % 2 === 0 && /^host$/i.test(text));
+  if (hosts.length > 1 || !HOST.test(host ?? '')) return 'The Host header must name one host';
+  if (coding !== undefined && (httpVersion !== '1.1' || coding.toLowerCase() !== 'chunked'))
+    return 'Transfer-Encoding can only be chunked, in HTTP/1.1';
+  return undefined;
+}
+
+/** Refuses what Node would let through, or refuse itself with no body, id or log line. */
+export function wellFormed(): RequestHandler {
+  return function refuseMalformed(req, res, next) {
+    const problem = ambiguity(req);
+    if (problem)
+      throw statusError(StatusCodes.BAD_REQUEST, problem, { headers: { Connection: 'close' } });
+    const { expect } = req.headers;
+    if (expect !== undefined && expect.toLowerCase() !== '100-continue')
+      throw statusError(StatusCodes.EXPECTATION_FAILED, 'Expect can only be 100-continue');
+    // `serve` has waited already, but a server of the user's own has not.
+    if (isPipelined(res)) afterEarlierAnswers(res, next);
+    else next();
+  };
+}
 
 function refusalFor(code: string): ApiError {
   if (code === 'ERR_HTTP_REQUEST_TIMEOUT')
@@ -17,7 +49,8 @@ function refusalFor(code: string): ApiError {
   return statusError(400, 'The request is not valid HTTP');
 }
 
-function rawAnswer(refusal: ApiError, requestId: string, format: ErrorFormat): string {
+/** A refusal as it is written to a socket that has no response. */
+export function rawAnswer(refusal: ApiError, requestId: string, format: ErrorFormat): string {
   const { status, contentType, body } = formatError(refusal, requestId, format);
   return [
     `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}`,
@@ -26,6 +59,7 @@ function rawAnswer(refusal: ApiError, requestId: string, format: ErrorFormat): s
     `Content-Type: ${contentType}`,
     `Content-Length: ${Buffer.byteLength(body)}`,
     `${REQUEST_ID}: ${requestId}`,
+    ...Object.entries(refusal.headers ?? {}).map(([name, value]) => `${name}: ${value}`),
     '',
     body,
   ].join('\r\n');

@@ -41,19 +41,18 @@ function isForeign({ headers: { origin, 'sec-fetch-site': site }, host }: Reques
   return origin !== undefined && URL.parse(origin)?.host !== host;
 }
 
+/** The refusal for a page whose origin is neither the service's own nor listed. */
+export function foreignOrigin(req: Request, origins: readonly string[]): ApiError | undefined {
+  const isListed = origins.includes(req.headers.origin ?? '') || origins.includes('*');
+  if (isListed || !isForeign(req)) return undefined;
+  const message = 'A page on this origin may not write: list it in CORS_ORIGINS';
+  return new ApiError(403, 'ForeignOrigin', message);
+}
+
 /** CORS only hides the answer. A form on any site can send a write, with the user's cookies. */
 export function refuseForeignWrites(origins: readonly string[]): RequestHandler {
   return function checkOrigin(req, _res, next) {
-    const isListed = origins.includes(req.headers.origin ?? '') || origins.includes('*');
-    if (isWrite(req.method) && !isListed && isForeign(req))
-      next(
-        new ApiError(
-          403,
-          'ForeignOrigin',
-          'A page on this origin may not write: list it in CORS_ORIGINS',
-        ),
-      );
-    else next();
+    next(isWrite(req.method) ? foreignOrigin(req, origins) : undefined);
   };
 }
 

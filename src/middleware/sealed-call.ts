@@ -1,5 +1,5 @@
 // How the steps of a request tell that it came through the tunnel.
-import type { IncomingMessage } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { RequestHandler } from 'express';
@@ -23,6 +23,13 @@ export const sealedCallOf = (req: IncomingMessage): Call | undefined =>
 export function connectionOf(req: IncomingMessage): Socket | undefined {
   const socket = arrivals.get(req.socket)?.outerSocket ?? req.socket;
   return socket instanceof Socket ? socket : undefined;
+}
+
+/** The status that the caller got, if any. The tunnel may have answered in the App's place. */
+export function statusSent(res: ServerResponse): number | undefined {
+  if (res.headersSent) return res.statusCode;
+  const call = sealedCallOf(res.req);
+  return call?.hasCallerLeft ? undefined : call?.failure?.status;
 }
 
 /** Comes before the application's own code. Until then, a sealed call can still be told that it never began. */

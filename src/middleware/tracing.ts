@@ -1,3 +1,4 @@
+import type { IncomingHttpHeaders } from 'node:http';
 import {
   context,
   isSpanContextValid,
@@ -5,12 +6,14 @@ import {
   SpanKind,
   SpanStatusCode,
   trace,
+  type Context,
   type Span,
 } from '@opentelemetry/api';
-import type { Request, RequestHandler, Response } from 'express';
+import type { RequestHandler, Response } from 'express';
 import { knownMethod } from '../lib/http.ts';
 import { version } from '../lib/version.ts';
 import { locals } from './locals.ts';
+import { sealedCallOf, statusSent } from './sealed-call.ts';
 
 /** The span that OpenTelemetry's HTTP instrumentation has begun for this request, if it is loaded. */
 function instrumentedSpan(): Span | undefined {
@@ -20,45 +23,74 @@ function instrumentedSpan(): Span | undefined {
   return (span?.kind ?? SpanKind.SERVER) === SpanKind.SERVER ? span : undefined;
 }
 
-function endWithAnswer(span: Span, req: Request, res: Response): void {
-  span.setAttributes({
-    'http.request.method': knownMethod(req.method) ?? '_OTHER',
-    'url.scheme': req.protocol,
-    'url.path': req.path,
-  });
-  res.once('close', () => {
-    if (res.headersSent) span.setAttribute('http.response.status_code', res.statusCode);
-    if (res.statusCode >= 500) span.setStatus({ code: SpanStatusCode.ERROR });
-    span.end();
-  });
+/** The caller's trace. A sealed call that names none joins the span of its outer request, if that has one. */
+function parentOf(headers: IncomingHttpHeaders): Context {
+  const active = context.active();
+  return propagation.extract(instrumentedSpan() ? active : trace.deleteSpan(active), headers);
+}
+
+function startSpan(method: string, parent: Context, startTime?: number): Span | undefined {
+  const known = knownMethod(method);
+  const span = trace
+    .getTracer('sealwire', version)
+    .startSpan(known ?? 'HTTP', { kind: SpanKind.SERVER, startTime }, parent);
+  // Without an SDK, a span has no ids.
+  return isSpanContextValid(span.spanContext())
+    ? span.setAttribute('http.request.method', known ?? '_OTHER')
+    : undefined;
+}
+
+function nameSpan(span: Span | undefined, method: string, route: string): void {
+  span?.setAttribute('http.route', route).updateName(`${knownMethod(method) ?? 'HTTP'} ${route}`);
+}
+
+function endSpan(span: Span, status: number | undefined): void {
+  if (status !== undefined) span.setAttribute('http.response.status_code', status);
+  if ((status ?? 0) >= 500) span.setStatus({ code: SpanStatusCode.ERROR });
+  span.end();
 }
 
 /** Gives each request a span, if the user has registered an OpenTelemetry SDK. */
-export function tracing(): RequestHandler {
-  const tracer = trace.getTracer('sealwire', version);
-  return function traceRequest(req, res, next) {
-    const instrumented = instrumentedSpan();
-    if (instrumented) {
-      locals(res).span = instrumented;
-      next();
-      return;
-    }
-
-    const parent = propagation.extract(trace.deleteSpan(context.active()), req.headers);
-    const name = knownMethod(req.method) ?? 'HTTP';
-    const span = tracer.startSpan(name, { kind: SpanKind.SERVER }, parent);
-    // Without an SDK, a span has no ids.
-    if (!isSpanContextValid(span.spanContext())) {
-      next();
-      return;
-    }
-    locals(res).span = span;
-    endWithAnswer(span, req, res);
-    context.with(trace.setSpan(parent, span), next);
-  };
-}
+export const tracing: RequestHandler = (req, res, next) => {
+  const isSealed = sealedCallOf(req) !== undefined;
+  const instrumented = isSealed ? undefined : instrumentedSpan();
+  const parent = parentOf(req.headers);
+  const span = instrumented ?? startSpan(req.method, parent);
+  locals(res).span = span;
+  if (!span || instrumented) {
+    next();
+    return;
+  }
+  span.setAttribute('url.scheme', req.protocol);
+  // Spans often go to a third party, which must learn no more of a sealed path than its template.
+  if (!isSealed) span.setAttribute('url.path', req.path);
+  res.once('close', () => endSpan(span, statusSent(res)));
+  context.with(trace.setSpan(parent, span), next);
+};
 
 /** Names the request's span after its route's template. */
 export function traceRoute(res: Response, route: string): void {
-  locals(res).span?.setAttribute('http.route', route).updateName(`${res.req.method} ${route}`);
+  nameSpan(locals(res).span, res.req.method, route);
+}
+
+/** A request that got its answer without passing the App's steps. */
+export interface Answered {
+  method: string;
+  /** Without the query. */
+  path: string;
+  route: string | undefined;
+  headers: IncomingHttpHeaders;
+  ip: string;
+  status: number;
+  /** By `performance.now`. */
+  started: number;
+}
+
+/** Makes the whole span of such a request. */
+export function traceAnswered(answered: Answered): Span | undefined {
+  const { method, route, headers, status, started } = answered;
+  const span = startSpan(method, parentOf(headers), Date.now() - (performance.now() - started));
+  if (route !== undefined) nameSpan(span, method, route);
+  if (span) endSpan(span, status);
+  return span;
 }

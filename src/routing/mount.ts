@@ -1,5 +1,6 @@
 import type { IRouter, RequestHandler } from 'express';
 import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
+import { statusError } from '../abstractions/errors.ts';
 import type { Log } from '../abstractions/Log.ts';
 import { isEventStream } from '../lib/http.ts';
 import type { Authenticator } from '../lib/auth/Authenticator.ts';
@@ -10,8 +11,8 @@ import { receiveBody } from '../middleware/body/body-parser.ts';
 import { compressInsideSeal, compression } from '../middleware/compression.ts';
 import { allowEmbedding, refuseForeignWrites } from '../middleware/cors.ts';
 import type { Encryption } from '../middleware/encryption/Encryption.ts';
+import type { RateLimits } from '../middleware/limits.ts';
 import { locals } from '../middleware/locals.ts';
-import type { Limiters } from '../middleware/rate-limit.ts';
 import type { Resume } from '../middleware/resume.ts';
 import { connectionOf, handOver } from '../middleware/sealed-call.ts';
 import { STALL_MARGIN_MS } from '../middleware/stalls.ts';
@@ -22,6 +23,7 @@ import { bodyLimitOf, openBodyStep } from './body-limits.ts';
 import { errorMakers } from './declared-errors.ts';
 import { isGuard, stepsOf } from './guard.ts';
 import { handlerStep } from './handler.ts';
+import { routeFinder } from './paths.ts';
 import { RequestLifecycle, lifecycleOf } from './RequestLifecycle.ts';
 import { rateLimitKeyStep } from './route-limit.ts';
 import { nameOf, type Route } from './route.ts';
@@ -36,7 +38,7 @@ import { validation } from './validation.ts';
 export interface RouteServices {
   encryption: Encryption;
   authenticator: Authenticator;
-  limiter: Limiters;
+  limits: RateLimits;
   log: Log;
   resume: Resume;
   errorFormat: ErrorFormat;
@@ -88,6 +90,13 @@ function parseBodyStep(route: Route, limit: number): RequestHandler {
   };
 }
 
+/** A shutdown does not wait for a write whose caller left before its handler's turn, so it must not begin. */
+function refuseOnceClosed(writes: Pending): RequestHandler {
+  return function checkStillOpen(_req, _res, next) {
+    next(writes.isClosed ? statusError(503, 'The service has stopped') : undefined);
+  };
+}
+
 /** The steps that a route's declaration calls for, and no others, in the order in which they run. */
 function stepsFor(
   controller: BaseController,
@@ -96,7 +105,7 @@ function stepsFor(
 ): RequestHandler[] {
   const { encryption, authenticator } = services;
   const { rateLimit, plain } = route;
-  const limiter = rateLimit && services.limiter(rateLimit, nameOf(route));
+  const limiter = rateLimit && services.limits.limiter(rateLimit, nameOf(route));
   const bodyLimit = bodyLimitOf(route, services);
   const openBody = openBodyStep(route, services);
   const used = stepsOf(route.use);
@@ -125,6 +134,7 @@ function stepsFor(
     !plain && encryption.encryptAnswerToPlain,
     route.compress && compressInsideSeal,
     route.contentType !== undefined && compression,
+    route.method !== 'get' && refuseOnceClosed(services.writes),
     route.upload && uploadStep(route, route.upload, services.timeoutMs),
     isEventStream(route.contentType) && keepOpen(services.streams),
     route.events
@@ -132,6 +142,18 @@ function stepsFor(
       : handlerStep(controller, route, answerCheck(route)),
   ];
   return steps.filter((step) => typeof step === 'function');
+}
+
+/** The application's middleware may act before any route does, so these come ahead of it too. */
+export function stepsBeforeMiddleware(
+  routes: readonly Route[],
+  { origins }: RouteServices,
+): RequestHandler[] {
+  const find = routeFinder(routes);
+  const refuse = refuseForeignWrites(origins);
+  const checkOrigin: RequestHandler = (req, res, next) =>
+    find(req.method, req.path)?.plain ? next() : refuse(req, res, next);
+  return [checkOrigin, handOver];
 }
 
 export function mount(router: IRouter, controller: BaseController, services: RouteServices): void {

@@ -1,15 +1,14 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import type { Request } from 'express';
 import type { App } from '../App.ts';
 import type { LoadedConfig } from '../config/index.ts';
 import { PLAIN_TARGET } from '../lib/http.ts';
-import { shed } from '../middleware/load-shedding.ts';
-import { afterEarlierAnswers, isPipelined } from '../middleware/pipelining.ts';
 import { answerClientError } from '../middleware/client-error.ts';
-import { Connections } from './Connections.ts';
+import { shed } from '../middleware/limits.ts';
+import { afterEarlierAnswers, isPipelined } from '../middleware/pipelining.ts';
 import { cutIfStalled, STALL_MARGIN_MS } from '../middleware/stalls.ts';
-import { clientAddress, clientKey } from '../middleware/client-address.ts';
-import type { Request } from 'express';
+import { Connections } from './Connections.ts';
 import { RequestQueue } from './RequestQueue.ts';
 
 /** Node checks its timeouts only this often; its default is 30 s. */
@@ -27,7 +26,7 @@ export function apiServer(app: App<LoadedConfig>): {
   connections: Connections;
 } {
   const { express, description, log } = app;
-  const { config, overLimit } = app.services;
+  const { config, limits } = app.services;
   const server = createServer({
     ...app.messageClasses,
     keepAliveTimeout: config.KEEP_ALIVE_TIMEOUT_MS,
@@ -41,8 +40,7 @@ export function apiServer(app: App<LoadedConfig>): {
     maxDelayMs: config.MAX_EVENT_LOOP_DELAY_MS || Infinity,
     onExcess: shed,
     // The server makes each request of Express's class.
-    canWait: ({ req }) =>
-      overLimit.size > 0 && overLimit.has(clientKey(clientAddress(req as Request))),
+    canWait: ({ req }) => limits.isOver(req as Request),
   });
   server.on('connection', (socket: Socket) => queue.watch(socket));
 

@@ -1,13 +1,13 @@
 import { once } from 'node:events';
-import type { Server } from 'node:http';
+import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { App } from '../App.ts';
 import type { LoadedConfig } from '../config/index.ts';
 import { errorCode } from '../lib/error-code.ts';
+import type { Metrics } from '../lib/Metrics.ts';
 import { StartupError } from '../lib/StartupError.ts';
 import { apiServer } from './api-server.ts';
 import { BACKLOG } from './Connections.ts';
-import { metricsServer } from './metrics-server.ts';
 
 export interface Listening {
   port: number;
@@ -20,6 +20,19 @@ const REASONS: Record<string, string> = {
   EADDRINUSE: 'is already in use',
   EACCES: 'needs privileges that this user does not have',
 };
+
+function metricsServer({ registry }: Metrics): Server {
+  return createServer((req, res) => {
+    if (req.url?.split('?', 1)[0] !== '/metrics') {
+      res.writeHead(404).end();
+      return;
+    }
+    registry.metrics().then(
+      (text) => res.writeHead(200, { 'Content-Type': registry.contentType }).end(text),
+      () => res.writeHead(500).end(),
+    );
+  });
+}
 
 async function bind(
   server: Server,
