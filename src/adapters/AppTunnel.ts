@@ -9,9 +9,11 @@ import {
   type ServerResponse,
 } from 'node:http';
 import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import type { Express, Request, RequestHandler } from 'express';
 import type { ApiError } from '../abstractions/ApiError.ts';
 import { statusError } from '../abstractions/errors.ts';
+import { isEventStream } from '../lib/http.ts';
 import type { Metrics } from '../lib/Metrics.ts';
 import { isWatched, liftRequestTimeout } from '../middleware/body/watch-sender.ts';
 import { clientAddress, clientKey, forwardedHost } from '../middleware/client-address.ts';
@@ -33,6 +35,8 @@ import { UPGRADE_ROUTE, type UpgradeListener, type UpgradeParts } from './Upgrad
 
 const ROUTE_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
 const MAX_METHOD_LENGTH = 32;
+/** How long the rest of an event stream has at shutdown to reach its reader. */
+const LAST_EVENTS_MS = 1000;
 
 export interface AppParts extends UpgradeParts {
   express: Express;
@@ -58,11 +62,21 @@ export function refuseOutdated(encryption: Encryption): RequestHandler {
 const textUpTo = (length: number, value: unknown): string =>
   typeof value === 'string' ? value.slice(0, length) : '';
 
+function cutSoon(outer: ServerResponse): void {
+  const timer = setTimeout(() => outer.destroy(), LAST_EVENTS_MS);
+  outer.once('close', () => clearTimeout(timer));
+}
+
 export class AppTunnel {
   readonly #tunnel: HttpTunnel;
   readonly #parts: AppParts;
   readonly #server: Server;
   readonly #reaches: PathTest;
+  /** By connection, the outer answer in progress. */
+  readonly #outerAnswers = new WeakMap<Duplex, ServerResponse>();
+  /** The outer answers of event streams that the App has ended, but their readers have yet to take. */
+  readonly #unreadStreams = new Set<ServerResponse>();
+  #isShuttingDown = false;
 
   constructor(parts: AppParts) {
     const { config, errorFormat, logger, routeOf, hasOnlyRoutes, onUpgrade } = parts;
@@ -84,7 +98,6 @@ export class AppTunnel {
     const server = createServer(parts.messageClasses, this.#onInnerRequest);
     // Tracers replace the `emit` of Node's servers, and would record a sealed query and headers.
     server.emit = EventEmitter.prototype.emit.bind(server);
-    server.on('checkExpectation', this.#onInnerRequest);
     server.on('clientError', (error, socket: Socket) =>
       answerClientError(error, socket, undefined, errorFormat, logger),
     );
@@ -122,8 +135,10 @@ export class AppTunnel {
     this.#tunnel.upgrade(req, socket, head, entrance, this.#parts.config.CORS_ORIGINS);
   };
 
-  /** Closes the WebSockets. */
+  /** Closes the WebSockets, and the event streams that nobody reads. */
   shutDown(): void {
+    this.#isShuttingDown = true;
+    this.#unreadStreams.forEach(cutSoon);
     this.#tunnel.shutDown();
   }
 
@@ -135,18 +150,30 @@ export class AppTunnel {
   #serve(req: Request, res: ServerResponse): void {
     // The inner request has that deadline, unless its route is an upload.
     liftRequestTimeout(req);
+    this.#outerAnswers.set(req.socket, res);
+    res.once('close', () => {
+      this.#unreadStreams.delete(res);
+      if (this.#outerAnswers.get(req.socket) === res) this.#outerAnswers.delete(req.socket);
+    });
     this.#tunnel.serve(req, res, { ...this.#entranceOf(req), overload: overloadOf(res) });
   }
 
   readonly #onInnerRequest = (req: IncomingMessage, res: ServerResponse): void => {
-    const call = sealedCallOf(req);
-    if (call && !call.wholeBody) {
-      const deadline = setTimeout(() => {
-        if (!req.complete && !isWatched(req))
-          call.fail(statusError(408, 'The request was sent too slowly'));
-      }, this.#parts.config.REQUEST_TIMEOUT_MS);
-      res.once('close', () => clearTimeout(deadline));
-    }
+    const { call, outerSocket = req.socket } = arrivals.get(req.socket) ?? {};
+    const outer = this.#outerAnswers.get(outerSocket);
+    const failIfArriving = (): void => {
+      if (!req.complete && !isWatched(req))
+        call?.fail(statusError(408, 'The request was sent too slowly'));
+    };
+    const deadline = call?.wholeBody
+      ? undefined
+      : setTimeout(failIfArriving, this.#parts.config.REQUEST_TIMEOUT_MS);
+    res.once('close', () => {
+      clearTimeout(deadline);
+      if (!outer || outer.closed || !isEventStream(res.getHeader('content-type'))) return;
+      if (this.#isShuttingDown) cutSoon(outer);
+      else this.#unreadStreams.add(outer);
+    });
     this.#parts.express(req, res);
   };
 

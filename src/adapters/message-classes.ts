@@ -1,5 +1,6 @@
 import { IncomingMessage, ServerResponse, type ServerOptions } from 'node:http';
 import type { Express } from 'express';
+import { upgradeOnlyToWebSockets } from './plain-requests.ts';
 
 /**
  * The classes of which a server makes the requests and responses of `app`.
@@ -14,5 +15,8 @@ export function messageClasses(app: Express): ServerOptions {
 
   app.request = Object.setPrototypeOf(Request.prototype, app.request) as Express['request'];
   app.response = Object.setPrototypeOf(Response.prototype, app.response) as Express['response'];
-  return { IncomingMessage: Request, ServerResponse: Response } as ServerOptions;
+  return {
+    IncomingMessage: upgradeOnlyToWebSockets(Request),
+    ServerResponse: Response,
+  } as ServerOptions;
 }

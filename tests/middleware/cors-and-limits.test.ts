@@ -12,25 +12,19 @@ describe('CORS', () => {
       .set({
         origin,
         'access-control-request-method': 'POST',
-        'access-control-request-headers': 'sealed-key',
+        'access-control-request-headers': 'authorization',
       })
       .expect(204);
 
   test('lets a listed origin read our headers, and cache its preflight', async () => {
     expect((await preflight(ORIGIN)).headers).toMatchObject({
       'access-control-allow-origin': ORIGIN,
-      'access-control-allow-headers': 'sealed-key',
+      'access-control-allow-headers': 'authorization',
       'access-control-max-age': '7200',
     });
     const { headers } = await (await service).http.get('/').set('origin', ORIGIN);
     expect(headers['access-control-expose-headers'].split(',')).toEqual(
-      expect.arrayContaining([
-        'ratelimit',
-        'retry-after',
-        'x-request-id',
-        'x-encrypted',
-        'sealed-response',
-      ]),
+      expect.arrayContaining(['ratelimit', 'retry-after', 'x-request-id', 'x-encrypted']),
     );
   });
 

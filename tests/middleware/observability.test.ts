@@ -2,6 +2,7 @@ import { expect, test } from '@jest/globals';
 import { route, z } from '../../src/index.ts';
 import { FIXED_CLASSIC, makeEnvelope, SECRET } from '../support/classic.ts';
 import { ALPHA, API_KEYS } from '../support/credentials.ts';
+import { spawnService } from '../support/process.ts';
 import { parseLines, startService } from '../support/service.ts';
 import { until } from '../support/until.ts';
 import { openSocket, send } from '../support/wire.ts';
@@ -119,4 +120,18 @@ test('metrics have their own port and bounded labels', async () => {
     'sealwire_log_lines_dropped_total 0',
   ])
     expect(text).toContain(line);
+});
+
+test.each([
+  [{}, 'ECONNREFUSED'],
+  [{ METRICS_HOST: '127.0.0.2' }, 200],
+])('with %j, the metrics at another address of the service give %s', async (env, expected) => {
+  const service = await spawnService({ HOST: '127.0.0.2', METRICS_PORT: '0', ...env });
+  const answer = send(`http://127.0.0.2:${service.metricsPort}`, { path: '/metrics' });
+  expect(
+    await answer.then(
+      ({ status }) => status,
+      ({ code }) => code,
+    ),
+  ).toBe(expected);
 });

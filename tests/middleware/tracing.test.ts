@@ -2,14 +2,15 @@
 import { describe, expect, test } from '@jest/globals';
 import { SpanKind, SpanStatusCode } from '@opentelemetry/api';
 import { createFetch } from '../../src/client/index.ts';
+import { rawSession } from '../support/raw-tunnel.ts';
 import { newServiceKey } from '../support/sealed.ts';
 import { expectOwnTraces, newTraceIds, spawnTraced, traceparent } from '../support/traces.ts';
 import { until } from '../support/until.ts';
 
-const ENCRYPTION_PRIVATE_KEYS = newServiceKey().entry;
+const env = { ENCRYPTION_PRIVATE_KEYS: newServiceKey().entry, REQUIRE_ENCRYPTION: 'false' };
 const services = {
-  'the SDK alone': await spawnTraced({ ENCRYPTION_PRIVATE_KEYS, INSTRUMENT_HTTP: '' }),
-  'the HTTP instrumentation': await spawnTraced({ ENCRYPTION_PRIVATE_KEYS }),
+  'the SDK alone': await spawnTraced({ ...env, INSTRUMENT_HTTP: '' }),
+  'the HTTP instrumentation': await spawnTraced(env),
 };
 
 describe.each(Object.entries(services))('with %s', (_name, service) => {
@@ -18,7 +19,7 @@ describe.each(Object.entries(services))('with %s', (_name, service) => {
   /** Resolves to the spans and the log lines of the PUT. */
   async function putOrder(call, card) {
     const [id] = newTraceIds(1);
-    const answer = await call(`${service.url}/v1/orders/7?coupon=HIDDEN-query`, {
+    const answer = await call(`${service.url}/v1/orders/HIDDEN-id?coupon=HIDDEN-query`, {
       method: 'PUT',
       headers: {
         traceparent: traceparent(id),
@@ -62,9 +63,27 @@ describe.each(Object.entries(services))('with %s', (_name, service) => {
     ['HIDDEN-card', SpanStatusCode.UNSET],
     ['bad-HIDDEN-card', SpanStatusCode.ERROR],
   ])('nothing sealed is in a span, with the card %s', async (card, code) => {
+    const earlier = spans().length;
     const { id, own } = await putOrder(createFetch({ baseUrl: service.url }), card);
     expect(own).toMatchObject([{ name: 'PUT /v1/orders/:id', status: { code } }]);
-    expect(JSON.stringify(spans().filter(({ traceId }) => traceId === id))).not.toContain('HIDDEN');
+    const sinceThen = spans().slice(earlier);
+    expect(sinceThen.filter(({ traceId }) => traceId === id)).toHaveLength(1);
+    expect(JSON.stringify(sinceThen)).not.toContain('HIDDEN');
+  });
+
+  test('a call that the tunnel refuses has a span in its trace too', async () => {
+    const [id] = newTraceIds(1);
+    const { call } = await rawSession(service.url);
+    const headers = [['traceparent', traceparent(id)]];
+    await call({ method: 'PUT', target: '/v1/orders/7', headers, time: 0 });
+    const line = await until(() => service.logs().find(({ traceId }) => traceId === id));
+    expect(spans().filter(({ traceId }) => traceId === id)).toMatchObject([
+      {
+        name: 'PUT /v1/orders/:id',
+        spanId: line.spanId,
+        attributes: { 'http.response.status_code': 400 },
+      },
+    ]);
   });
 });
 

@@ -10,14 +10,15 @@ import {
   visible,
 } from '../support/generated-requests.ts';
 import { ordersFeature } from '../support/orders.ts';
-import { newServiceKey, openChannel } from '../support/sealed.ts';
+import { rawSession } from '../support/raw-tunnel.ts';
+import { newServiceKey } from '../support/sealed.ts';
 import { startService } from '../support/service.ts';
 import { sendRaw } from '../support/wire.ts';
 
 const BASES = ['/', '/v1/system/echo', '/v1/orders', '/v1/orders/', '/docs/', '/web'];
 const key = newServiceKey();
 const service = await startService(
-  { ...READS_ALL_HEADERS, ENCRYPTION_PRIVATE_KEYS: key.entry },
+  { ...READS_ALL_HEADERS, ENCRYPTION_PRIVATE_KEYS: key.entry, REQUIRE_ENCRYPTION: 'false' },
   ordersFeature().routes,
 );
 
@@ -35,26 +36,26 @@ test('any JSON comes back from echo as it was sent', async () => {
   await check(property, 150);
 });
 
-test('no sealed claims, however odd, get a 5xx', async () => {
-  const { call } = await openChannel(service.url, key.jwk);
+test('no sealed head, however odd, gets a 5xx', async () => {
+  const { call } = await rawSession(service.url);
   const odd = fc.jsonValue({ maxDepth: 1 });
-  const claims = fc.oneof(
-    fc.record({
-      target: fc.oneof(
-        pathsUnder(BASES),
-        fc.string({ unit: 'binary' }).map((query) => `/v1/system/echo?${query}`),
-      ),
-    }),
-    fc.record({
-      headers: fc.dictionary(fc.constantFrom('authorization', 'range', '__proto__'), odd),
-    }),
-    fc.dictionary(fc.constantFrom('jti', 'iat', 'method', 'target', 'headers', 'body'), odd, {
+  const names = fc.constantFrom(
+    'authorization',
+    'content-type',
+    'expect',
+    'traceparent',
+    '__proto__',
+  );
+  const members = fc.oneof(
+    fc.record({ target: pathsUnder(BASES) }),
+    fc.record({ headers: fc.array(fc.tuple(names, fc.oneof(visible, odd)), { maxLength: 3 }) }),
+    fc.dictionary(fc.constantFrom('id', 'time', 'method', 'target', 'headers', 'upgrade'), odd, {
       maxKeys: 1,
     }),
   );
-  const property = fc.asyncProperty(claims, json, odd, async (claims, body, cty) => {
-    const { status } = await call('POST', '/v1/system/echo', { claims, body, bodyHeader: { cty } });
-    expect(status).toBeLessThan(500);
+  const property = fc.asyncProperty(members, json, async (members, body) => {
+    const head = { method: 'POST', target: '/v1/system/echo', ...members };
+    expect((await call(head, { pieces: [body] })).status).toBeLessThan(500);
   });
   await check(property, 200);
 });

@@ -3,7 +3,9 @@ import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from '@jest/globals';
+import { createFetch } from '../../src/client/index.ts';
 import { MAIN, runNode, spawnService } from '../support/process.ts';
+import { newServiceKey } from '../support/sealed.ts';
 import { startServer, TEST_SETTINGS } from '../support/service.ts';
 import { until } from '../support/until.ts';
 import { openSocket, send } from '../support/wire.ts';
@@ -87,6 +89,29 @@ describe('a signal', () => {
     service.child.kill();
     expect(await answer).toMatchObject({ status: 200, headers: { connection: 'close' } });
     expect(await service.exited).toBe(0);
+  });
+
+  test.each([
+    ['plain', {}, () => fetch],
+    ['sealed', { ENCRYPTION_PRIVATE_KEYS: newServiceKey().entry }, createFetch],
+  ])('lets a %s write finish whose caller has left', async (_, env, clientFor) => {
+    const service = await spawnFaulty(env);
+    const leave = new AbortController();
+    const call = clientFor({ baseUrl: service.url });
+    const left = call(`${service.url}/write`, { method: 'POST', signal: leave.signal });
+    await logged(service, 'Write begun');
+    leave.abort();
+    await expect(left).rejects.toThrow();
+
+    // The drain closes this one last, and would then have nothing more to wait for.
+    const idle = await openSocket(service.port, 'GET /healthz HTTP/1.1\r\nHost: x\r\n\r\n');
+    await until(() => idle.received);
+    service.child.kill();
+    await idle.closed;
+    await Promise.race([service.exited, sleep(500)]);
+    service.child.kill('SIGUSR2');
+    expect(await service.exited).toBe(0);
+    expect(service.stdout).toMatch(/Write finished.*Stopped/s);
   });
 
   test('exits non-zero at the deadline', async () => {

@@ -11,12 +11,9 @@ test('plain requests keep their own traces', async () => {
   await expectOwnTraces(await spawnTraced(), fetch);
 });
 
-test('sealed requests, which share a channel, keep theirs', async () => {
+test('sealed requests, which share a session, keep theirs', async () => {
   const service = await spawnTraced({ ENCRYPTION_PRIVATE_KEYS: newServiceKey().entry });
-  const call = createFetch({ baseUrl: service.url });
-  // The client's first write may set its clock with a request of its own.
-  await call('/v1/missing', { method: 'POST' });
-  await expectOwnTraces(service, call);
+  await expectOwnTraces(service, createFetch({ baseUrl: service.url }));
 });
 
 test('classic requests, which wait for the same keys, keep theirs', async () => {

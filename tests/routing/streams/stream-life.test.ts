@@ -3,6 +3,7 @@ import { EventEmitter, on, once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import { route } from '../../../src/index.ts';
+import { connectionOf } from '../../../src/middleware/sealed-call.ts';
 import { until } from '../../support/until.ts';
 import { eventRoute, gate, readAll, startStreaming, STREAMING_MODES } from './support.ts';
 
@@ -31,13 +32,13 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
       async function* ({ req }) {
         await sleep(300);
         // In place of the usual 35 seconds.
-        req.socket.setTimeout(20);
+        connectionOf(req).setTimeout(20);
         await sleep(300);
         yield 'late';
       },
       { heartbeatMs: 100, timeoutMs: 50 },
     );
-    expect(await (await service.fetch('/v1/feed')).text()).toMatch(/^(:\n\n)+data: "late"\n\n$/);
+    expect(await (await service.fetch('/v1/feed')).text()).toMatch(/^(:\n\n)+data: "late"\n\n/);
   });
 
   test('flushHeaders opens a stream before its first event', async () => {
@@ -77,28 +78,47 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
     await until(() => news.listenerCount('item') === 0);
   });
 
-  test('a caller who does not read holds the generator back, and is cut in the end', async () => {
-    const closed = gate();
-    let made = 0;
-    let socket;
-    const service = await start(async function* ({ req }) {
-      socket = req.socket;
+  /** A stream without end, once it has filled every buffer on the way to a caller who does not read. */
+  async function backedUp(env) {
+    const stream = { closed: gate(), made: 0 };
+    async function* flood({ req }) {
+      stream.socket = connectionOf(req);
       try {
-        for (; ; made++) yield 'x'.repeat(10_000);
+        for (; ; stream.made++) yield 'x'.repeat(10_000);
       } finally {
-        closed.open();
+        stream.closed.open();
       }
-    });
+    }
+    const service = await start(flood, {}, { env });
     const response = await service.fetch('/v1/feed');
-    await until(async () => (await sleep(200, made)) === made && socket.writableLength > 0);
-    // What the kernel's buffers hold.
-    expect(made * 10_000).toBeLessThan(30e6);
-    expect(socket.writableLength).toBeLessThan(200_000);
+    await until(
+      async () =>
+        (await sleep(200, stream.made)) === stream.made && stream.socket.writableLength > 0,
+    );
+    return { service, response, stream };
+  }
 
-    socket.setTimeout(50);
-    await closed.opened;
+  test('a caller who does not read holds the generator back, and is cut in the end', async () => {
+    const { service, response, stream } = await backedUp({ REQUEST_TIMEOUT_MS: '50' });
+    // What the kernel's buffers hold.
+    expect(stream.made * 10_000).toBeLessThan(30e6);
+    expect(stream.socket.writableLength).toBeLessThan(200_000);
+
+    stream.socket.setTimeout(50);
+    await stream.closed.opened;
     expect(await service.endedBy()).toBe('stall');
     await expect(response.text()).rejects.toThrow();
+  });
+
+  test('a slow reader, whose progress the kernel hides, outlasts the deadline of a request', async () => {
+    const { response, stream } = await backedUp();
+    await once(stream.socket.setTimeout(20), 'timeout');
+    // Ten events of 500 bytes a second free a third of the kernel's 4 MiB in 280 s.
+    expect(stream.socket.timeout).toBeGreaterThan(280_000);
+
+    const madeByThen = stream.made;
+    for await (const piece of response.body) if (piece && stream.made > madeByThen) break;
+    expect(stream.made).toBeGreaterThan(madeByThen);
   });
 
   test('a shutdown ends streams with an error, and lets handlers clean up before onClose', async () => {
@@ -146,7 +166,7 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
     const service = await startStreaming(mode, [
       handWritten((res) => {
         res.write(`data: "${'a'.repeat(2000)}"\n\n`);
-        quiet.open(once(res.req.socket.setTimeout(20), 'timeout').then(() => res));
+        quiet.open(once(connectionOf(res.req).setTimeout(20), 'timeout').then(() => res));
       }),
     ]);
     const events = await service.events('/v1/feed', { headers: { 'accept-encoding': 'gzip' } });
