@@ -1,9 +1,14 @@
 // Runs in /docs, and has "Try it out" go through the client whenever encryption is on.
+import { ClientError } from './ClientError.ts';
 import { createFetch } from './create-fetch.ts';
 import { commandPlugin } from './docs/command.ts';
 import { previewEvents } from './docs/event-preview.ts';
-import { leaveOutEmptyFields, useTypeOfFile } from './docs/files.ts';
-import type { SwaggerOptions, TriedRequest } from './docs/swagger-ui.ts';
+import {
+  leaveOutEmptyFields,
+  useTypeOfFile,
+  type SwaggerOptions,
+  type TriedRequest,
+} from './docs/swagger-ui.ts';
 
 declare const SwaggerUIBundle: (options: SwaggerOptions) => unknown;
 
@@ -39,10 +44,26 @@ function classicFetch(): typeof fetch {
 
   let client: typeof fetch | undefined;
   field.addEventListener('input', () => (client = undefined));
-  return (input, init) => {
-    if (field.value) return (client ??= createFetch({ baseUrl, secret: field.value }))(input, init);
-    field.focus();
-    throw new Error('Enter the SECRET_KEY at the top of the page');
+  return async (input, init) => {
+    if (!field.value) {
+      field.focus();
+      throw new Error('Enter the SECRET_KEY at the top of the page');
+    }
+    if (!client) {
+      // A request without a body would run whatever the secret, so a harmless one tries it first.
+      const secret = field.value;
+      const untried = createFetch({ baseUrl, secret });
+      const trial = await untried(new URL(DOCUMENT, location.href)).catch((error: unknown) => {
+        if (!(error instanceof ClientError && error.code === 'InvalidResponse')) throw error;
+        throw new Error(
+          'Nothing was sent, because the secret is wrong: enter the SECRET_KEY at the top of the page',
+        );
+      });
+      if (!trial.ok) return trial;
+      if (field.value === secret) client = untried;
+      return untried(input, init);
+    }
+    return client(input, init);
   };
 }
 
@@ -84,8 +105,19 @@ function encryptedFetch({
   return sealed ? sealedFetch() : classicFetch();
 }
 
+async function loadDocument(): Promise<ApiDocument> {
+  const response = await fetch(DOCUMENT);
+  if (response.ok) return (await response.json()) as ApiDocument;
+  const seconds = response.headers.get('retry-after');
+  throw new Error(
+    response.status === 429 && seconds
+      ? `the rate limit is reached. Reload in ${seconds} s.`
+      : `${DOCUMENT} answered with status ${response.status}.`,
+  );
+}
+
 async function start(): Promise<void> {
-  const api = (await (await fetch(DOCUMENT)).json()) as ApiDocument;
+  const api = await loadDocument();
   const modes = api['x-encryption'];
   const encrypted = encryptedFetch(modes);
   const fetchFor = (request: TriedRequest): typeof fetch =>
@@ -111,5 +143,7 @@ async function start(): Promise<void> {
   Object.assign(window, { ui });
 }
 
-// This replaces the handler with which swagger-ui-express would start Swagger UI.
-window.onload = start;
+start().catch((error: unknown) => {
+  const cause = error instanceof Error ? error.message : String(error);
+  document.querySelector('#status')?.replaceChildren(`This page could not be loaded: ${cause}`);
+});

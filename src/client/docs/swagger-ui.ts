@@ -1,4 +1,5 @@
-// The little of Swagger UI's API that the page uses. Its package has no types.
+// The little of Swagger UI's API that the page uses, for which its package has no types, and two
+// corrections to the way in which it sends files.
 
 /** A request of "Try it out". Swagger UI sends it with `userFetch`, if it has one. */
 export interface TriedRequest {
@@ -24,6 +25,7 @@ interface System {
       props: object | null,
       ...children: unknown[]
     ) => unknown;
+    useState: <State>(initial: State) => [State, (next: State) => void];
   };
 }
 
@@ -40,3 +42,19 @@ export interface SwaggerOptions {
   plugins: Plugin[];
   requestInterceptor: (request: TriedRequest) => TriedRequest;
 }
+
+/** For a route that takes `image/*`, Swagger UI would send that as the file's type. */
+export function useTypeOfFile({ headers = {}, body }: TriedRequest): void {
+  if (body instanceof File && body.type && headers['Content-Type']?.includes('*'))
+    headers['Content-Type'] = body.type;
+}
+
+/** "Send empty value" would be ticked from the start, and a file that was not chosen sent as text. */
+export const leaveOutEmptyFields: Plugin = {
+  wrapComponents: {
+    ParameterIncludeEmpty:
+      (original, { React }) =>
+      (props) =>
+        React.createElement(original, { ...props, isIncludedOptions: {} }),
+  },
+};

@@ -5,24 +5,13 @@ import { statusError } from '../../abstractions/errors.ts';
 import { route } from '../../routing/route.ts';
 import { BaseController } from '../../routing/BaseController.ts';
 import { openApiDocument, type ApiDescription } from '../../routing/openapi/document.ts';
-import { loadSwaggerUi, PAGE_SCRIPT, readPageScript } from './page-files.ts';
+import { loadSwaggerUi, PAGE_SCRIPT, pageHtml, readPageScript } from './page-files.ts';
 
 /**
  * Only the files that the page loads are served, because the package also holds a demo that calls
  * other hosts.
  */
-const SWAGGER_FILE = /^(swagger-ui(-bundle|-standalone-preset|-init)?\.(js|css)|favicon-\w+\.png)$/;
-
-const PAGE_STYLE = `
-#encryption { position: sticky; top: 0; z-index: 9; padding: 12px 20px; background: #1b1b1b; color: white; font: 15px/28px sans-serif; text-align: center }
-#encryption input { max-width: 90%; margin-left: 8px; padding: 5px 8px; border: 0; border-radius: 4px }`;
-
-/** The page's script starts Swagger UI. It has the options, and fetches the document. */
-const UI = { customJs: PAGE_SCRIPT, customCss: PAGE_STYLE };
-
-/** swagger-ui-express puts the title into the page as it is, and takes `$` for a placeholder. */
-const asHtml = (text: string): string =>
-  text.replace(/[&<>$]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+const SWAGGER_FILE = /^(swagger-ui(-bundle\.js|\.css)|favicon-32x32\.png)$/;
 
 export class DocsController extends BaseController {
   readonly #description: ApiDescription;
@@ -41,8 +30,8 @@ export class DocsController extends BaseController {
       summary: 'Swagger UI',
       plain: true,
       contentType: 'text/html',
-      handler: async ({ req, res }) => {
-        if (req.path.endsWith('/')) res.send(await this.#page());
+      handler: ({ req, res }) => {
+        if (req.path.endsWith('/')) res.send(pageHtml(this.#description.api.title));
         // Relative, so that a proxy's path prefix is kept.
         else res.redirect(StatusCodes.MOVED_PERMANENTLY, 'docs/');
       },
@@ -71,14 +60,9 @@ export class DocsController extends BaseController {
     }),
   ];
 
-  async #page(): Promise<string> {
-    const customSiteTitle = asHtml(this.#description.api.title);
-    return (await loadSwaggerUi()).generateHTML(undefined, { ...UI, customSiteTitle });
-  }
-
   async #sendSwaggerFile(req: Request, res: Response): Promise<unknown> {
     const swaggerUi = await loadSwaggerUi();
-    this.#swaggerFiles ??= Router().use('/docs', swaggerUi.serveFiles(undefined, UI));
+    this.#swaggerFiles ??= Router().use('/docs', swaggerUi.serve);
     const files = this.#swaggerFiles;
     return new Promise((resolve, reject) => {
       res.once('close', resolve);

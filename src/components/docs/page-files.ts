@@ -29,3 +29,31 @@ export function readPageScript(): Promise<Buffer> {
   requireFiles();
   return readFile(new URL(`../../../dist/${PAGE_SCRIPT}`, import.meta.url));
 }
+
+const STYLE = `
+body { margin: 0; background: #fafafa }
+#encryption, #status { margin: 0; padding: 12px 20px; font: 15px/28px sans-serif; text-align: center }
+#encryption { background: #1b1b1b; color: white }
+#encryption input { max-width: 90%; margin-left: 8px; padding: 5px 8px; border: 0; border-radius: 4px }
+.swagger-ui .command h4 { display: flex; align-items: center; justify-content: space-between; gap: 12px }
+.swagger-ui .command p { margin: 0 0 8px; font-size: 12px }`;
+
+const asHtml = (text: string): string =>
+  text.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+
+/** The page's script starts Swagger UI in the place of the status, which stays if a file is refused. */
+export function pageHtml(title: string): string {
+  requireFiles();
+  return `<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>${asHtml(title)}</title>
+<link rel="icon" href="favicon-32x32.png">
+<link rel="stylesheet" href="swagger-ui.css">
+<style>${STYLE}</style>
+<div id="swagger-ui"><p id="status" role="status">Loading. If this stays, the rate limit may have refused a script: reload in a minute.</p></div>
+<script src="swagger-ui-bundle.js"></script>
+<script src="${PAGE_SCRIPT}"></script>
+</html>`;
+}

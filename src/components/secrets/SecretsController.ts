@@ -14,12 +14,11 @@ const params = z.object({ id: schemas.id });
 const headers = z.object({ [KEY]: schemas.key });
 const written = schemas.secret.pick({ id: true, version: true });
 
-// Run from top to bottom, as the Postman collection does, the examples leave nothing behind.
+// The examples keep to one key, so each works after the PUT, whichever others were tried between.
 const example = {
   params: { id: 'test-01-database' },
   headers: { [KEY]: 'example-key-9fK2xQ7mZp4Lw8Rt1Vb6Nc3H' },
 };
-const EXAMPLE_NEW_KEY = 'example-key-Jd5Ts0Yg2Ua8Pe6Mi4Xo7Bq1';
 
 /** `?id=&limit=`, as forms and templates write it, means the defaults. */
 function orBlank<S extends z.ZodType>(schema: S): z.ZodType<z.output<S>> {
@@ -125,7 +124,7 @@ export class SecretsController extends BaseSecretsController {
       body: z.strictObject({ newKey: schemas.key }),
       response: written,
       errors: declareErrors('WrongKey', 'NotFound', 'WriteConflict'),
-      example: { ...example, body: { newKey: EXAMPLE_NEW_KEY } },
+      example: { ...example, body: { newKey: example.headers[KEY] } },
       handler: async (context) => {
         const { params, body } = context;
         const { id, version } = await this.secrets.rekey(callOf(context), params.id, body.newKey);
@@ -151,7 +150,7 @@ export class SecretsController extends BaseSecretsController {
         'NotFound',
         'WriteConflict',
       ),
-      example: { ...example, headers: { [KEY]: EXAMPLE_NEW_KEY } },
+      example,
       handler: ({ caller, headers: { [KEY]: key }, params: { id }, query, errors }) => {
         if (query.force) {
           if (caller.kind === 'anonymous') throw errors.ForceNotAllowed();

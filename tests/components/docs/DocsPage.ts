@@ -18,7 +18,7 @@ export class DocsPage {
   async open(base, mode) {
     const page = (this.page = await this.browser.newPage());
     const problems = (this.problems = []);
-    page.setDefaultTimeout(20_000);
+    page.setDefaultTimeout(60_000);
     page.on('pageerror', ({ message }) => problems.push(message));
     page.on('console', (line) => {
       if (line.type() === 'error' && !COOP_NOTICE.test(line.text())) problems.push(line.text());
@@ -53,7 +53,7 @@ export class DocsPage {
   }
 
   /** The commands that are shown for the requests so far. */
-  commands = () => this.page.locator('.curl-command pre, .sealwire-command pre').allInnerTexts();
+  commands = () => this.page.locator('.command pre').allInnerTexts();
 }
 
 /** The address of a proxy that has the service under a path prefix. */

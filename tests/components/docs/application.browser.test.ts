@@ -1,11 +1,13 @@
 // The page of an application of one's own.
+import { text } from 'node:stream/consumers';
 import { expect, test } from '@jest/globals';
 import { guard, z } from '../../../src/index.ts';
 import { launchBrowser } from '../../support/browser.ts';
 import { SECRET } from '../../support/classic.ts';
+import { scratchDirectory } from '../../support/cleanup.ts';
 import { MODE_NAMES, startIn } from '../../support/modes.ts';
 import { declare } from '../../support/openapi.ts';
-import { CLI, launch } from '../../support/process.ts';
+import { launch } from '../../support/process.ts';
 import { behindPrefix, DocsPage } from './DocsPage.ts';
 
 const TITLE = "Tea & </title><i>cake</i> for $& $'";
@@ -25,8 +27,14 @@ const search = declare('post', '/v1/search', {
 });
 const SEARCHED = { token: 'Token t', tag: ['a'], filter: { state: 'open' }, text: TEXT };
 
+const note = declare('put', '/v1/note', {
+  upload: { contentType: 'text/plain', limit: '1kb' },
+  response: z.unknown(),
+  handler: async ({ upload }) => ({ text: await text(upload) }),
+});
+
 const docs = new DocsPage(await launchBrowser());
-const start = (mode) => startIn(mode, [search], { api: { title: TITLE } });
+const start = (mode) => startIn(mode, [search, note], { api: { title: TITLE } });
 
 async function trySearch(base, mode) {
   await docs.open(base, mode);
@@ -35,10 +43,10 @@ async function trySearch(base, mode) {
   return JSON.parse(/^\{.*^\}/ms.exec(body)[0]);
 }
 
+/** In a folder that has Sealwire, as the page says. */
 async function runInShell(command) {
-  const script = `sealwire() { '${process.execPath}' '${CLI}' "$@"; }\n${command}`;
-  const env = command.includes('--classic') ? { SECRET_KEY: SECRET } : {};
-  const run = launch('sh', ['-ec', script], { env });
+  const env = { HOME: scratchDirectory(), SECRET_KEY: command.includes('--classic') ? SECRET : '' };
+  const run = launch('sh', ['-ec', command], { env, cwd: process.cwd() });
   expect({ code: await run.exited, stderr: run.stderr }).toMatchObject({ code: 0 });
   return JSON.parse(run.stdout);
 }
@@ -56,7 +64,7 @@ test.each(MODE_NAMES)(
   async (mode) => {
     expect(await trySearch(await behindPrefix(await start(mode)), mode)).toEqual(SEARCHED);
     const [command] = await docs.commands();
-    expect(command).toMatch(mode === 'plain' ? /^curl / : /^sealwire request /);
+    expect(command).toMatch(mode === 'plain' ? /^curl / : /^npx --no-install sealwire request /);
     expect(await runInShell(command)).toEqual(SEARCHED);
     expect(docs.problems).toEqual([]);
   },
@@ -69,3 +77,25 @@ test('sealed: a plain route keeps its curl command', async () => {
   expect(command).toMatch(/^curl /);
   expect(await runInShell(command)).toMatchObject({ status: 'ok' });
 });
+
+test.each(['plain', 'sealed'])(
+  '%s: a typed body that begins with @ is text, in the command that is copied',
+  async (mode) => {
+    const page = await docs.open((await start(mode)).url);
+    await docs.tryOut('postV1Search', (block) =>
+      block.locator('textarea').last().fill('@package.json'),
+    );
+    await page.context().grantPermissions(['clipboard-read', 'clipboard-write']);
+    await page.getByRole('button', { name: 'Copy', exact: true }).click();
+    await page.getByRole('button', { name: 'Copied' }).waitFor();
+    const command = await page.evaluate(() => navigator.clipboard.readText());
+    expect([command]).toEqual(await docs.commands());
+
+    // To a route that tells what it got.
+    const toNote = command
+      .replace('POST', 'PUT')
+      .replace('/search', '/note')
+      .replaceAll('application/json', 'text/plain');
+    expect(await runInShell(toNote)).toEqual({ text: '@package.json' });
+  },
+);

@@ -149,6 +149,7 @@ describe('the page', () => {
     const page = await mixed.http.get('/docs/').expect(200);
     const files = [...page.text.matchAll(/(?:src|href)=["'](.+?)["']/g)].map(([, file]) => file);
     expect(files).toContain('docs-page.js');
+    expect(page.text).toContain('name="viewport"');
     for (const file of ['', 'openapi.json', ...files]) {
       const response = await fetch(new URL(file, `${mixed.url}/docs/`));
       const text = await response.text();

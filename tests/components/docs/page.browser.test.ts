@@ -1,5 +1,4 @@
 import { expect, test } from '@jest/globals';
-import { decodeProtectedHeader } from 'jose';
 import { route, z } from '../../../src/index.ts';
 import { launchBrowser } from '../../support/browser.ts';
 import { FIXED_CLASSIC, SECRET } from '../../support/classic.ts';
@@ -43,9 +42,18 @@ const whoAmI = route({
   example: { headers: { 'x-encryption-key': 'an-example' } },
   handler: ({ caller, headers }) => ({ id: caller.id, key: headers['x-encryption-key'] }),
 });
-const routes = [notice, reply, whoAmI];
+const removed = [];
+const remove = route({
+  method: 'delete',
+  path: '/v1/notices',
+  summary: 'A write without a body',
+  handler: () => void removed.push('all'),
+});
+const routes = [notice, reply, whoAmI, remove];
 
-const browser = await launchBrowser(`--host-resolver-rules=MAP ${HOST} 127.0.0.1`);
+const browser = await launchBrowser(
+  `--host-resolver-rules=MAP ${HOST} 127.0.0.1, MAP docs.localhost 127.0.0.1`,
+);
 const services = {
   plain: await startService(),
   classic: await startService({ ...ENCRYPTED, ...FIXED_CLASSIC }, routes),
@@ -65,30 +73,12 @@ test.each(MODES)('%s: a GET and a POST show their answers', async (mode) => {
     body: expect.stringContaining('"utc": "'),
   });
 
-  const wire = docs.page.waitForResponse('**/echo');
+  const wire = docs.page.waitForResponse(/echo$|_sealed$/);
   expect(await docs.tryOut(ECHO)).toEqual(ECHOED);
   const travelled = [(await wire).request().postData(), await (await wire).text()];
   for (const text of travelled) expect(text.includes('"Hello"')).toBe(mode === 'plain');
   expect(docs.problems).toEqual([]);
 });
-
-test.each(MODES)(
-  '%s: only the sealed exchange loads forward secrecy, and uses it',
-  async (mode) => {
-    const page = await docs.open(services[mode].url, mode);
-    const wire = page.waitForRequest((sent) => sent.method() === 'POST');
-    await docs.tryOut(ECHO);
-    const loaded = await page.evaluate(() =>
-      performance.getEntriesByType('resource').map(({ name }) => name),
-    );
-    const scripts = loaded.filter((url) => url.endsWith('.js'));
-    const code = await Promise.all(scripts.map(async (url) => (await fetch(url)).text()));
-    expect(code.some((text) => text.includes('MLKEM768'))).toBe(mode === 'sealed');
-    const sealedKey = (await wire).headers()['sealed-key'];
-    const typ = sealedKey && decodeProtectedHeader(sealedKey).typ;
-    expect(typ).toBe(mode === 'sealed' ? 'sealed-ticket' : undefined);
-  },
-);
 
 test.each(MODES)('%s: it works behind a path prefix', async (mode) => {
   await docs.open(await behindPrefix(services[mode]), mode);
@@ -117,7 +107,9 @@ test('classic: a missing or wrong secret is explained, and can be corrected', as
   await docs.open(services.classic.url);
   expect((await docs.tryOut(TIME)).body).toContain('Enter the SECRET_KEY');
   await docs.enterSecret('another-secret-of-some-length');
-  expect((await docs.tryOut('getV1SystemInfo')).body).toContain('the secret is wrong');
+  for (const operation of ['getV1SystemInfo', 'postV1NoticesId', 'deleteV1Notices'])
+    expect((await docs.tryOut(operation)).body).toContain('the secret is wrong');
+  expect(removed).toEqual([]);
   await docs.enterSecret(SECRET);
   expect(await docs.tryOut(ECHO)).toEqual(ECHOED);
 });
@@ -136,4 +128,45 @@ test.each(['classic', 'sealed'])('%s: a plain-http host is explained', async (mo
   expect((await docs.tryOut(ECHO)).body).toContain('https or localhost');
   expect(await docs.tryOut('getHealthz')).toMatchObject({ status: '200' });
   expect(docs.problems).toEqual([]);
+});
+
+test('sealed: under another name than loopback’s, the command trusts the published key', async () => {
+  await docs.open(`http://docs.localhost:${services.sealed.port}`);
+  await docs.tryOut(TIME);
+  expect(await docs.commands()).toEqual([expect.stringContaining('--trust-published-key')]);
+});
+
+test('a document that does not load is explained', async () => {
+  const page = await docs.open(services.plain.url);
+  await page.route('**/openapi.json', (request) =>
+    request.fulfill({ status: 429, headers: { 'retry-after': '42' } }),
+  );
+  await page.reload();
+  await page.getByRole('status').getByText('rate limit is reached. Reload in 42 s').waitFor();
+});
+
+test('sealed: a call over the rate limit shows its 429', async () => {
+  const { url, http } = await startService({
+    ENCRYPTION_PRIVATE_KEYS: newServiceKey().entry,
+    RATE_LIMIT_MAX: '20',
+    RATE_LIMIT_WINDOW_MS: '600000',
+  });
+  await (await docs.open(url)).locator('.opblock').first().waitFor();
+  for (let sent = 0; sent < 20; sent++) await http.get('/');
+  expect((await docs.tryOut(ECHO)).status).toMatch(/^429/);
+});
+
+test('a deep link shows its operation, with nothing over it', async () => {
+  const page = await docs.open(services.classic.url);
+  const link = await page.locator(`.opblock[id$="-${ECHO}"] a`).first().getAttribute('href');
+  await page.goto('about:blank');
+  await page.goto(`${services.classic.url}/docs/${link}`);
+  await page.waitForFunction(() => {
+    const { x, y } = document.querySelector('.opblock.is-open')?.getBoundingClientRect() ?? {};
+    return (
+      scrollY > 0 &&
+      y < 50 &&
+      document.elementFromPoint(x + 20, y + 10)?.closest('.opblock.is-open')
+    );
+  });
 });

@@ -21,7 +21,7 @@ describe.each(['plain', 'sealed'])('%s', (mode) => {
     expect(await docs.tryOut('putV1Backups', choosePicture)).toMatchObject({ status: '200' });
     expect(await docs.tryOut('putV1Avatar', choosePicture)).toMatchObject({ status: '200' });
     expect(received).toEqual([{ backup: 'a picture' }, { type: 'image/png', avatar: 'a picture' }]);
-    expect((await docs.commands())[0]).toMatch(/(-d|--data-binary) '@café.png'/);
+    expect((await docs.commands())[0]).toMatch(/(-d|--data-binary) '@\.\/café.png'/);
     expect(docs.problems).toEqual([]);
   });
 
@@ -36,7 +36,9 @@ describe.each(['plain', 'sealed'])('%s', (mode) => {
         image: 'café.png image/png a picture',
       },
     ]);
-    expect((await docs.commands())[0]).toMatch(mode === 'plain' ? /^curl / : /^sealwire proxy /m);
+    expect((await docs.commands())[0]).toMatch(
+      mode === 'plain' ? /^curl / : /^npx \S+ sealwire proxy /,
+    );
     expect(docs.problems).toEqual([]);
   });
 
