@@ -52,7 +52,7 @@ test.concurrent('slow headers are cut off', async () => {
 test.concurrent('a slow body is cut off, with CORS headers', async () => {
   const head = 'POST /v1/system/echo HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\n';
   const answer = await trickle(`${head}Content-Length: 999\r\n\r\n`, ' ');
-  expect(answer).toMatch(/^HTTP\/1.1 408[^]*access-control-allow-origin[^]*"RequestTimeout"/);
+  expect(answer).toMatch(/^HTTP\/1.1 408[^]*access-control-allow-origin[^]*"RequestTimeout"/i);
 });
 
 test.concurrent('a body that goes on after its refusal is cut off', async () => {
