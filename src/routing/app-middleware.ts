@@ -9,9 +9,11 @@ import { afterMiddleware } from './use-steps.ts';
 // In a plain union of the two kinds, TypeScript gives no types to an inline `(req, res, next) => …`,
 // which could be either. It takes none from overloads whose type parameters differ. So the first of
 // these accepts error handlers, and the second types those with four parameters, and no others.
+/* eslint-disable @typescript-eslint/no-unused-vars, @typescript-eslint/no-unnecessary-type-parameters */
 type ErrorHandler = ErrorRequestHandler & (<_>(...all: Parameters<ErrorRequestHandler>) => unknown);
 type InlineErrorHandler = ErrorRequestHandler &
   (<_>(...all: Parameters<RequestHandler>) => unknown);
+/* eslint-enable */
 
 export type AppMiddleware = RequestHandler | ErrorHandler | InlineErrorHandler;
 

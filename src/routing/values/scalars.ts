@@ -17,7 +17,7 @@ const ISO_DATES = [
   z.regexes.datetime({ offset: true, precision: -1 }),
 ];
 
-export function refuse(context: z.RefinementCtx, message: string): undefined {
+export function refuse(context: z.RefinementCtx, message: string): void {
   context.issues.push({ code: 'custom', message, input: context.value });
 }
 

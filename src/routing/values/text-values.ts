@@ -12,6 +12,7 @@ import {
   kindOf,
   membersOf,
   rewriter,
+  shapeOf,
   takesFields,
   takesLists,
   withChildren,
@@ -44,6 +45,11 @@ export const takesAnyText = (schema: Schema): boolean =>
   alternativesOf(schema).some((each) =>
     ['string', 'template_literal', ...OPAQUE].includes(kindOf(each)),
   );
+
+const listsText = (schema: Schema): boolean =>
+  takesLists(schema) &&
+  !membersOf(schema).some(isStructured) &&
+  membersOf(schema).some(takesAnyText);
 
 /** Whether the application's own function, or no check at all, meets the value as it came. */
 export function seesRawValue(schema: Schema): boolean {
@@ -128,7 +134,8 @@ function grouped(
 
 function listOrFields(fields: Fields, schema: Schema): unknown {
   const isIndexed = Object.keys(fields).every((key) => /^(?:\d+(?:\[|$)|$)/.test(key));
-  if (!isIndexed || (takesFields(schema) && !takesLists(schema))) return fields;
+  const takesIndexAsName = takesFields(schema) && !takesLists(schema) && !('' in fields);
+  if (!isIndexed || takesIndexAsName) return fields;
   const item = z.union(membersOf(schema));
   return [...grouped(fields, () => item)]
     .sort(([a], [b]) => Number(a) - Number(b))
@@ -192,8 +199,7 @@ function orJson(schema: Schema, asText: Schema): Schema {
   if (!isStructured(schema) || seesRawValue(schema)) return asText;
   const [isList, isObject] = [takesLists(schema), takesFields(schema)];
   const mayBeText = takesAnyText(schema);
-  const mayBeItem =
-    isList && !membersOf(schema).some(isStructured) && membersOf(schema).some(takesAnyText);
+  const mayBeItem = listsText(schema);
 
   function jsonIn(value: unknown): string | undefined {
     if (value instanceof JsonText)
@@ -211,7 +217,8 @@ function orJson(schema: Schema, asText: Schema): Schema {
       return { isJson: true, [CARRIED]: parseJson(text, 'This') };
     } catch (error) {
       if (!(error instanceof ApiError)) throw error;
-      return refuse(context, error.message);
+      refuse(context, error.message);
+      return undefined;
     }
   };
   const either = z.discriminatedUnion('isJson', [
@@ -245,6 +252,24 @@ function discriminated(
   }, union);
 }
 
+/** An option that would drop another option's field, such as a filter, must not be the one that fits. */
+function keepingFields(union: Schema, option: Schema, adapted: Schema): Schema {
+  const isClosed = alternativesOf(option).every(
+    (each) => each instanceof z.core.$ZodObject && !each._zod.def.catchall,
+  );
+  const foreign = Object.keys(shapeOf(union)).filter(
+    (name) => !Object.hasOwn(shapeOf(option), name),
+  );
+  if (!isClosed || foreign.length === 0) return adapted;
+  return z.preprocess((value, context) => {
+    const isForeign = ([written, each]: [string, unknown]): boolean =>
+      foreign.some((name) => written === name || written.startsWith(`${name}[`)) && !isBlank(each);
+    if (isFields(value) && Object.entries(value).some(isForeign))
+      refuse(context, 'Has fields that do not go together');
+    return value;
+  }, adapted);
+}
+
 const isAnyString = (schema: Schema): boolean =>
   kindOf(schema) === 'string' && !('format' in schema._zod.def) && !schema._zod.def.checks?.length;
 
@@ -261,18 +286,22 @@ function textAdapter(style: ListStyle): (schema: Schema) => Schema {
       const union = discriminated(schema, adapt);
       return style === 'commas' ? z.preprocess(pairsOf, union) : union;
     }
-    // Beside `z.string()`, nothing says that `007` is a number.
-    if (schema instanceof z.core.$ZodUnion && schema._zod.def.options.some(isAnyString))
+    if (schema instanceof z.core.$ZodUnion) {
+      // Beside `z.string()`, nothing says that `007` is a number.
+      const staysText = schema._zod.def.options.some(isAnyString);
       return withChildren(schema, (option) =>
-        isStructured(option) ? adapt(option) : forJson(option),
+        staysText && !isStructured(option)
+          ? forJson(option)
+          : keepingFields(schema, option, adapt(option)),
       );
+    }
     if (isPreprocess(schema)) return withChildren(schema, member);
     if (kind === 'pipe')
       return withChildren(schema, (side, name) => (name === 'in' ? adapt(side) : forJson(side)));
 
     const copy = withChildren(schema, adapt);
     const { values = new Set() } = schema._zod;
-    if (kind === 'nullable' && !takesAnyText(schema) && !values.has('null'))
+    if (kind === 'nullable' && !takesAnyText(schema) && !listsText(schema) && !values.has('null'))
       return z.preprocess(choiceReader(new Set([null])), copy);
     const isChoice = ['literal', 'enum', 'null'].includes(kind);
     if (isChoice && [...values].some((value) => typeof value !== 'string'))

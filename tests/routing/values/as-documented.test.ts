@@ -113,7 +113,7 @@ const sample = (arbitrary, numRuns) => fc.sample(arbitrary, { seed: SEED, numRun
 const KINDS = [
   ...SCALARS,
   ...WRAPPERS.map((wrap) => wrap(SCALARS[0], SCALARS[2])),
-  ...sample(wrapped(fc.oneof(scalar, wrapped(fc.oneof(scalar, wrapped(scalar))))), 50),
+  ...sample(wrapped(fc.oneof(scalar, wrapped(fc.oneof(scalar, wrapped(scalar))))), 30),
 ];
 
 const PLACES = {

@@ -171,6 +171,17 @@ const TEXTS = {
       ['v[sides]=5', REFUSED],
     ],
   ],
+  either: [
+    z.union([z.object({ a: z.int().optional() }), z.object({ b: z.array(z.int()) })]),
+    [
+      ['v[b][]=1', { b: [1] }],
+      ['v[a]=1&v[b]=', { a: 1 }],
+      ['v[b]=x', REFUSED],
+      ['v[a]=1&v[b]=1', REFUSED],
+      ['v[]=1', REFUSED],
+    ],
+  ],
+  nullableTexts: [z.array(z.string()).nullable(), [['v=null', ['null']]]],
   awaited: [
     z.int().refine(async (n) => n > 1),
     [
