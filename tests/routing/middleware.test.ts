@@ -119,7 +119,8 @@ describe.each(MODE_NAMES)('%s', (mode) => {
   test("the App's middleware sees every request but the probes", async () => {
     const seen = [];
     const note = (req, _res, next) => void (seen.push(req.path), next());
-    const { call, http } = await startIn(mode, [], { middleware: [note] });
+    const env = mode === 'sealed' ? { ENCRYPTION_PATHS: '/v1' } : {};
+    const { call, http } = await startIn(mode, [], { middleware: [note], env });
     await http.get('/healthz').expect(200);
     expect((await call('GET', '/v1/none')).status).toBe(404);
     expect(seen).toEqual(['/v1/none']);
