@@ -10,6 +10,7 @@ import { statusError } from '../abstractions/errors.ts';
 import type { Log } from '../abstractions/Log.ts';
 import { errorCode } from '../lib/error-code.ts';
 import { REQUEST_ID } from '../lib/http.ts';
+import { cutOff } from './body/read.ts';
 import { isWatched } from './body/watch-sender.ts';
 import { afterEarlierAnswers, isPipelined } from './pipelining.ts';
 import { formatError, prepareError } from './prepare-error.ts';
@@ -85,6 +86,8 @@ export function answerClientError(
     res.setHeader('Connection', 'close');
     // A whole request keeps its answer, whatever came after it.
     if (res.req.complete) return;
+    // Node does not abort a request that has its answer, so its reader would wait for ever.
+    res.once('close', () => res.req.destroy(cutOff()));
     res.end(prepareError(res, refusal, format));
   } else {
     const requestId = randomUUID();

@@ -55,6 +55,8 @@ export function prepareError(
     stack,
   );
   res.statusCode = status;
+  // Node then takes the status's own.
+  res.statusMessage = '';
   res.setHeader('Content-Type', contentType);
   res.setHeader('Content-Length', Buffer.byteLength(body));
   res.setHeader('Cache-Control', 'no-store');

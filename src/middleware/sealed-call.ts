@@ -16,6 +16,9 @@ export interface Arrival {
 /** By in-memory socket, each of which carries one call. Nothing in a request can forge an entry. */
 export const arrivals = new WeakMap<Duplex, Arrival>();
 
+/** The id that the App logs a call under, for an answer that the tunnel gives in its place. */
+export const requestIds = new WeakMap<Call, string>();
+
 export const sealedCallOf = (req: IncomingMessage): Call | undefined =>
   arrivals.get(req.socket)?.call;
 

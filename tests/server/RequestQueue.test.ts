@@ -1,7 +1,9 @@
 // Requests that arrive together are handled side by side.
+import { text } from 'node:stream/consumers';
 import { expect, test } from '@jest/globals';
 import { createFetch } from '../../src/client/index.ts';
 import { route, z } from '../../src/index.ts';
+import { gate } from '../routing/streams/support.ts';
 import { newServiceKey } from '../support/sealed.ts';
 import { parseLines, startService } from '../support/service.ts';
 import { openSocket } from '../support/wire.ts';
@@ -39,8 +41,21 @@ test('a client that resets at once is still logged', async () => {
   expect((await logged(({ path }) => path === '/v1/items/gone')).requestId).toBe('gone');
 });
 
-test('a sealed answer that cannot be written costs only its own connection', async () => {
-  const call = createFetch({ baseUrl: url, retries: 0 });
-  await expect(call('/v1/bad-head')).rejects.toThrow();
-  expect(await (await call('/v1/items/next')).json()).toEqual({ id: 'next' });
+test.each([
+  ['plain', fetch],
+  ['sealed', createFetch({ baseUrl: url })],
+])('a %s answer that cannot be written becomes a 500 in our format', async (_, call) => {
+  const answer = await call(`${url}/v1/bad-head`);
+  expect([answer.status, (await answer.json()).name]).toEqual([500, 'InternalServerError']);
+});
+
+test('middleware that reads a body learns that its sender has hung up', async () => {
+  const [reading, failure] = [gate(), gate()];
+  const read = (req) => (reading.open(), text(req).catch(failure.open));
+  const service = await startService({}, [], { middleware: [read] });
+  const head = 'POST / HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n\r\n';
+  const { socket } = await openSocket(service.port, `${head}half`);
+  await reading.opened;
+  socket.end();
+  expect(await failure.opened).toBeInstanceOf(Error);
 });

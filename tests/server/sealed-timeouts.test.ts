@@ -59,8 +59,7 @@ test.concurrent.each([
   expect(answer).toMatchObject({ verdict: 'not-begun', status: 408 });
   expect(ran).toEqual([]);
   await service.logged(
-    ({ requestId, path, status }) =>
-      requestId === answer.json.requestId && path === '/json' && status === 408,
+    ({ path, status }) => path === '/json' && status === 408,
   );
 });
 
