@@ -35,5 +35,11 @@ const app = await App.create(config, {
 const service = await serve(app);
 
 // Browsers reach the service only through the proxy.
-const port = await startProxy(loadConfig({ envFile: false }).PORT, service.port);
-console.log(`Open http://localhost:${port}`);
+const { PORT } = loadConfig({ envFile: false });
+try {
+  console.log(`Open http://localhost:${await startProxy(PORT, service.port)}`);
+} catch (error) {
+  console.error(`Port ${PORT} cannot be used, so set PORT to another. ${String(error)}`);
+  await app.close();
+  process.exit(1);
+}

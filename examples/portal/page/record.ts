@@ -30,6 +30,13 @@ function showNote(latest: Version): void {
   if (field.value === latest.note || base?.note === latest.note) base = latest;
 }
 
+function chartOf({ id, test }: LabRecord): HTMLElement {
+  const chart = element('img', '');
+  chart.alt = `Your ${test} results over the year`;
+  chart.src = `/api/records/${id}/chart`;
+  return chart;
+}
+
 /** Gives what puts the record on the screen. */
 export async function loadRecord(id: number): Promise<() => void> {
   const [record, canLink] = await Promise.all([fetchRecord(id), hasWorker]);
@@ -39,16 +46,13 @@ export async function loadRecord(id: number): Promise<() => void> {
     if (canLink) link.href = `/api/records/${id}/files/${file.id}`;
     return element('li', '', link, element('small', '', sizeOf(file.bytes)));
   });
-  const chart = element('img', '');
-  chart.alt = `Your ${test} results over the year`;
-  if (canLink) chart.src = `/api/records/${id}/chart`;
 
   return () => {
     byId('test').textContent = test;
     byId('about').textContent =
       `No. ${id} · ${dateOf(record)} · usual range ${low}–${high} ${unit}`;
     byId('result').replaceChildren(`${value} `, element('small', '', unit), badgeOf(record));
-    if (base?.id !== id) byId('chart').replaceChildren(chart);
+    if (canLink && base?.id !== id) byId('chart').replaceChildren(chartOf(record));
     refill(byId('files'), fileRows);
     showNote(record);
     showUploadsOf(id);
