@@ -127,6 +127,8 @@ export class HttpTunnel {
       return;
     }
     let inner: MemorySocket | undefined;
+    /** Not `res.writableEnded`: a server may answer a broken request by itself. */
+    let isAnswered = false;
     const forward: Forward = (call, socket) => forwardRequest(call, (inner = socket));
     this.#exchange(req, entrance, forward, {
       isWebSocket: false,
@@ -142,13 +144,14 @@ export class HttpTunnel {
       },
       write: (bytes) => writeTo(res, bytes),
       end(bytes) {
+        isAnswered = true;
         res.end(bytes);
         discardAfter(inner, req);
       },
       cut: () => void res.destroy(),
       onLeave(listener) {
         const tell = (): void => {
-          if (!res.writableEnded) listener(req.complete);
+          if (!isAnswered) listener(req.complete);
         };
         if (res.destroyed) tell();
         else res.on('close', tell);

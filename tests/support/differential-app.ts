@@ -1,4 +1,4 @@
-// The app of the differential test: its handlers, and the orders of other people's middleware around ours.
+// An existing app: its handlers, and the orders of other people's middleware around ours.
 import { createHash } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';

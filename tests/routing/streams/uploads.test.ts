@@ -5,15 +5,19 @@ import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import { route, z } from '../../../src/index.ts';
+import { onCleanup } from '../../support/cleanup.ts';
+import { beginPost, join, rawSession } from '../../support/raw-tunnel.ts';
 import { until } from '../../support/until.ts';
 import { openSocket } from '../../support/wire.ts';
 import { feed, gate, outcome, readAll, startStreaming, STREAMING_MODES } from './support.ts';
 
-/** Larger than a sealed chunk, so that it leaves the client at once. */
 const PIECE = Buffer.alloc(40_000);
 const OCTETS = 'application/octet-stream';
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
 const countBytes = async ({ upload }) => (await buffer(upload)).length;
+
+/** Shutdown waits for a write's handler, so one that hangs does so only until then. */
+const hang = () => new Promise((resolve) => onCleanup(resolve));
 
 afterEach(() => jest.restoreAllMocks());
 
@@ -139,7 +143,7 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
     const countTimers = watchTimers(timeoutMs);
     const begun = gate();
     const waitForEnd = ({ upload }) =>
-      new Promise((end) => begun.open(upload.resume().on('end', end)));
+      Promise.race([hang(), new Promise((end) => begun.open(upload.resume().on('end', end)))]);
     const { put } = await start(waitForEnd, { timeoutMs, upload: { limit: 50_000 } });
     const source = feed();
     source.send(PIECE);
@@ -156,7 +160,7 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
     const file = new Writable({ write: (_piece, _encoding, done) => done(begun.open()) });
     const service = await start(({ upload, signal }) => {
       upload.on('close', () => closed.open({ upload, signal })).pipe(file);
-      return new Promise((resolve) => file.on('finish', resolve));
+      return Promise.race([hang(), new Promise((resolve) => file.on('finish', resolve))]);
     });
     const source = feed();
     source.send(PIECE);
@@ -192,8 +196,8 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
   });
 
   test.each([
-    ['before it reads', () => new Promise(() => {})],
-    ['after the last piece', (context) => countBytes(context).then(() => new Promise(() => {}))],
+    ['before it reads', hang],
+    ['after the last piece', (context) => countBytes(context).then(hang)],
   ])('a handler that hangs %s gets its 503', async (_, handler) => {
     const { put } = await start(handler, { timeoutMs: 200 });
     expect((await put({ body: Buffer.alloc(2e6) })).body.name).toBe('HandlerTimeout');
@@ -208,6 +212,23 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
     );
     expect((await put({ body: Buffer.alloc(10e6) })).body.name).toBe('DiskFull');
   });
+});
+
+test.each([
+  ['is damaged', 400, (outgoing, last) => outgoing.end(last.fill(0, 9, 19))],
+  ['loses its sender', 499, (outgoing) => outgoing.socket.resetAndDestroy()],
+])('a sealed upload that %s is logged as %i', async (_what, status, spoil) => {
+  const begun = gate();
+  const { url, logged } = await startUploads('sealed', (context) => countBytes(context, begun.open()));
+  const { seal, headFor } = await rawSession(url);
+  const head = headFor({ method: 'PUT', target: '/v1/file', headers: [['content-type', OCTETS]] });
+  const { parts } = seal(head, [PIECE, PIECE]);
+  const { outgoing, answered } = beginPost(url);
+  outgoing.write(join(...parts.slice(0, -1)));
+  await begun.opened;
+  spoil(outgoing, parts.at(-1));
+  await answered.catch(() => {});
+  expect((await logged(({ method }) => method === 'PUT')).status).toBe(status);
 });
 
 describe('on a bare socket', () => {

@@ -6,17 +6,20 @@ import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
 import { describe, expect, test } from '@jest/globals';
 import express5 from 'express';
 import express4 from 'express4';
-import { createFetch } from '../../../src/client/index.ts';
-import { encryption } from '../../../src/adapters/express.ts';
-import { SECRET } from '../../support/classic.ts';
-import { digest, folder, LARGE, ORDERS, others, routes } from '../../support/differential-app.ts';
-import { newServiceKey } from '../../support/sealed.ts';
-import { startServer } from '../../support/service.ts';
+import { createFetch } from '../../src/client/index.ts';
+import { encryption } from '../../src/adapters/express.ts';
+import { SECRET } from '../support/classic.ts';
+import { digest, folder, LARGE, ORDERS, others, routes } from '../support/differential-app.ts';
+import { newServiceKey } from '../support/sealed.ts';
+import { startServer } from '../support/service.ts';
 
 const key = newServiceKey();
 const MODES = {
   classic: [encryption({ secret: SECRET, salt: 'fixed' }), { secret: SECRET }],
-  sealed: [encryption({ privateKeys: key.entry }), { publicKey: key.jwk }],
+  sealed: [
+    encryption({ privateKeys: key.entry, paths: ['/'] }),
+    { publicKey: key.jwk, retries: 0 },
+  ],
 };
 const ORDER = '{"item":"tea ☕"}';
 
@@ -142,10 +145,9 @@ describe.each([
         for (const [name, call] of Object.entries(CALLS[mode])) {
           app = plainApp;
           let expected = await outcome(plainFetch, call);
-          const isForParser =
-            (call[1]?.body || name === 'a stream') &&
-            !['multipart', 'bytes with no type', 'XML'].includes(name);
-          if (orderName === 'parsers before it' && isForParser) expected = 'EncryptionMisplaced';
+          const hasBody = call[1]?.body;
+          if (mode === 'classic' && orderName === 'parsers before it' && hasBody)
+            expected = 'EncryptionMisplaced';
           if (mode === 'classic' && name in OTHER_CALLS) expected = 'UnsupportedPayload';
 
           app = encryptedApp;

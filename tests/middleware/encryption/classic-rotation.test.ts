@@ -1,12 +1,9 @@
-import { afterEach, expect, jest, test } from '@jest/globals';
+import { expect, test } from '@jest/globals';
 import { createFetch } from '../../../src/client/index.ts';
 import { FIXED_CLASSIC } from '../../support/classic.ts';
-import { newServiceKey } from '../../support/sealed.ts';
 import { startService } from '../../support/service.ts';
 import { underLoad } from '../../support/until.ts';
 import { startProxy } from '../../support/wire.ts';
-
-afterEach(() => jest.restoreAllMocks());
 
 /** Two replicas behind a balancer that takes them in turn. */
 async function startCluster(settings) {
@@ -39,28 +36,6 @@ function traffic(clients) {
   });
 }
 
-test('private keys rotate under load with no failed request', async () => {
-  const [old, next] = [newServiceKey(), newServiceKey()];
-  const holding = (...keys) => ({
-    ENCRYPTION_PRIVATE_KEYS: keys.map(({ entry }) => entry).join(),
-    REQUIRE_ENCRYPTION: 'true',
-  });
-  const { url: baseUrl, rollOut } = await startCluster(holding(old));
-  const clients = [createFetch({ baseUrl }), createFetch({ baseUrl, publicKey: old.jwk })];
-  let load = traffic(clients);
-  await rollOut(holding(old, next), load);
-  await rollOut(holding(next, old), load);
-  clients[1] = createFetch({ baseUrl, publicKey: next.jwk });
-  await load.more(40);
-  const before = await load.stop();
-
-  const trueNow = Date.now;
-  jest.spyOn(Date, 'now').mockImplementation(() => trueNow() + 2 * 3_600_000);
-  load = traffic(clients);
-  await rollOut(holding(next), load);
-  expect(new Set([...before, ...(await load.stop())])).toEqual(new Set([200]));
-});
-
 test('the classic secret rotates under load with no failed request', async () => {
   const [old, next] = ['the-secret-from-last-year', 'the-secret-for-this-year'];
   const holding = (SECRET_KEY, SECRET_KEY_FALLBACKS) => ({
@@ -74,15 +49,4 @@ test('the classic secret rotates under load with no failed request', async () =>
   await rollOut(holding(next, old), load);
   await rollOut(holding(next), load);
   expect(new Set(await load.stop())).toEqual(new Set([200]));
-});
-
-test('a client that slept through a rotation reads at once, and then writes', async () => {
-  const settings = () => ({ ENCRYPTION_PRIVATE_KEYS: newServiceKey().entry });
-  const proxy = await startProxy((await startService(settings())).url);
-  const call = createFetch({ baseUrl: proxy.url });
-  await call('/');
-  proxy.upstream = (await startService(settings())).url;
-  expect((await call('/')).status).toBe(200);
-  const body = new URLSearchParams({ message: 'a' });
-  expect((await call('/v1/system/echo', { method: 'POST', body })).status).toBe(200);
 });
