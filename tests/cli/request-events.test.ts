@@ -16,10 +16,13 @@ test.each([
   ['is cut', (res) => res.destroy(), 1, /The answer was cut off/],
 ])('prints events as they come, from a stream that %s', async (_name, stop, code, complaint) => {
   let open;
-  const app = express().use(encryption({ privateKeys: newServiceKey().entry }), (_req, res) => {
-    open = res;
-    res.type('text/event-stream').write(FIRST);
-  });
+  const app = express().use(
+    encryption({ privateKeys: newServiceKey().entry, paths: ['/'] }),
+    (_req, res) => {
+      open = res;
+      res.type('text/event-stream').write(FIRST);
+    },
+  );
   const run = launch(process.execPath, [CLI, 'request', (await startServer(app)).url]);
   await until(() => run.stdout === FIRST);
   stop(open);

@@ -1,12 +1,14 @@
+import { createPublicKey } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
-import { expect, test } from '@jest/globals';
-import { decodeProtectedHeader } from 'jose';
+import { describe, expect, test } from '@jest/globals';
+import express from 'express';
+import { encryption } from '../../src/adapters/express.ts';
 import { route, z } from '../../src/index.ts';
 import { FIXED_CLASSIC, SECRET } from '../support/classic.ts';
 import { EXPORT, ordersFeature } from '../support/orders.ts';
 import { newServiceKey } from '../support/sealed.ts';
-import { freePort, startService } from '../support/service.ts';
-import { startProxy } from '../support/wire.ts';
+import { freePort, startServer, startService } from '../support/service.ts';
+import { loseAnswer, startRelay } from '../support/relay.ts';
 import { Workspace } from '../support/Workspace.ts';
 
 const here = new Workspace();
@@ -28,14 +30,10 @@ test('seals by default, with -X, -H and -d', async () => {
   });
 });
 
-test('with --retries, a write whose answer is lost runs once and prints its answer', async () => {
-  const proxy = await startProxy(sealed.url);
-  const isFirstWrite = (request) => request === proxy.requests.find(({ body }) => body);
-  proxy.handle = async (request, forward) => {
-    const answer = await forward(request);
-    return isFirstWrite(request) ? { status: 502, headers: {} } : answer;
-  };
-  const { stdout } = await here.run(`request ${proxy.url}/v1/orders -d {"item":"jam"} --retries 1`);
+test('a write whose answer is lost runs once and prints its answer', async () => {
+  const proxy = await startRelay(sealed.url);
+  proxy.spoil(loseAnswer);
+  const { stdout } = await here.run(`request ${proxy.url}/v1/orders -d {"item":"jam"}`);
   expect(stdout).toBe('{"item":"jam"}');
   expect(placed.filter((item) => item === 'jam')).toHaveLength(1);
 });
@@ -46,13 +44,51 @@ test('speaks classic when .env has a secret', async () => {
   expect(stdout).toBe('{"item":"tea"}');
 });
 
-test('--forward-secrecy sends on a ticket, even if .env has a secret', async () => {
-  here.write({ '.env': `SECRET_KEY=${SECRET}\n` });
-  const proxy = await startProxy(sealed.url);
-  const { stdout } = await here.run(`request ${proxy.url}/v1/system/time --forward-secrecy`);
-  expect(stdout).toContain('utc');
-  const { typ } = decodeProtectedHeader(proxy.requests.at(-1).headers['sealed-key']);
-  expect(typ).toBe('sealed-ticket');
+describe('a stray secret in .env sends nothing in plaintext', () => {
+  async function requestThrough(proxy, path) {
+    here.write({ '.env': `SECRET_KEY=${SECRET}\n` });
+    const url = `${proxy.url}${path}/v1/orders/confidential?q=confidential`;
+    const result = await here.run(`request ${url} -H Authorization:confidential`);
+    expect(proxy.requests.length).toBeGreaterThan(0);
+    for (const { body, ...rest } of proxy.requests)
+      expect(JSON.stringify(rest) + body).not.toContain('confidential');
+    return result;
+  }
+
+  test('to a sealed service', async () => {
+    const { stdout } = await requestThrough(await startRelay(sealed.url), '');
+    expect(JSON.parse(stdout).query).toEqual({ q: 'confidential' });
+  });
+
+  test('to one that is mounted under a path', async () => {
+    const app = express().use('/api', encryption({ privateKeys: key.entry, paths: ['/'] }));
+    const result = await requestThrough(await startRelay((await startServer(app)).url), '/api');
+    expect(result).toMatchObject({ code: 1, stderr: expect.stringContaining('No tunnel') });
+  });
+
+  test('to one that also speaks classic, behind a proxy that hides the tunnel', async () => {
+    const env = { ENCRYPTION_PRIVATE_KEYS: key.entry, ALLOW_MIXED_ENCRYPTION: 'true' };
+    const proxy = await startRelay((await startService({ ...FIXED_CLASSIC, ...env })).url);
+    proxy.handle = (request, forward) =>
+      request.path === '/_sealed' ? { status: 404, headers: {} } : forward(request);
+    const result = await requestThrough(proxy, '');
+    expect(result).toMatchObject({ code: 1, stderr: expect.stringContaining('give --classic') });
+  });
+});
+
+const BODY = '{"item":"thé ☕"}\r\n';
+const utf16 = (text) => Buffer.from(`\uFEFF${text}`, 'utf16le');
+const printed = `PUBLIC_JWK=${JSON.stringify(key.jwk)}\n`;
+const der = createPublicKey(key.pem).export({ format: 'der', type: 'spki' });
+
+test.each([
+  ['in UTF-16', utf16(BODY), utf16(key.pem)],
+  ["in big-endian UTF-16, and keygen's line", utf16(BODY).swap16(), printed],
+  ['with a byte order mark, and DER', `\uFEFF${BODY}`, der],
+])('reads a body and a key %s', async (_name, body, pin) => {
+  here.write({ 'body.json': body, pin });
+  const result = await here.run(`request ${sealed.url}/v1/orders -d @body.json --key-file pin`);
+  expect(result).toMatchObject({ code: 0, stdout: '{"item":"thé ☕"}' });
 });
 
 test('sends a large file as it reads it, and tells its size', async () => {
@@ -86,10 +122,11 @@ test('saves a stream under a pinned key, and keeps the file when the answer is a
 
 test.each([
   [`http://127.0.0.1:${await freePort()}/`, 1, 'ECONNREFUSED'],
-  [`${classic.url}/v1/system/time`, 1, 'is the sealed exchange on?'],
+  [`${classic.url}/v1/system/time`, 1, 'No tunnel answers'],
+  ['https://api.example.invalid/', 2, '--trust-published-key'],
   [`${sealed.url}/ -H confidential`, 2, 'Name: value'],
   [`${sealed.url}/ -X GET -d {}`, 2, 'GET'],
-  [`${sealed.url}/ --classic --forward-secrecy`, 2, 'not classic'],
+  [`${sealed.url}/ --classic --key-file a`, 2, 'not --classic'],
 ])('a failure names its cause (%#)', async (args, code, cause) => {
   const result = await here.run(`request ${args}`);
   expect(result).toMatchObject({ code, stderr: expect.stringContaining(cause) });

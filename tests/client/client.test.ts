@@ -1,4 +1,4 @@
-import { describe, expect, jest, test } from '@jest/globals';
+import { describe, expect, test } from '@jest/globals';
 import axios from 'axios';
 import { ClientError, createFetch } from '../../src/client/index.ts';
 import { FIXED_CLASSIC, SECRET } from '../support/classic.ts';
@@ -13,7 +13,6 @@ const { url: baseUrl } = await startService(
   { ...FIXED_CLASSIC, ENCRYPTION_PRIVATE_KEYS: key.entry, ALLOW_MIXED_ENCRYPTION: 'true' },
   routes,
 );
-const plain = await startService();
 const POST = {
   method: 'POST',
   headers: { 'content-type': 'application/json' },
@@ -104,19 +103,6 @@ describe('classic', () => {
 });
 
 describe('sealed', () => {
-  test.each([
-    ['a JWK', key.jwk],
-    ['JSON', JSON.stringify(key.jwk)],
-    ['a saved key set', JSON.stringify({ keys: [key.jwk, newServiceKey().jwk] })],
-    ['PEM', key.pem],
-  ])('a key pinned as %s is used without asking the service', async (_form, publicKey) => {
-    const proxy = await startProxy(baseUrl);
-    await createFetch({ baseUrl: proxy.url, publicKey })('/v1/orders', POST);
-    const sent = proxy.requests.map(({ method, path }) => `${method} ${path}`);
-    expect(sent).toEqual(['GET /v1/orders', 'POST /v1/orders']);
-    expect(proxy.answers[1].status).toBe(201);
-  });
-
   test('carries a form', async () => {
     const body = new URLSearchParams({ item: 'a&b' });
     const response = await clients.sealed('/v1/orders', { method: 'POST', body });
@@ -131,40 +117,63 @@ describe('sealed', () => {
     await expect(call('../v1/orders')).rejects.toMatchObject({ code: 'OutsideBaseUrl' });
   });
 
-  test('says so when the service has no keys, or not the pinned one', async () => {
-    await expect(createFetch({ baseUrl: plain.url })('/')).rejects.toMatchObject({
-      code: 'KeysUnavailable',
-      status: 404,
-    });
-    const stale = createFetch({ baseUrl, publicKey: newServiceKey().jwk });
-    await expect(stale('/')).rejects.toThrow('400 UnknownKey');
-    await expect(stale('/v1/orders', POST)).rejects.toThrow('may not hold the key');
+  test('shows a proxy nothing of a call', async () => {
+    const proxy = await startProxy(baseUrl);
+    const call = createFetch({ baseUrl: proxy.url, publicKey: key.jwk });
+    const headers = { cookie: 'a=confidential', 'x-tenant': 'confidential' };
+    await call('/v1/orders/confidential?q=confidential', { headers });
+    await call('/v1/orders', { ...POST, body: '{"item":"confidential"}' });
+    const lines = proxy.requests.map(
+      ({ method, path }, index) => `${method} ${path} ${proxy.answers[index].status}`,
+    );
+    expect(lines).toEqual(Array(3).fill('POST /_sealed 200'));
+    for (const { body, ...rest } of [...proxy.requests, ...proxy.answers])
+      expect(JSON.stringify(rest) + body).not.toContain('confidential');
+  });
+
+  test('sends outerHeaders where a gateway can read them, with the hello too', async () => {
+    const env = { ENCRYPTION_PRIVATE_KEYS: key.entry, ENCRYPTION_OUTER_HEADERS: 'x-gateway-key' };
+    const proxy = await startProxy((await startService(env, routes)).url);
+    const call = createFetch({ baseUrl: proxy.url, outerHeaders: ['X-Gateway-Key'] });
+    const headers = { 'x-gateway-key': 'outside', authorization: 'inside' };
+    expect(await (await call('/v1/orders/1', { headers })).json()).toMatchObject({ headers });
+    expect(proxy.requests.map((sent) => sent.headers['x-gateway-key'])).toEqual([
+      'outside',
+      'outside',
+    ]);
+    expect(JSON.stringify(proxy.requests.map((sent) => sent.headers))).not.toContain('inside');
   });
 });
 
-test('without strict, a publicKey that is undefined gets one warning, and no other case does', () => {
-  const warn = jest.spyOn(console, 'warn').mockImplementation(() => {});
-  createFetch({ baseUrl });
-  createFetch({ baseUrl, strict: true, publicKey: key.jwk });
-  createFetch({ baseUrl, strict: true, secret: SECRET, publicKey: undefined });
-  createFetch({ baseUrl, publicKey: process.env.UNSET });
-  expect(warn.mock.calls).toEqual([[expect.stringContaining('publicKey is undefined')]]);
-  warn.mockRestore();
-});
+describe('options', () => {
+  const REMOTE = 'https://api.example.com';
 
-test.each([
-  { baseUrl: 'localhost:8080' },
-  { baseUrl, secret: '' },
-  { baseUrl, secret: [] },
-  { baseUrl, publickey: key.jwk },
-  { baseUrl, secret: SECRET, publicKey: key.jwk },
-  { baseUrl, publicKey: 'not a key' },
-  { baseUrl, strict: true },
-  { baseUrl, strict: true, publicKey: undefined, secret: undefined },
-  { baseUrl, strict: 'true', publicKey: key.jwk },
-  { baseUrl, retries: -1 },
-  { baseUrl, retries: '2' },
-])('bad options are refused (%#)', async (options) => {
-  const call = async () => createFetch(options)('/');
-  await expect(call()).rejects.toMatchObject({ code: 'InvalidOptions' });
+  test.each([
+    [{ baseUrl: 'localhost:8080' }, 'baseUrl'],
+    [{ baseUrl, secret: '' }, 'secret'],
+    [{ baseUrl, secret: [] }, 'secret'],
+    [{ baseUrl, publickey: key.jwk }, 'did you mean publicKey'],
+    [{ baseUrl, retires: 1 }, 'did you mean retries'],
+    [{ baseUrl, secret: SECRET, publicKey: key.jwk }, 'no publicKey'],
+    [{ baseUrl, publicKey: [] }, 'no key'],
+    [{ baseUrl, retries: -1 }, 'retries'],
+    [{ baseUrl, retries: '2' }, 'retries'],
+    [{ baseUrl, outerHeaders: 'x-a' }, 'outerHeaders'],
+    [{ baseUrl, outerHeaders: ['Cookie'] }, 'outerHeaders'],
+    [{ baseUrl: REMOTE }, 'publicKey'],
+    [{ baseUrl: REMOTE, publicKey: undefined, secret: undefined }, 'is a variable unset'],
+    [{ baseUrl: REMOTE, trustPublishedKey: 'false' }, 'publicKey'],
+    [{ baseUrl: 'http://localhost.example.com' }, 'publicKey'],
+    [{ baseUrl: 'http://127.0.0.1.example.com' }, 'publicKey'],
+  ])('bad ones are refused at once (%#)', (options, cause) => {
+    expect(() => createFetch(options)).toThrow(
+      expect.objectContaining({ code: 'InvalidOptions', message: expect.stringContaining(cause) }),
+    );
+  });
+
+  test('trustPublishedKey goes without a key off loopback, and unknown names are ignored', async () => {
+    const toService = (url, init) => fetch(url.replace(REMOTE, baseUrl), init);
+    const options = { trustPublishedKey: true, fetch: toService, colour: 'blue' };
+    expect((await createFetch({ baseUrl: REMOTE, ...options })('/v1/orders/1')).status).toBe(200);
+  });
 });

@@ -1,61 +1,72 @@
-import { resolve } from 'node:path';
+// The service is a process of its own wherever its clock must differ from the client's.
 import { afterEach, expect, jest, test } from '@jest/globals';
 import { createFetch } from '../../src/client/index.ts';
-import { ordersFeature } from '../support/orders.ts';
-import { runNode } from '../support/process.ts';
-import { newServiceKey } from '../support/sealed.ts';
-import { startService } from '../support/service.ts';
-import { startProxy } from '../support/wire.ts';
+import { addEntry, correctClock, FAST_CLOCK, newLedger } from '../support/ledger.ts';
+import { isCall, startRelay } from '../support/relay.ts';
+import { startWay } from '../support/ways.ts';
 
 const MINUTE = 60_000;
-const trueNow = Date.now;
-const moveClock = (ms) => jest.spyOn(Date, 'now').mockImplementation(() => trueNow() + ms);
-afterEach(() => jest.restoreAllMocks());
+afterEach(() => void jest.restoreAllMocks());
 
-const SETTINGS = { ENCRYPTION_PRIVATE_KEYS: newServiceKey().entry };
-const POST = {
-  method: 'POST',
-  headers: { 'content-type': 'application/json' },
-  body: '{"item":"a"}',
-};
+/** Gives a function that moves these clocks on. */
+function takeOver(...clocks) {
+  let offset = 0;
+  for (const clock of clocks) {
+    const now = clock.now.bind(clock);
+    jest.spyOn(clock, 'now').mockImplementation(() => now() + offset);
+  }
+  return (ms) => (offset += ms);
+}
+
+const ledger = newLedger();
+const service = await ledger.spawn();
+const clientOf = ({ url }) => createFetch({ baseUrl: url, publicKey: ledger.publicKey });
+const kindsOf = ({ requests }) => requests.map((sent) => (isCall(sent) ? 'call' : 'hello')).join();
 
 test.each([-10, 10])(
-  'a client %i minutes off reads and writes, and cannot be replayed',
+  'a client whose clock is off by %i minutes, and is then set, reads and writes',
   async (minutes) => {
-    const { routes, placed } = ordersFeature();
-    const proxy = await startProxy((await startService(SETTINGS, routes)).url);
-    const calls = [
-      ['/v1/orders', POST],
-      ['/v1/orders/1', { headers: { authorization: 'Bearer a' } }],
-      ['/v1/orders/1?q=a'],
-      ['/'],
-      ['/', { method: 'HEAD' }],
-    ];
-    const job = JSON.stringify({ baseUrl: proxy.url, offsetMs: minutes * MINUTE, calls });
-    const { stdout } = await runNode([resolve('tests/fixtures/skewed-client.js'), job]);
-    expect(stdout).toBe('201\n200\n200\n200\n200\n');
-
-    // Ten minutes on, the replay records are gone, and the service has reached the fast client's time.
-    const recorded = proxy.requests.filter(({ headers }) => headers['sealed-request']);
-    for (const later of [3, 10]) {
-      moveClock(later * MINUTE);
-      const statuses = [];
-      for (const request of recorded) statuses.push((await proxy.forward(request)).status);
-      // The hello before each call, and a read with nothing sealed in it, are open to anyone.
-      expect(statuses.slice(0, 6)).toEqual([200, 400, 200, 400, 200, 400]);
+    const advance = takeOver(Date);
+    const relay = await startRelay(service.url);
+    const api = clientOf(relay);
+    for (const step of [minutes, -minutes]) {
+      advance(step * MINUTE);
+      expect((await addEntry(api, 'a')).status).toBe(201);
+      expect((await api('/healthz')).status).toBe(200);
     }
-    expect(placed).toEqual(['a']);
+    // A machine that has slept looks the same, so it asks for the time again.
+    expect(kindsOf(relay)).toBe('hello,call,call,hello,call,call');
   },
 );
 
-test('a client fetches the keys again after an hour, and makes a new channel', async () => {
-  const proxy = await startProxy((await startService(SETTINGS)).url);
-  const call = createFetch({ baseUrl: proxy.url });
-  for (const minutes of [0, 59, 61]) {
-    moveClock(minutes * MINUTE);
-    expect((await call('/')).status).toBe(200);
+test('a write runs after a read that took 70 s', async () => {
+  const advance = takeOver(Date, performance);
+  const relay = await startRelay((await startWay('sealedServer', (_req, res) => res.end())).url);
+  relay.spoil((request, forward) => forward(request).finally(() => advance(70_000)));
+  const api = createFetch({ baseUrl: relay.url });
+  expect([(await api('/')).status, (await api('/', { method: 'POST' })).status]).toEqual([
+    200, 200,
+  ]);
+  expect(kindsOf(relay)).toBe('hello,call,call');
+});
+
+test('a session is replaced before its ticket expires', async () => {
+  const advance = takeOver(Date, performance);
+  const relay = await startRelay((await startWay('sealedServer', (_req, res) => res.end())).url);
+  const api = createFetch({ baseUrl: relay.url });
+  for (const minutes of [0, 54, 2]) {
+    advance(minutes * MINUTE);
+    expect((await api('/', { method: 'POST' })).status).toBe(200);
   }
-  const channels = proxy.requests.map(({ headers }) => headers['sealed-key']);
-  expect(channels.filter((wrapped) => !wrapped)).toHaveLength(2);
-  expect(new Set(channels.filter(Boolean)).size).toBe(2);
+  expect(kindsOf(relay)).toBe('hello,call,call,hello,call');
+});
+
+test('calls work after a service that started 5 minutes fast is corrected', async () => {
+  const fast = await ledger.spawn(FAST_CLOCK);
+  const early = clientOf(fast);
+  expect((await addEntry(early, 'before')).status).toBe(201);
+  await correctClock(fast);
+  expect((await addEntry(clientOf(fast), 'new client')).status).toBe(201);
+  expect((await early('/healthz')).status).toBe(200);
+  expect((await addEntry(early, 'old client')).status).toBe(201);
 });

@@ -7,19 +7,22 @@ import { scratchDirectory } from '../support/cleanup.ts';
 import { addEntry, newLedger } from '../support/ledger.ts';
 import { PATIENT, startRedis } from '../support/redis.ts';
 import { underLoad } from '../support/until.ts';
-import { sendCutOff, startProxy } from '../support/wire.ts';
+import { isCall, lose, sendHalf } from '../support/relay.ts';
+import { startProxy } from '../support/wire.ts';
 
 const SEED = 20_261;
 const WRITES_BETWEEN_RESTARTS = 100;
+/** A body with this takes several records, so a cut leaves its head whole. */
+const PADDING = ' '.repeat(140_000);
 const TIMEOUT_MS = 180_000;
 
-const lose = () => Promise.reject(new Error('Lost'));
 const plainError = (status, name) => ({
   status,
   headers: { 'content-type': 'application/json' },
   body: JSON.stringify({ status, name }),
 });
-const spoiled = (request) => ({ ...request, path: '/v1/elsewhere' });
+/** Its head still opens, so the service records it, and then refuses its body. */
+const spoiled = (request) => ({ ...request, body: Buffer.concat([request.body, Buffer.of(0)]) });
 
 /** Each gets the request, a way to send it to any replica, and the address of one. */
 const FAULTS = {
@@ -34,8 +37,9 @@ const FAULTS = {
   'races two copies': (request, send) => Promise.any([send(request), send(request)]),
   'spoils a copy first': (request, send) => send(spoiled(request)).finally(() => send(request)),
   'spoils a later copy': (request, send) => send(request).then(() => send(spoiled(request))),
-  'cuts the body off': (request, _send, url) => sendCutOff(url, request).then(lose),
-  'forges a refusal': (request, send) => send(request).then(() => plainError(400, 'UnknownKey')),
+  'cuts the body off': (request, _send, url) => sendHalf(url, request).then(lose),
+  'forges a refusal': (request, send) =>
+    send(request).then(() => plainError(400, 'DecryptionFailed')),
   'forges a 503': (request, send) => send(request).then(() => plainError(503, 'Overloaded')),
 };
 
@@ -56,11 +60,11 @@ async function startRelay(replicas) {
   relay.handle = (request) => {
     const name = nextFault();
     if (!name) return send(request);
-    if (request.body) relay.committed.add(name);
+    if (isCall(request)) relay.committed.add(name);
     return FAULTS[name](request, send, replicas[nextReplica()].url);
   };
   relay.replayAll = async () => {
-    const writes = relay.requests.filter(({ body }) => body);
+    const writes = relay.requests.filter(isCall);
     while (writes.length > 0) await Promise.all(writes.splice(0, 25).map(send));
   };
   return relay;
@@ -72,7 +76,7 @@ async function outcomeOf(writing, retries) {
     const response = await writing;
     return response.ok ? await response.json() : 'not run';
   } catch (error) {
-    if (!(error instanceof ClientError)) return retries > 0 ? 'not run' : 'unknown';
+    if (!(error instanceof ClientError)) return retries === 0 ? 'unknown' : 'not run';
     return error.code === 'OutcomeUnknown' ? 'unknown' : 'not run';
   }
 }
@@ -80,7 +84,7 @@ async function outcomeOf(writing, retries) {
 async function writeThrough(ledger, replicas, upheavals) {
   const relay = await startRelay(replicas);
   const { publicKey } = ledger;
-  const clients = [0, 5, 5, 5].map((retries) => ({
+  const clients = [0, undefined, 5, 5].map((retries) => ({
     retries,
     call: createFetch({ baseUrl: relay.url, publicKey, retries }),
   }));
@@ -89,7 +93,11 @@ async function writeThrough(ledger, replicas, upheavals) {
     const [{ retries, call }, id] = [clients[worker % clients.length], `entry ${++count}`];
     // Or those without retries, which fail at once, would use up the writes during a restart.
     if (retries === 0) await sleep(100);
-    return { id, retries, outcome: await outcomeOf(addEntry(call, id), retries) };
+    return {
+      id,
+      retries,
+      outcome: await outcomeOf(addEntry(call, id, count % 4 === 0 ? PADDING : ''), retries),
+    };
   });
   for (const upheaval of upheavals) {
     await load.more(WRITES_BETWEEN_RESTARTS);

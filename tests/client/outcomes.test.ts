@@ -7,11 +7,12 @@ import express from 'express';
 import { createFetch } from '../../src/client/index.ts';
 import { MemoryReplayStore } from '../../src/stores/replay/MemoryReplayStore.ts';
 import { encryption } from '../../src/adapters/express.ts';
-import { route, z } from '../../src/index.ts';
+import { guard, route, z } from '../../src/index.ts';
 import { newServiceKey } from '../support/sealed.ts';
 import { startServer, startService } from '../support/service.ts';
 import { until } from '../support/until.ts';
-import { headOf, openSocket, startProxy } from '../support/wire.ts';
+import { lose, sendAndLeave, startRelay } from '../support/relay.ts';
+import { headOf, openSocket } from '../support/wire.ts';
 
 const key = newServiceKey();
 const SEALED = { ENCRYPTION_PRIVATE_KEYS: key.entry };
@@ -23,10 +24,8 @@ afterEach(() => void jest.restoreAllMocks());
 
 /** A client whose first write meets `interfere`, which gives the answer. */
 async function clientBehindProxy({ url }, retries, interfere) {
-  const proxy = await startProxy(url);
-  const faults = [interfere];
-  proxy.handle = (request, forward) =>
-    request.body && faults.length > 0 ? faults.pop()(request, forward) : forward(request);
+  const proxy = await startRelay(url);
+  proxy.spoil(interfere);
   return createFetch({ baseUrl: proxy.url, publicKey: key.jwk, retries });
 }
 
@@ -38,55 +37,80 @@ function slowStoreDown() {
   });
 }
 
-function parseAnswer(received) {
-  const [head, body] = received.split('\r\n\r\n');
-  const type = /^content-type: (.*)$/im.exec(head)[1];
-  return { status: Number(head.split(' ')[1]), headers: { 'content-type': type }, body };
-}
+test('a write whose connection breaks during an async guard runs with its body', async () => {
+  const seen = { guards: 0, bodies: [] };
+  let relay;
+  const slowGuard = guard({ handler: async () => void (seen.guards++, await relay.broken) });
+  const handler = ({ body }) => (seen.bodies.push(body), body);
+  const body = z.object({ amount: z.int() }).optional();
+  const service = await startService(SEALED, [
+    route({ ...declared, guards: [slowGuard], body, handler }),
+  ]);
+  const call = await clientBehindProxy(service, undefined, (request) => {
+    relay = { broken: sendAndLeave(service.url, request, () => until(() => seen.guards)) };
+    return relay.broken.then(lose);
+  });
+  const outcome = await outcomeOf(call('/v1/runs', { ...POST, body: '{"amount":5}' }));
+  expect([outcome, seen.bodies]).toEqual([200, [{ amount: 5 }]]);
+});
 
-describe.each([0, 2])(
-  'with %i retries, a write that has run is not reported as refused',
-  (retries) => {
-    test('if its copy is not valid HTTP', async () => {
-      let runs = 0;
-      const handler = () => ++runs;
-      const service = await startService(SEALED, [
-        route({ ...declared, body: z.object({}), handler }),
-      ]);
-      const call = await clientBehindProxy(service, retries, async (request, forward) => {
-        await forward(request);
-        slowStoreDown();
-        const { socket, closed } = await openSocket(service.port, headOf(request));
-        await until(() => MemoryReplayStore.prototype.record.mock.calls.length > 0);
-        socket.end();
-        return parseAnswer(await closed);
-      });
-      expect([await outcomeOf(call('/v1/runs', POST)), runs]).toEqual(['OutcomeUnknown', 1]);
-    });
+test.each([
+  [
+    'an X-Request-Id of 8,300 quotes',
+    (request) => ({
+      ...request,
+      headers: { ...request.headers, 'x-request-id': '"'.repeat(8300) },
+    }),
+  ],
+  [
+    'a byte added',
+    (request) => ({ ...request, body: Buffer.concat([request.body, Buffer.of(0)]) }),
+  ],
+  [
+    'another Host',
+    (request) => ({ ...request, headers: { ...request.headers, host: 'other.test' } }),
+  ],
+])('a copy with %s does not pass for a refusal of a write that has run', async (_name, spoil) => {
+  let runs = 0;
+  const app = express().use(encryption({ privateKeys: key.entry, paths: ['/v1'] }));
+  app.post('/v1/runs', (req, res) =>
+    // The second is too large to keep.
+    res.set('x-request-id', req.get('x-request-id') ?? '').json('a'.repeat(70_000 * runs++)),
+  );
+  const server = await startServer(app);
+  for (const expected of [200, 'OutcomeUnknown']) {
+    const call = await clientBehindProxy(server, 0, (request, forward) =>
+      forward(request).then(() => forward(spoil(request))),
+    );
+    expect(await outcomeOf(call('/v1/runs', POST))).toBe(expected);
+  }
+  expect(runs).toBe(2);
+});
 
-    test("if the app's own deadline answers its copy", async () => {
-      let runs = 0;
-      const app = express().use((req, res, next) => {
-        if (req.headers['x-hurry']) setTimeout(() => res.sendStatus(408), 30);
-        next();
-      });
-      app.use(encryption({ privateKeys: key.entry }));
-      const server = await startServer(app.post('/v1/runs', (_req, res) => res.json(++runs)));
-      const call = await clientBehindProxy(server, retries, async (request, forward) => {
-        await forward(request);
-        slowStoreDown();
-        return forward({ ...request, headers: { ...request.headers, 'x-hurry': '1' } });
-      });
-      const outcome = retries > 0 ? 200 : 'OutcomeUnknown';
-      expect([await outcomeOf(call('/v1/runs', POST)), runs]).toEqual([outcome, 1]);
-    });
-  },
-);
+test('100 new users behind one address are each served, or get a true 429', async () => {
+  let runs = 0;
+  const routes = [route({ ...declared, body: z.object({}), handler: () => ++runs })];
+  const { url, app } = await startService({ ...SEALED, RATE_LIMIT_MAX: undefined }, routes);
+  const { RATE_LIMIT_MAX } = app.config;
+  const writesEach = Math.floor(RATE_LIMIT_MAX / 100) + 1;
+  const outcomes = [];
+  const users = Array.from({ length: 100 }, async () => {
+    const call = createFetch({ baseUrl: url, publicKey: key.jwk });
+    for (let count = 0; count < writesEach; count++)
+      outcomes.push(await outcomeOf(call('/v1/runs', POST)));
+  });
+  await Promise.all(users);
+  expect(new Set(outcomes)).toEqual(new Set([200, 429]));
+  expect([outcomes.filter((status) => status === 200).length, runs]).toEqual([
+    RATE_LIMIT_MAX,
+    RATE_LIMIT_MAX,
+  ]);
+});
 
 test("a write that has run is not reported as failed if the store's history throws", async () => {
   let runs = 0;
   const replayStore = new MemoryReplayStore();
-  const app = express().use(encryption({ privateKeys: key.entry, replayStore }));
+  const app = express().use(encryption({ privateKeys: key.entry, paths: ['/v1'], replayStore }));
   const server = await startServer(app.post('/v1/runs', (_req, res) => res.json(++runs)));
   const call = await clientBehindProxy(server, 1, async (request, forward) => {
     await forward(request);
@@ -111,51 +135,47 @@ describe('an upload whose connection breaks', () => {
       return startService(SEALED, [route({ ...declared, upload: accepted, handler })]);
     },
     middleware(read) {
-      const uploads = { when: () => true, limit: '2mb' };
-      const app = express().use(encryption({ privateKeys: key.entry, uploads }));
+      const app = express().use(encryption({ privateKeys: key.entry, paths: ['/v1'] }));
       return startServer(app.post('/v1/runs', async (req, res) => res.json(await read(req))));
     },
   };
 
   test.each([
-    ['service', 'end', 0],
-    ['service', 'end', 1],
-    ['service', 'resetAndDestroy', 1],
-    ['middleware', 'end', 1],
-    ['middleware', 'resetAndDestroy', 1],
-  ])(
-    'after its handler has read a part ends as unknown: the %s, %s, %i retries',
-    async (host, hangUp, retries) => {
-      const seen = { runs: 0, bytes: 0, hasFailed: false };
-      const server = await HOSTS[host](async (stream) => {
-        seen.runs++;
-        try {
-          for await (const piece of stream) seen.bytes += piece.length;
-        } catch {
-          seen.hasFailed = true;
-        }
-        return seen.bytes;
-      });
-      const call = await clientBehindProxy(server, retries, async (request) => {
-        const { socket, closed } = await openSocket(server.port, headOf(request));
-        socket.write(request.body.subarray(0, 50_000));
-        await until(() => seen.bytes > 0);
-        socket[hangUp]();
-        await until(() => seen.hasFailed);
-        return retries > 0 ? { status: 502, headers: {} } : parseAnswer(await closed);
-      });
-      expect([await outcomeOf(call('/v1/runs', upload)), seen.runs]).toEqual(['OutcomeUnknown', 1]);
-    },
-  );
+    ['service', 'end'],
+    ['service', 'resetAndDestroy'],
+    ['middleware', 'end'],
+    ['middleware', 'resetAndDestroy'],
+  ])('after its handler has read a part ends as unknown: the %s, %s', async (host, hangUp) => {
+    const seen = { runs: 0, bytes: 0, hasFailed: false };
+    const server = await HOSTS[host](async (stream) => {
+      seen.runs++;
+      try {
+        for await (const piece of stream) seen.bytes += piece.length;
+      } catch {
+        seen.hasFailed = true;
+      }
+      return seen.bytes;
+    });
+    const call = await clientBehindProxy(server, 1, async (request) => {
+      const { socket } = await openSocket(server.port, headOf(request));
+      socket.write(request.body.subarray(0, 200_000));
+      await until(() => seen.bytes > 0);
+      socket[hangUp]();
+      await until(() => seen.hasFailed);
+      return lose();
+    });
+    expect([await outcomeOf(call('/v1/runs', upload)), seen.runs]).toEqual(['OutcomeUnknown', 1]);
+  });
 
   test.each(Object.keys(HOSTS))(
     'before its handler has begun is sent anew: the %s',
     async (host) => {
       let runs = 0;
       const server = await HOSTS[host](async (stream) => (runs++, (await buffer(stream)).length));
-      const call = await clientBehindProxy(server, 3, async (request) => {
+      const call = await clientBehindProxy(server, undefined, async (request) => {
         slowStoreDown();
         const { socket } = await openSocket(server.port, headOf(request));
+        socket.write(request.body.subarray(0, 1000));
         await until(() => MemoryReplayStore.prototype.record.mock.calls.length > 0);
         socket.resetAndDestroy();
         return { status: 502, headers: {} };
@@ -169,22 +189,23 @@ describe('an upload whose connection breaks', () => {
 });
 
 test('a kept answer has the cookie that middleware sets as the headers leave', async () => {
-  const app = express().use(encryption({ privateKeys: key.entry }), (_req, res, next) => {
-    // This is how cookie-session sets its cookie, through the on-headers package.
-    const { writeHead } = res;
-    res.writeHead = (...args) => {
-      res.writeHead = writeHead;
-      return res.cookie('session', 'ada').writeHead(...args);
-    };
-    next();
-  });
+  const app = express().use(
+    encryption({ privateKeys: key.entry, paths: ['/v1'] }),
+    (_req, res, next) => {
+      // This is how cookie-session sets its cookie, through the on-headers package.
+      const { writeHead } = res;
+      res.writeHead = (...args) => {
+        res.writeHead = writeHead;
+        return res.cookie('session', 'ada').writeHead(...args);
+      };
+      next();
+    },
+  );
   const server = await startServer(app.post('/v1/runs', (_req, res) => res.json('Signed in')));
-  let lost;
   const call = await clientBehindProxy(server, 1, async (request, forward) => {
-    lost = await forward(request);
+    await forward(request);
     return { status: 502, headers: {} };
   });
   const { headers } = await call('/v1/runs', POST);
-  expect(lost.headers['set-cookie']).toEqual(['session=ada; Path=/']);
-  expect(headers.getSetCookie()).toEqual(lost.headers['set-cookie']);
+  expect(headers.getSetCookie()).toEqual(['session=ada; Path=/']);
 });

@@ -3,7 +3,7 @@ import { bundle, launchBrowser } from '../support/browser.ts';
 import { ordersFeature } from '../support/orders.ts';
 import { newServiceKey } from '../support/sealed.ts';
 import { startServer, startService } from '../support/service.ts';
-import { startProxy } from '../support/wire.ts';
+import { isCall, startRelay } from '../support/relay.ts';
 
 const key = newServiceKey();
 const site = await startServer((_req, res) => res.end());
@@ -18,14 +18,13 @@ async function openShop(env, options) {
   const { routes, placed } = ordersFeature();
   const settings = { ENCRYPTION_PRIVATE_KEYS: key.entry, CORS_ORIGINS: site.url, ...env };
 
-  const proxy = await startProxy((await startService(settings, routes, { strict: true })).url);
+  const proxy = await startRelay((await startService(settings, routes)).url);
   const page = await browser.newPage();
   await page.goto(site.url);
   await page.addScriptTag({ content: script });
   const client = await page.evaluateHandle((given) => window.sealwire.createFetch(given), {
     baseUrl: proxy.url,
     publicKey: key.jwk,
-    strict: true,
     ...options,
   });
   const order = (item) =>
@@ -34,28 +33,22 @@ async function openShop(env, options) {
       const body = JSON.stringify({ item });
       return (await call('/v1/orders', { method: 'POST', headers, body })).json();
     }, item);
-  const sent = () => proxy.requests.map(({ method }) => method).filter((m) => m !== 'OPTIONS');
+  const sent = () => proxy.requests.filter(isCall).length;
   return { proxy, order, placed, sent };
 }
 
-test.each([false, true])(
-  "a write whose answer is a gateway's 502 runs once, and gets its answer (forwardSecrecy: %s)",
-  async (forwardSecrecy) => {
-    const { proxy, order, placed, sent } = await openShop({}, { retries: 1, forwardSecrecy });
-    proxy.handle = async (request, forward) => {
-      const answer = await forward(request);
-      // It has no CORS headers, so the page sees a network error.
-      return sent().join() === 'GET,POST' && request.body ? { status: 502, headers: {} } : answer;
-    };
-    expect(await order('tea')).toEqual({ item: 'tea' });
-    expect([placed, sent()]).toEqual([['tea'], ['GET', 'POST', 'POST']]);
-  },
-);
-
-test('a page reads Retry-After from another origin, and waits for it', async () => {
-  const limit = { RATE_LIMIT_MAX: '1', RATE_LIMIT_WINDOW_MS: '3000' };
-  const { proxy, order, placed } = await openShop(limit, { retries: 1 });
+test("a write whose answer is a gateway's 502 runs once, and gets its answer", async () => {
+  const { proxy, order, placed, sent } = await openShop();
+  // It has no CORS headers, so the page sees a network error.
+  proxy.spoil((request, forward) => forward(request).then(() => ({ status: 502, headers: {} })));
   expect(await order('tea')).toEqual({ item: 'tea' });
-  const statuses = proxy.answers.map(({ status }) => status).filter((status) => status !== 204);
-  expect([placed, statuses]).toEqual([['tea'], [200, 429, 201]]);
+  expect([placed, sent()]).toEqual([['tea'], 2]);
+});
+
+test('with retries, a page on another origin waits for Retry-After', async () => {
+  const limit = { RATE_LIMIT_MAX: '1', RATE_LIMIT_WINDOW_MS: '2000' };
+  const { order, placed, sent } = await openShop(limit, { retries: 1 });
+  await order('tea');
+  expect(await order('jam')).toEqual({ item: 'jam' });
+  expect([placed, sent()]).toEqual([['tea', 'jam'], 3]);
 });

@@ -7,12 +7,12 @@ import { ApiError, route, z } from '../../src/index.ts';
 import { FIXED_CLASSIC, SECRET } from '../support/classic.ts';
 import { newServiceKey } from '../support/sealed.ts';
 import { startServer, startService } from '../support/service.ts';
-import { sendCutOff, startProxy } from '../support/wire.ts';
+import { isCall, lose, loseAnswer, sendHalf, startRelay } from '../support/relay.ts';
+import { startProxy } from '../support/wire.ts';
 
 const key = newServiceKey();
 const SEALED = { ENCRYPTION_PRIVATE_KEYS: key.entry };
 const POST = { method: 'POST', headers: { 'content-type': 'application/json' }, body: '{"a":1}' };
-const lose = () => Promise.reject(new Error('Lost'));
 
 /** `handler` gets the number of this run, and the response. */
 const HOSTS = {
@@ -22,33 +22,31 @@ const HOSTS = {
       route({ ...shared, method: 'get', handler: ({ res }) => handler(res) }),
       route({ ...shared, method: 'post', body: z.object({}), handler: ({ res }) => handler(res) }),
     ];
-    return startService({ ...SEALED, ...env }, routes, { strict: true });
+    return startService({ ...SEALED, ...env }, routes);
   },
   middleware(handler) {
-    const app = express().use(encryption({ privateKeys: key.entry, strict: true }), express.json());
+    const app = express().use(
+      encryption({ privateKeys: key.entry, paths: ['/v1'] }),
+      express.json(),
+    );
     return startServer(app.all('/v1/runs', async (_req, res) => res.json(await handler(res))));
   },
 };
 
-async function setUp({ host = 'service', handler = (run) => run, retries = 2, ...more } = {}) {
+async function setUp({ host = 'service', handler = (run) => run, retries, ...more } = {}) {
   const state = { runs: 0 };
   const start = () => HOSTS[host]((res) => handler(++state.runs, res), more);
-  const proxy = await startProxy((await start()).url);
+  const proxy = await startRelay((await start()).url);
   const call = createFetch({ baseUrl: proxy.url, publicKey: key.jwk, retries });
   return Object.assign(state, {
     proxy,
     read: (init) => call('/v1/runs', init),
     write: (init) => call('/v1/runs', { ...POST, ...init }),
     restart: async () => (proxy.upstream = (await start()).url),
-    /** Each fault meets one attempt at a write, in turn. */
-    spoil(...faults) {
-      proxy.handle = (request, forward) =>
-        ((request.body && faults.shift()) || (() => forward(request)))(request, forward);
-    },
+    spoil: proxy.spoil,
+    attempts: () => proxy.requests.filter(isCall).length,
   });
 }
-
-const loseAnswer = (request, forward) => forward(request).then(lose);
 
 describe.each(Object.keys(HOSTS))('a write to the %s', (host) => {
   test('whose request and then whose answer is lost runs once, and gets its answer', async () => {
@@ -67,27 +65,29 @@ describe.each(Object.keys(HOSTS))('a write to the %s', (host) => {
     });
   });
 
-  test('whose body is cut off is sent as a new one, and the old one is used up', async () => {
-    const service = await setUp({ host, retries: 3 });
-    service.spoil((request) => sendCutOff(service.proxy.upstream, request).then(lose));
-    expect(await (await service.write()).json()).toBe(1);
-    expect((await service.proxy.forward(service.proxy.requests[1])).status).toBe(400);
+  test('that is cut off on its way is sent again, and runs once', async () => {
+    const service = await setUp({ host });
+    service.spoil((request) => sendHalf(service.proxy.upstream, request).then(lose));
+    expect(await (await service.write({ body: `{${' '.repeat(50_000)}}` })).json()).toBe(1);
+    await service.proxy.forward(service.proxy.requests[1]);
     expect(service.runs).toBe(1);
   });
 
-  test('that is first sent after a restart moves to the new process', async () => {
-    const service = await setUp({ host, retries: 1 });
-    await service.write();
-    await sleep(500);
-    await service.restart();
-    await sleep(500);
-    expect(await (await service.write()).json()).toBe(2);
-  });
+  test.each([undefined, 0])(
+    'that is first sent after a restart moves to the new process (retries: %s)',
+    async (retries) => {
+      const service = await setUp({ host, retries });
+      await service.write();
+      await service.restart();
+      await sleep(100);
+      expect(await (await service.write()).json()).toBe(2);
+    },
+  );
 
   test('that may have run before a restart does not run after it', async () => {
     const service = await setUp({ host });
     service.spoil((request, forward) => forward(request).then(service.restart).then(lose));
-    await expect(service.write()).rejects.toMatchObject({ code: 'OutcomeUnknown', status: 503 });
+    await expect(service.write()).rejects.toMatchObject({ code: 'OutcomeUnknown', status: 409 });
     expect(service.runs).toBe(1);
     expect(await (await service.write()).json()).toBe(2);
   });
@@ -130,9 +130,7 @@ describe('a write', () => {
     service.spoil(loseAnswer);
     const streamed = service.write({ body: new Blob([body]).stream(), duplex: 'half' });
     await expect(streamed).rejects.toMatchObject({ code: 'OutcomeUnknown' });
-    expect([service.runs, service.proxy.requests.filter((sent) => sent.body).length]).toEqual([
-      2, 3,
-    ]);
+    expect([service.runs, service.attempts()]).toEqual([2, 3]);
   });
 
   test('that runs out of retries ends as unknown, with the cause', async () => {
@@ -140,51 +138,81 @@ describe('a write', () => {
     service.spoil(lose, lose, lose);
     const error = await service.write().catch((thrown) => thrown);
     expect([error.code, error.cause.message]).toEqual(['OutcomeUnknown', 'fetch failed']);
-    expect(service.proxy.requests.filter(({ body }) => body)).toHaveLength(3);
+    expect(service.attempts()).toBe(3);
+  });
+
+  test('with retries: 0 is sent once, and fails as fetch does', async () => {
+    const service = await setUp({ retries: 0 });
+    service.spoil(loseAnswer);
+    await expect(service.write()).rejects.toMatchObject({ name: 'TypeError' });
+    expect([service.attempts(), service.runs]).toEqual([1, 1]);
+  });
+
+  test('to a service that is down is known not to have run', async () => {
+    const service = await setUp();
+    service.proxy.handle = lose;
+    await expect(service.write()).rejects.toMatchObject({ name: 'TypeError' });
+    expect(service.attempts()).toBe(0);
+  });
+
+  test('never takes a plain answer for its outcome', async () => {
+    const service = await setUp();
+    service.spoil((request, forward) =>
+      forward(request).then(() => ({ status: 403, headers: {} })),
+    );
+    await expect(service.write()).rejects.toMatchObject({ code: 'OutcomeUnknown', status: 403 });
+    expect(service.runs).toBe(1);
   });
 
   test.each([429, 503])("is not repeated after its handler's own %i", async (status) => {
     const service = await setUp({
       handler: () => Promise.reject(new ApiError(status, 'Upstream', 'The work is half done')),
+      retries: 2,
     });
     expect([(await service.write()).status, service.runs]).toEqual([status, 1]);
   });
 });
 
 describe('Retry-After', () => {
-  // The hello and the first call use up the service's limit, and the first call that of the route.
-  const LIMITS = {
-    service: { env: { RATE_LIMIT_MAX: '2', RATE_LIMIT_WINDOW_MS: '2000' } },
-    route: { rateLimit: { max: 1, windowMs: 2000 } },
-  };
-  const AUTHORIZED = { headers: { authorization: 'Bearer a' } };
-
-  test('is on the error of a client without retries', async () => {
-    const service = await setUp({ env: { RATE_LIMIT_MAX: '2' }, retries: 0 });
-    await service.write();
-    for (const send of [service.read, service.write]) {
-      const { status, headers } = await send().catch((error) => error);
-      expect([status, headers.get('retry-after')]).toEqual([429, expect.stringMatching(/^\d\d$/)]);
-    }
+  const limits = (windowMs) => ({
+    service: { env: { RATE_LIMIT_MAX: '1', RATE_LIMIT_WINDOW_MS: `${windowMs}` } },
+    route: { rateLimit: { max: 1, windowMs } },
   });
 
-  test.each(Object.keys(LIMITS))("is waited for after the %s's rate limit", async (limit) => {
-    const [reader, writer] = [
-      await setUp({ ...LIMITS[limit], retries: 1 }),
-      await setUp({ ...LIMITS[limit], retries: 1 }),
-    ];
-    const twice = async (send) => (await send(), (await send()).json());
-    expect(await Promise.all([twice(() => reader.read(AUTHORIZED)), twice(writer.write)])).toEqual([
-      2, 2,
-    ]);
-    for (const { proxy } of [reader, writer])
-      expect(proxy.answers.map(({ status }) => status)).toEqual([200, 200, 429, 200]);
+  describe.each(['service', 'route'])("of the %s's rate limit", (limit) => {
+    test.each(['read', 'write'])('comes with the 429 of a %s by default', async (kind) => {
+      const service = await setUp(limits(60_000)[limit]);
+      await service[kind]();
+      const { status, headers } = await service[kind]();
+      expect([status, headers.get('retry-after')]).toEqual([429, expect.stringMatching(/^\d\d$/)]);
+      expect([service.attempts(), service.runs]).toEqual([2, 1]);
+    });
+
+    test('is waited for with retries', async () => {
+      async function twice(kind) {
+        const service = await setUp({ ...limits(1000)[limit], retries: 1 });
+        await service[kind]();
+        return [await (await service[kind]()).json(), service.attempts()];
+      }
+      expect(await Promise.all(['read', 'write'].map(twice))).toEqual([
+        [2, 3],
+        [2, 3],
+      ]);
+    });
+  });
+
+  test('is not waited for by default if it asks for more than 5 s', async () => {
+    const service = await setUp();
+    service.spoil(() => ({ status: 503, headers: { 'retry-after': '6' } }));
+    const { code, headers } = await service.read().catch((error) => error);
+    expect([code, headers.get('retry-after')]).toEqual(['UnencryptedResponse', '6']);
+    expect(service.attempts()).toBe(1);
   });
 
   test.each(['3600', new Date(Date.now() + 3_600_000).toUTCString()])(
     'is not waited for if it is far off (%#)',
     async (value) => {
-      const service = await setUp();
+      const service = await setUp({ retries: 2 });
       service.proxy.handle = () => ({ status: 429, headers: { 'retry-after': value } });
       await expect(service.read()).rejects.toMatchObject({ status: 429 });
       expect(service.proxy.requests).toHaveLength(1);
@@ -208,13 +236,30 @@ describe('Retry-After', () => {
 describe('a read', () => {
   test('is sent anew after a lost answer or a 502, and not after a 404', async () => {
     const service = await setUp();
-    const faults = [loseAnswer, () => ({ status: 502, headers: {} })];
-    service.proxy.handle = (request, forward) =>
-      (faults.shift() ?? (() => forward(request)))(request, forward);
+    service.spoil(loseAnswer, () => ({ status: 502, headers: {} }));
     expect(await (await service.read()).json()).toBe(2);
     service.proxy.handle = () => ({ status: 404, headers: {} });
     await expect(service.read()).rejects.toMatchObject({ status: 404 });
-    expect(service.proxy.requests).toHaveLength(4);
+    expect(service.attempts()).toBe(4);
+  });
+
+  test('is sent anew if its answer was changed, or belongs to another call', async () => {
+    const service = await setUp();
+    await service.read();
+    const flipped = (answer) => ({ ...answer, body: answer.body.with(-1, answer.body.at(-1) ^ 1) });
+    service.spoil(
+      () => service.proxy.answers[1],
+      (request, forward) => forward(request).then(flipped),
+    );
+    expect(await (await service.read()).json()).toBe(3);
+  });
+
+  test.each([
+    [undefined, 503],
+    [1, 200],
+  ])("with retries: %s ends in %i after its handler's 503", async (retries, status) => {
+    const handler = (run) => run > 1 || Promise.reject(new ApiError(503, 'Busy', 'Later'));
+    expect((await (await setUp({ handler, retries })).read()).status).toBe(status);
   });
 
   test('is retried in classic too, where a write never is', async () => {

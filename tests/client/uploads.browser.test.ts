@@ -60,7 +60,7 @@ async function inPage(send) {
   await page.goto(site.url);
   await page.addScriptTag({ content: script });
   await page.locator('input').setInputFiles(file);
-  const wire = page.waitForRequest((sent) => sent.method() === 'PUT', { timeout: 0 });
+  const wire = page.waitForRequest((sent) => sent.method() === 'POST', { timeout: 0 });
   const options = JSON.stringify({ baseUrl: service.url, publicKey: key.jwk });
   const answer = await page.evaluate(
     `(${send})(sealwire.createFetch(${options}), document.querySelector('input').files[0])
@@ -71,9 +71,9 @@ async function inPage(send) {
   return { ...answer, outerType };
 }
 
-const RECEIVED = { hash, type: 'image/png', outerType: 'application/vnd.sealed-chunks' };
+const RECEIVED = { hash, type: 'image/png', outerType: 'application/vnd.sealwire' };
 
-test('a file goes in chunks, over HTTP/1.1', async () => {
+test('a file is sent over HTTP/1.1', async () => {
   expect(await inPage(`(api, body) => api('/v1/files', { method: 'PUT', body })`)).toEqual(
     RECEIVED,
   );

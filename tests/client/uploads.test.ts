@@ -1,8 +1,11 @@
 import { createHash, randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { openAsBlob, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import express from 'express';
 import multer from 'multer';
@@ -11,18 +14,17 @@ import { encryption } from '../../src/adapters/express.ts';
 import { route, z } from '../../src/index.ts';
 import { FIXED_CLASSIC, SECRET } from '../support/classic.ts';
 import { scratchDirectory } from '../support/cleanup.ts';
-import { spawnService } from '../support/process.ts';
-import { unpackRelease } from '../support/release.ts';
 import { newServiceKey } from '../support/sealed.ts';
 import { startServer, startService } from '../support/service.ts';
 import { until } from '../support/until.ts';
-import { DAMAGE, PIECE } from '../support/uploads.ts';
-import { startProxy } from '../support/wire.ts';
+import { isCall, loseAnswer, recordsOf, startRelay } from '../support/relay.ts';
+import { startWay, WAY_NAMES } from '../support/ways.ts';
 
 const MIB = 1024 ** 2;
-const CHUNKS = 'application/vnd.sealed-chunks';
+/** The most that a record holds. */
+const PIECE = 65_407;
 const key = newServiceKey();
-const env = { ENCRYPTION_PRIVATE_KEYS: key.entry, REQUIRE_ENCRYPTION: 'true' };
+const env = { ENCRYPTION_PRIVATE_KEYS: key.entry };
 const data = randomBytes(2 * MIB + 5);
 const hashOf = (bytes) => createHash('sha256').update(bytes).digest('hex');
 const clientOf = ({ url }, options) =>
@@ -56,11 +58,14 @@ const store = route({
 });
 const service = await startService({ ...env, BODY_LIMIT: '10kb' }, [store]);
 
-/** A stream without an end, which notes how it is used. */
-function endless() {
+/** A stream that notes how it is used. */
+function zeros(length = Infinity) {
   const source = { bytes: 0, isCancelled: false };
   source.body = new ReadableStream({
-    pull: (to) => to.enqueue(new Uint8Array(65_536), (source.bytes += 65_536)),
+    pull: (to) =>
+      source.bytes < length
+        ? to.enqueue(new Uint8Array(65_536), (source.bytes += 65_536))
+        : to.close(),
     cancel: () => void (source.isCancelled = true),
   });
   return source;
@@ -75,13 +80,11 @@ test.each([
   ['a file', () => openAsBlob(file)],
   ['a web stream', () => new Blob([data]).stream()],
   ['a Node stream', () => Readable.from([data.subarray(0, 7), data.subarray(7)])],
-])('%s goes in chunks, which a proxy cannot read', async (_name, body) => {
-  const proxy = await startProxy(service.url);
-  const response = await clientOf(proxy, { forwardSecrecy: true })('/v1/files', put(await body()));
+])('%s arrives, in records that a proxy cannot read', async (_name, body) => {
+  const proxy = await startRelay(service.url);
+  const response = await clientOf(proxy)('/v1/files', put(await body()));
   expect(await response.json()).toEqual({ hash: hashOf(data) });
   const sent = proxy.requests.at(-1);
-  expect(sent.headers['content-type']).toBe(CHUNKS);
-  expect(sent.body.length).toBe(56 + data.length + 16 * 129);
   expect(sent.body.includes(data.subarray(0, 16))).toBe(false);
 });
 
@@ -92,44 +95,110 @@ test.each([0, PIECE, 2 * PIECE])('a stream of %i bytes arrives whole', async (si
 });
 
 test('a body of 1 MiB goes whole, and BODY_LIMIT does not stop it at an upload route', async () => {
-  const proxy = await startProxy(service.url);
+  const proxy = await startRelay(service.url);
   const bytes = data.subarray(0, MIB);
   const response = await clientOf(proxy)(new Request(`${proxy.url}/v1/files`, put(bytes)));
   expect(await response.json()).toEqual({ hash: hashOf(bytes) });
-  expect(proxy.requests.at(-1).headers['content-type']).toBe('application/jose');
+  expect(proxy.requests.at(-1).headers).toHaveProperty('content-length');
 });
 
-test.each(Object.keys(DAMAGE))(
-  'if %s, the handler fails and the outcome is unknown',
-  async (name) => {
-    // It holds the rest back until the handler has read the first chunk.
-    const proxy = await startServer(async (req, res) => {
-      const headers = { ...req.headers };
-      const onward = request(service.url + req.url, { method: req.method, headers }, (answer) =>
-        answer.pipe(res.writeHead(answer.statusCode, answer.headers)),
-      );
-      if (req.method === 'GET') return onward.end();
-      const body = Buffer.concat(await req.toArray());
-      const [first, ...rest] = [0, 1, 2, 3, 4].map((index) =>
-        body.subarray(56 + index * (PIECE + 16), 56 + (index + 1) * (PIECE + 16)),
-      );
-      seen.bytes = 0;
-      onward.write(Buffer.concat([body.subarray(0, 56), first]));
-      await until(() => seen.bytes === PIECE);
-      onward.end(Buffer.concat(DAMAGE[name](rest)));
-    });
-    const body = new Blob([data.subarray(0, 4 * PIECE + 9)]).stream();
-    await expect(clientOf(proxy)('/v1/files', put(body))).rejects.toMatchObject({
-      code: 'OutcomeUnknown',
-      message: expect.stringContaining('UploadDamaged'),
-    });
-    expect(seen.outcomes).toEqual(['UploadDamaged']);
-  },
-);
+const flipped = (record) => record.with(9, record[9] ^ 1);
+
+test.each([
+  ['a record is dropped', ([, ...rest]) => rest],
+  ['a record is repeated', ([first, ...rest]) => [first, first, ...rest]],
+  ['two records are swapped', ([first, second, ...rest]) => [second, first, ...rest]],
+  ['a bit is flipped', ([first, ...rest]) => [flipped(first), ...rest]],
+  ['the last record is dropped', (records) => records.slice(0, -1)],
+  ['the last record is cut short', (records) => records.with(-1, records.at(-1).subarray(0, -1))],
+  ['a byte is added', (records) => [...records, Buffer.of(0)]],
+])('if %s, the handler fails and the outcome is unknown', async (_name, damage) => {
+  const proxy = await startRelay(service.url);
+  // It holds the rest back until the handler has read the beginning.
+  proxy.spoil(async ({ method, path, headers, body }) => {
+    const [prefix, head, first, ...rest] = recordsOf(body);
+    const onward = request(service.url + path, { method, headers });
+    const answered = once(onward, 'response');
+    seen.bytes = 0;
+    onward.write(Buffer.concat([prefix, head, first]));
+    await until(() => seen.bytes > 0);
+    onward.end(Buffer.concat(damage(rest)));
+    const [answer] = await answered;
+    return { status: answer.statusCode, headers: answer.headers, body: await buffer(answer) };
+  });
+  const body = new Blob([data.subarray(0, 4 * PIECE + 9)]).stream();
+  await expect(clientOf(proxy)('/v1/files', put(body))).rejects.toMatchObject({
+    code: 'OutcomeUnknown',
+    message: expect.stringContaining('UploadDamaged'),
+  });
+  await until(() => seen.outcomes.length > 0);
+  expect(seen.outcomes).not.toContain('whole');
+});
+
+/** Gives what `count` gives, once that has stopped growing. */
+async function settled(count) {
+  let last;
+  while (last !== count()) last = await sleep(200, count());
+  return last;
+}
+
+describe.each(WAY_NAMES)('through %s', (way) => {
+  /** More than all the buffers on the way hold. */
+  const BUFFERS = 32 * MIB;
+  const TOTAL = 48 * MIB;
+
+  test('an upload goes only as fast as it is read', async () => {
+    let read;
+    const { api } = await startWay(
+      way,
+      (req, res) => {
+        read = () => buffer(req).then(({ length }) => res.end(`${length}`));
+      },
+      { env: { BODY_LIMIT: '1gb' } },
+    );
+    const source = zeros(TOTAL);
+    const answering = api('/file', put(source.body));
+    await until(() => read);
+    expect(await settled(() => source.bytes)).toBeLessThan(BUFFERS);
+    await read();
+    expect(await (await answering).json()).toBe(TOTAL);
+  });
+
+  test('a download goes only as fast as it is read', async () => {
+    const source = zeros(TOTAL);
+    const { api } = await startWay(way, (_req, res) => Readable.fromWeb(source.body).pipe(res));
+    const response = await api('/file');
+    expect(await settled(() => source.bytes)).toBeLessThan(BUFFERS);
+    expect((await response.arrayBuffer()).byteLength).toBe(TOTAL);
+  });
+
+  test.each([401, 413])(
+    'a %i for a large Blob is handed over, and stops the upload',
+    async (status) => {
+      const { url } = await startWay(way, (_req, res) => res.writeHead(status).end('No'), {
+        privateKeys: key.entry,
+        env: { BODY_LIMIT: '1gb' },
+      });
+      let bytes = 0;
+      const counter = new TransformStream({
+        transform: (piece, to) => to.enqueue(piece, (bytes += piece.length)),
+      });
+      const counting = (to, { body, ...init }) =>
+        fetch(to, {
+          ...init,
+          body: body instanceof ReadableStream ? body.pipeThrough(counter) : body,
+        });
+      const large = new Blob(Array(128).fill(new Blob([data])));
+      const response = await clientOf({ url }, { fetch: counting })('/file', put(large));
+      expect([response.status, await response.text()]).toEqual([status, 'No']);
+      expect(await settled(() => bytes)).toBeLessThan(BUFFERS);
+    },
+  );
+});
 
 describe('a stream is let go of', () => {
   test('when the service refuses it', async () => {
-    const source = endless();
+    const source = zeros();
     expect((await clientOf(service)('/v1/files', put(source.body))).status).toBe(413);
     await until(() => source.isCancelled);
     expect(seen.outcomes).toEqual(['PayloadTooLarge']);
@@ -153,37 +222,30 @@ describe('a stream is let go of', () => {
 
   test('when the connection breaks, and it is not sent again', async () => {
     let uploads = 0;
-    const hellos = await startProxy(service.url);
     const breaking = await startServer((req) => req.socket.destroy(void uploads++));
-    const send = (url, init) => fetch(init.body ? breaking.url : url, init);
-    const source = endless();
-    const api = clientOf(hellos, { fetch: send, retries: 2 });
+    const send = (url, init) => fetch(init.duplex ? breaking.url : url, init);
+    const source = zeros();
+    const api = clientOf(service, { fetch: send, retries: 2 });
     await expect(api('/v1/files', put(source.body))).rejects.toThrow('fetch failed');
     await until(() => source.isCancelled);
     expect(uploads).toBe(1);
   });
 });
 
-test('with retries, a large body whose answer is lost runs once', async () => {
-  const proxy = await startProxy(service.url);
-  proxy.handle = async (message, forward) => {
-    const answer = await forward(message);
-    if (proxy.requests.length !== 2) return answer;
-    seen.outcomes.push('lost');
-    throw new Error('Lost');
-  };
-  const response = await clientOf(proxy, { retries: 2 })('/v1/files', put(data));
+test('a large body whose answer is lost runs once', async () => {
+  const proxy = await startRelay(service.url);
+  proxy.spoil((...args) => loseAnswer(...args).finally(() => seen.outcomes.push('lost')));
+  const response = await clientOf(proxy)('/v1/files', put(data));
   expect(await response.json()).toEqual({ hash: hashOf(data) });
-  expect(seen.outcomes).toEqual(['whole', 'lost']);
+  expect([seen.outcomes, proxy.requests.filter(isCall).length]).toEqual([['whole', 'lost'], 2]);
 });
 
 describe('under the middleware', () => {
   const app = express();
-  app.use(encryption({ privateKeys: key.entry, uploads: { when: () => true, limit: '1gb' } }));
+  app.use(encryption({ privateKeys: key.entry, paths: ['/'] }));
   app.put('/form', multer().single('photo'), ({ file, body }, res) =>
     res.json({ name: file.originalname, hash: hashOf(file.buffer), ...body }),
   );
-  app.put('/moved', (req, res) => req.resume().on('end', () => res.redirect(303, '/there')));
   const api = startServer(app).then(clientOf);
 
   test.each([1, 9])('multer reads a form with %i times 2 MiB', async (times) => {
@@ -195,58 +257,16 @@ describe('under the middleware', () => {
     const hash = hashOf(Buffer.concat(parts));
     expect(await response.json()).toEqual({ name: 'tea.png', hash, title: 'Tea' });
   });
-
-  test('a redirect is passed on after a body of known size, and explained after a stream', async () => {
-    const { status, headers } = await (await api)('/moved', put(data));
-    expect([status, headers.get('location')]).toEqual([303, '/there']);
-    await expect((await api)('/moved', put(new Blob([data]).stream()))).rejects.toMatchObject({
-      code: 'OutcomeUnknown',
-      message: expect.stringContaining('was a redirect'),
-    });
-  });
 });
 
 const padded = `${' '.repeat(2 * MIB)}{"message":"Hello"}`;
 const json = { method: 'POST', headers: { 'content-type': 'application/json' } };
 const LARGE_JSON = [() => padded, () => new Blob([padded]).stream()];
 const echo = async (api, body) => (await api('/v1/system/echo', put(body(), json))).json();
-const huge = () => new Blob(Array(129).fill(new Blob([data])));
-
-test('a released service gets large bodies whole, up to a size that is explained', async () => {
-  const args = [join(unpackRelease(), 'dist/main.js')];
-  const api = clientOf(await spawnService({ ...env, BODY_LIMIT: '4mb' }, { args }));
-  for (const body of LARGE_JSON) expect(await echo(api, body)).toEqual({ message: 'Hello' });
-  for (const body of [huge(), endless().body])
-    await expect(api('/v1/files', put(body))).rejects.toMatchObject({
-      code: 'UnsupportedPayload',
-      message: expect.stringMatching(/takes no uploads.*over 256 MiB/),
-    });
-});
-
-test('after a rollback, a large body goes whole again', async () => {
-  const settings = { ...env, BODY_LIMIT: '4mb' };
-  const proxy = await startProxy((await startService(settings)).url);
-  const api = clientOf(proxy);
-  expect(await echo(api, LARGE_JSON[0])).toEqual({ message: 'Hello' });
-  const args = [join(unpackRelease(), 'dist/main.js')];
-  proxy.upstream = (await spawnService(settings, { args })).url;
-  expect(await echo(api, LARGE_JSON[1])).toEqual({ message: 'Hello' });
-});
-
-test('a released service that gets chunks all the same runs no handler, with or without them', async () => {
-  const released = await spawnService(env, { args: [join(unpackRelease(), 'dist/main.js')] });
-  const proxy = await startProxy(service.url);
-  for (const changes of [{}, { body: '' }]) {
-    proxy.handle = (message, forward) =>
-      message.body ? forward({ ...message, ...changes }, released.url) : forward(message);
-    const answer = await echo(clientOf(proxy), () => new Blob(['{}']).stream());
-    expect(answer).toMatchObject({ name: 'InvalidSealedRequest' });
-  }
-});
 
 test('a restart, which ends every ticket, does not cost a stream', async () => {
-  const proxy = await startProxy(service.url);
-  const api = clientOf(proxy, { forwardSecrecy: true });
+  const proxy = await startRelay(service.url);
+  const api = clientOf(proxy);
   await api('/v1/system/time');
   proxy.upstream = (await startService(env, [store])).url;
   expect((await api('/v1/files', put(new Blob([data]).stream()))).status).toBe(200);
@@ -256,7 +276,7 @@ test('classic sends large JSON whole, and says of other streams that it cannot s
   const { url } = await startService({ ...FIXED_CLASSIC, BODY_LIMIT: '4mb' });
   const api = createFetch({ baseUrl: url, secret: SECRET });
   for (const body of LARGE_JSON) expect(await echo(api, body)).toEqual({ message: 'Hello' });
-  const source = endless();
+  const source = zeros();
   await expect(api('/v1/files', put(source.body))).rejects.toThrow('cannot stream');
   expect(source).toMatchObject({ isCancelled: true, bytes: 65_536 });
 });

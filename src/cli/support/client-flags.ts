@@ -1,7 +1,7 @@
 // The client's options, as flags of the commands that call a service.
 import { InvalidArgumentError, type Command } from 'commander';
 import { isLoopback } from '../../lib/auth/loopback.ts';
-import { JWKS_PATH } from '../../lib/http.ts';
+import { JWKS_PATH, X_ENCRYPTED } from '../../lib/http.ts';
 import { UsageError } from './failures.ts';
 import { passwordFileFlag, wholeNumber } from './flags.ts';
 import { readText } from './input.ts';
@@ -45,8 +45,21 @@ export function addClientFlags(command: Command): Command {
     .addOption(passwordFileFlag().conflicts('keyFile'))
     .addHelpText(
       'after',
-      '\nIt seals. It speaks classic with --classic or --password-file, or with a SECRET_KEY\nif the service is on loopback and has no tunnel.',
+      '\nIt seals. It speaks classic with --classic or --password-file, or with a SECRET_KEY\nif the service is on loopback and shows that it speaks only classic.',
     );
+}
+
+/**
+ * A missing tunnel does not show this, since it may be blocked, or mounted elsewhere. An encrypted
+ * answer that has no public keys does.
+ */
+async function speaksOnlyClassic(baseUrl: string): Promise<boolean> {
+  const { ok, headers, body } = await fetch(baseUrl.replace(/\/+$/, '') + JWKS_PATH, {
+    headers: { [X_ENCRYPTED]: 'true' },
+    redirect: 'manual',
+  });
+  await body?.cancel();
+  return !ok && headers.has(X_ENCRYPTED);
 }
 
 /** The `fetch` that the flags describe. */
@@ -73,12 +86,13 @@ export async function openClient(baseUrl: string, flags: ClientFlags): Promise<t
   const classic = createFetch({ baseUrl, retries, secret });
   let chosen: typeof fetch | undefined;
   return async (input, init) => {
-    // Any sealed answer shows a tunnel, and nothing of the call leaves before that is known.
+    // Any sealed answer shows a tunnel. Nothing of the call leaves before the mode is known.
     chosen ??= await sealed(JWKS_PATH, { method: 'HEAD' }).then(
       () => sealed,
-      (error: unknown) => {
-        if (error instanceof ClientError && error.code === 'KeysUnavailable') return classic;
-        throw error;
+      async (error: unknown) => {
+        if (!(error instanceof ClientError) || error.code !== 'KeysUnavailable') throw error;
+        if (await speaksOnlyClassic(baseUrl)) return classic;
+        throw new ClientError(error.code, `${error.message}. For a shared secret, give --classic`);
       },
     );
     return chosen(input, init);

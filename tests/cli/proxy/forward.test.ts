@@ -1,12 +1,13 @@
+import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from '@jest/globals';
 import express from 'express';
-import { decodeProtectedHeader } from 'jose';
 import { postmanFiles } from '../../../scripts/postman-files.ts';
 import { encryption } from '../../../src/adapters/express.ts';
 import { FIXED_CLASSIC, SECRET } from '../../support/classic.ts';
 import { ALPHA, API_KEYS } from '../../support/credentials.ts';
 import { runCollection } from '../../support/newman.ts';
 import { EXPORT, ordersFeature } from '../../support/orders.ts';
+import { isCall, loseAnswer, startRelay } from '../../support/relay.ts';
 import { freePort, startServer, startService } from '../../support/service.ts';
 import { EVERY_BUILT_IN } from '../../support/settings.ts';
 import { send, startProxy } from '../../support/wire.ts';
@@ -60,7 +61,7 @@ describe('to a sealed service', () => {
   });
 
   test('the Postman collection passes, with encryption required', async () => {
-    const INTERNAL_TOKEN = 'an-internal-token';
+    const INTERNAL_TOKEN = 'an-internal-token-of-a-sufficient-length';
     const env = { ...SEALED, ...EVERY_BUILT_IN, API_KEYS, INTERNAL_TOKEN };
     const { url, app } = await startService(env);
     const collection = JSON.parse((await postmanFiles())[COLLECTION]);
@@ -70,21 +71,13 @@ describe('to a sealed service', () => {
   });
 });
 
-test('with --retries and --forward-secrecy, a write whose answer is lost runs once', async () => {
+test('a write whose answer is lost runs once', async () => {
   const { routes, placed } = ordersFeature();
-  const lossy = await startProxy((await startService(SEALED, routes)).url);
-  lossy.handle = async (message, forward) => {
-    const answer = await forward(message);
-    if (message.method === 'GET') return answer;
-    lossy.handle = undefined;
-    throw new Error('Lost');
-  };
-  const { url } = await runProxy(lossy.url, ['--strict', '--retries', '2', '--forward-secrecy']);
+  const lossy = await startRelay((await startService(SEALED, routes)).url);
+  lossy.spoil(loseAnswer);
+  const { url } = await runProxy(lossy.url);
   expect([(await order(url, 'tea')).status, placed]).toEqual([201, ['tea']]);
-
-  const writes = lossy.requests.filter(({ method }) => method === 'POST');
-  const keyHeaders = writes.map(({ headers }) => decodeProtectedHeader(headers['sealed-key']));
-  expect(keyHeaders).toMatchObject([{ typ: 'sealed-ticket' }, { typ: 'sealed-ticket' }]);
+  expect(lossy.requests.filter(isCall)).toHaveLength(2);
 });
 
 test('with a secret, it speaks classic, which carries only JSON', async () => {
@@ -95,7 +88,8 @@ test('with a secret, it speaks classic, which carries only JSON', async () => {
   expect([text.status, (await text.json()).name]).toEqual([415, 'UnsupportedPayload']);
 });
 
-const api = express.Router().use(encryption({ privateKeys: key.entry }));
+const api = express.Router().use(encryption({ privateKeys: key.entry, paths: ['/'] }));
+api.get('/coded', (req, res) => res.set('content-encoding', req.query.as).end(gzipSync('text')));
 api.get('/go', (req, res) => res.cookie('a', '1').cookie('b', '2').redirect(req.get('x-to')));
 const mounted = await startServer(express().use('/api', api));
 const toMounted = await runProxy(`${mounted.url}/api/`);
@@ -117,6 +111,14 @@ describe('to middleware under a path', () => {
   });
 
   test.each([
+    ['gzip', undefined, Buffer.from('text')],
+    ['other', 'other', gzipSync('text')],
+  ])('an answer in the coding %s agrees with its header', async (coding, header, bytes) => {
+    const { headers, body } = await send(`${toMounted.url}/coded?as=${coding}`, {});
+    expect([headers['content-encoding'], body]).toEqual([header, bytes]);
+  });
+
+  test.each([
     [{ path: '/../outside' }, 'OutsideBaseUrl'],
     [{ path: `${mounted.url}/api/go` }, 'CannotForward'],
     [{ path: '/go', method: 'TRACE' }, 'CannotForward'],
@@ -131,14 +133,15 @@ describe('a failure names its cause', () => {
   test('when an answer is not encrypted, and that answer is not passed on', async () => {
     const forger = await startServer((_req, res) => res.end('forged'));
     const { status, text } = await send(`${(await runProxy(forger.url)).url}/v1/orders/1`, {});
-    expect([status, JSON.parse(text).name]).toEqual([502, 'UnencryptedResponse']);
+    expect([status, JSON.parse(text).name]).toEqual([502, 'KeysUnavailable']);
     expect(text).not.toContain('forged');
   });
 
   test('when the rate limiter refuses a read', async () => {
     const limited = await startService({ ...SEALED, RATE_LIMIT_MAX: '1' }, routes);
-    await send(`${limited.url}/v1/orders/1`, {});
-    const { status, headers } = await send(`${(await runProxy(limited.url)).url}/v1/orders/1`, {});
+    const url = `${(await runProxy(limited.url)).url}/v1/orders/1`;
+    await send(url, {});
+    const { status, headers } = await send(url, {});
     expect([status, headers['retry-after']]).toEqual([429, expect.stringMatching(/^\d+$/)]);
   });
 
@@ -152,7 +155,7 @@ describe('a failure names its cause', () => {
     [`${service.url} --port ${proxy.port}`, 1, 'EADDRINUSE'],
     [`${service.url} --port 70000`, 2, 'at most 65535'],
     [`${service.url}?token=confidential`, 2, 'no credentials, query'],
-    [`${service.url} --strict`, 2, 'needs a --key-file'],
+    ['https://api.example.invalid', 2, 'as --key-file'],
     [`${service.url} --key-file missing.json`, 1, 'Cannot read missing.json'],
     [`${service.url} --key-file no-key.json`, 1, 'no-key.json must hold a public P-256 key'],
   ])('at the start (%#)', async (args, code, cause) => {

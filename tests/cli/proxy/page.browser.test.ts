@@ -8,7 +8,7 @@ import { key, runProxy } from './start.ts';
 
 test('a page cannot use the proxy, not even one that came through it, but the address bar can', async () => {
   const reached = [];
-  const app = express().use(encryption({ privateKeys: key.entry }));
+  const app = express().use(encryption({ privateKeys: key.entry, paths: ['/'] }));
   app.get('/page', (_req, res) =>
     res.send('<img src="/spy/own"><script>fetch("/spy/own")</script>'),
   );
