@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 import { answerBody } from './support/answer-body.ts';
 import {
   addClientFlags,
@@ -16,6 +16,7 @@ import { writeOutput } from './support/output.ts';
 interface Flags extends ClientFlags {
   request?: string;
   data?: string;
+  dataRaw?: string;
   include?: true;
   baseUrl?: string;
 }
@@ -27,6 +28,7 @@ export function request(program: Command): void {
     .argument('<url>', 'what to call', httpUrl)
     .option('-X, --request <method>', 'the method (default: GET, or POST with -d)')
     .option('-d, --data <body>', 'the body, or @file, or @- (JSON, unless -H gives a Content-Type)')
+    .addOption(new Option('--data-raw <body>', 'the same, but a leading @ is text').conflicts('data'))
     .option('-i, --include', 'print the status and headers too')
     .option('-o, --output <file>', 'write the body here, only once all of it is verified')
     .option('--base-url <url>', "the service's root, if that is not the URL's origin", httpUrl);
@@ -43,9 +45,11 @@ export function request(program: Command): void {
 }
 
 async function run(url: string, flags: Flags): Promise<void> {
-  const { data, output, baseUrl = new URL(url).origin } = flags;
+  const { data, dataRaw, output, baseUrl = new URL(url).origin } = flags;
   const headers = await readHeaders(flags);
-  const body = data === undefined ? undefined : await readBody(data, headers);
+  if (dataRaw !== undefined && !headers.has('content-type'))
+    headers.set('content-type', 'application/json');
+  const body = data === undefined ? dataRaw : await readBody(data, headers);
   const method = flags.request ?? (body === undefined ? 'GET' : 'POST');
   if (body !== undefined && /^(GET|HEAD)$/i.test(method))
     throw new UsageError(`${method} takes no body: leave out -d, or give another -X`);

@@ -37,7 +37,7 @@ const CLOSE_MS = 5000;
 /** Sealed headers for the opening request, such as a credential. A browser's own class takes none. */
 export interface WebSocketOptions {
   protocols?: string | string[];
-  headers?: HeadersInit;
+  headers?: RequestInit['headers'];
 }
 
 /** The type of `api.WebSocket`. */

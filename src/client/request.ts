@@ -79,7 +79,7 @@ async function bodyOf(
 
 export async function plainRequest(
   root: string,
-  input: RequestInfo | URL,
+  input: string | URL | Request,
   init?: RequestInit,
 ): Promise<PlainRequest> {
   // By its shape, since some servers replace the global `Request`.

@@ -1,22 +1,12 @@
 // The service is a process of its own wherever its clock must differ from the client's.
-import { afterEach, expect, jest, test } from '@jest/globals';
+import { expect, test } from '@jest/globals';
 import { createFetch } from '../../src/client/index.ts';
+import { takeOver } from '../support/clocks.ts';
 import { addEntry, correctClock, FAST_CLOCK, newLedger } from '../support/ledger.ts';
 import { isCall, startRelay } from '../support/relay.ts';
 import { startWay } from '../support/ways.ts';
 
 const MINUTE = 60_000;
-afterEach(() => void jest.restoreAllMocks());
-
-/** Gives a function that moves these clocks on. */
-function takeOver(...clocks) {
-  let offset = 0;
-  for (const clock of clocks) {
-    const now = clock.now.bind(clock);
-    jest.spyOn(clock, 'now').mockImplementation(() => now() + offset);
-  }
-  return (ms) => (offset += ms);
-}
 
 const ledger = newLedger();
 const service = await ledger.spawn();

@@ -11,8 +11,7 @@ import { guard, route, z } from '../../src/index.ts';
 import { newServiceKey } from '../support/sealed.ts';
 import { startServer, startService } from '../support/service.ts';
 import { until } from '../support/until.ts';
-import { lose, sendAndLeave, startRelay } from '../support/relay.ts';
-import { headOf, openSocket } from '../support/wire.ts';
+import { lose, sendAndLeave, sendPart, startRelay } from '../support/relay.ts';
 
 const key = newServiceKey();
 const SEALED = { ENCRYPTION_PRIVATE_KEYS: key.entry };
@@ -44,7 +43,7 @@ test('a write whose connection breaks during an async guard runs with its body',
   const handler = ({ body }) => (seen.bodies.push(body), body);
   const body = z.object({ amount: z.int() }).optional();
   const service = await startService(SEALED, [
-    route({ ...declared, guards: [slowGuard], body, handler }),
+    route({ ...declared, middleware: [slowGuard], body, handler }),
   ]);
   const call = await clientBehindProxy(service, undefined, (request) => {
     relay = { broken: sendAndLeave(service.url, request, () => until(() => seen.guards)) };
@@ -157,8 +156,7 @@ describe('an upload whose connection breaks', () => {
       return seen.bytes;
     });
     const call = await clientBehindProxy(server, 1, async (request) => {
-      const { socket } = await openSocket(server.port, headOf(request));
-      socket.write(request.body.subarray(0, 200_000));
+      const { socket } = await sendPart(server.url, request, 200_000);
       await until(() => seen.bytes > 0);
       socket[hangUp]();
       await until(() => seen.hasFailed);
@@ -174,8 +172,7 @@ describe('an upload whose connection breaks', () => {
       const server = await HOSTS[host](async (stream) => (runs++, (await buffer(stream)).length));
       const call = await clientBehindProxy(server, undefined, async (request) => {
         slowStoreDown();
-        const { socket } = await openSocket(server.port, headOf(request));
-        socket.write(request.body.subarray(0, 1000));
+        const { socket } = await sendPart(server.url, request, 1000);
         await until(() => MemoryReplayStore.prototype.record.mock.calls.length > 0);
         socket.resetAndDestroy();
         return { status: 502, headers: {} };

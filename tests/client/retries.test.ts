@@ -5,6 +5,7 @@ import { createFetch } from '../../src/client/index.ts';
 import { encryption } from '../../src/adapters/express.ts';
 import { ApiError, route, z } from '../../src/index.ts';
 import { FIXED_CLASSIC, SECRET } from '../support/classic.ts';
+import { takeOver } from '../support/clocks.ts';
 import { newServiceKey } from '../support/sealed.ts';
 import { startServer, startService } from '../support/service.ts';
 import { isCall, lose, loseAnswer, sendHalf, startRelay } from '../support/relay.ts';
@@ -76,10 +77,12 @@ describe.each(Object.keys(HOSTS))('a write to the %s', (host) => {
   test.each([undefined, 0])(
     'that is first sent after a restart moves to the new process (retries: %s)',
     async (retries) => {
+      const advance = takeOver(Date, performance);
       const service = await setUp({ host, retries });
       await service.write();
+      advance(10_000);
       await service.restart();
-      await sleep(100);
+      advance(10_000);
       expect(await (await service.write()).json()).toBe(2);
     },
   );

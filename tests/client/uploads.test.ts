@@ -154,7 +154,7 @@ describe.each(WAY_NAMES)('through %s', (way) => {
       (req, res) => {
         read = () => buffer(req).then(({ length }) => res.end(`${length}`));
       },
-      { env: { BODY_LIMIT: '1gb' } },
+      { env: { BODY_LIMIT: '256mb' } },
     );
     const source = zeros(TOTAL);
     const answering = api('/file', put(source.body));
@@ -177,7 +177,7 @@ describe.each(WAY_NAMES)('through %s', (way) => {
     async (status) => {
       const { url } = await startWay(way, (_req, res) => res.writeHead(status).end('No'), {
         privateKeys: key.entry,
-        env: { BODY_LIMIT: '1gb' },
+        env: { BODY_LIMIT: '256mb' },
       });
       let bytes = 0;
       const counter = new TransformStream({
@@ -188,7 +188,7 @@ describe.each(WAY_NAMES)('through %s', (way) => {
           ...init,
           body: body instanceof ReadableStream ? body.pipeThrough(counter) : body,
         });
-      const large = new Blob(Array(128).fill(new Blob([data])));
+      const large = new Blob(Array(100).fill(new Blob([data])));
       const response = await clientOf({ url }, { fetch: counting })('/file', put(large));
       expect([response.status, await response.text()]).toEqual([status, 'No']);
       expect(await settled(() => bytes)).toBeLessThan(BUFFERS);

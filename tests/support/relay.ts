@@ -18,7 +18,8 @@ export async function startRelay(upstream) {
   return relay;
 }
 
-async function sendPart(url, request, length) {
+/** Sends a recorded request's first `length` bytes, and gives the open connection. */
+export async function sendPart(url, request, length) {
   const headers = { ...request.headers, 'content-length': request.body.length };
   const connection = await openSocket(Number(new URL(url).port), headOf({ ...request, headers }));
   await new Promise((sent) => connection.socket.write(request.body.subarray(0, length), sent));
