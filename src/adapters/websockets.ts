@@ -38,6 +38,8 @@ const CLOSE_MS = 1000;
 const MAX_OUTER_BYTES = MAX_MESSAGE_BYTES + 1024 ** 2;
 /** What a caller may send before the app has accepted it: more than any record 0. */
 const MAX_OPENING_BYTES = 128 * 1024;
+/** The most that goes into one outer message, so that a slow reader's progress shows. */
+const PIECE_BYTES = 256 * 1024;
 const SHUTTING_DOWN: Close = { code: GOING_AWAY, reason: 'The service is stopping' };
 
 const ignore = (): void => undefined;
@@ -111,8 +113,13 @@ export class WebSockets {
   /** The closes that were ours, which the caller is told whatever the app answers. */
   readonly #closes = new WeakMap<WebSocket, Close>();
   readonly #bySender = new Map<string, number>();
+  readonly #max: number;
   #pings: NodeJS.Timeout | undefined;
   #isShuttingDown = false;
+
+  constructor(max = MAX_SOCKETS) {
+    this.#max = max;
+  }
 
   accept(
     req: IncomingMessage,
@@ -122,7 +129,7 @@ export class WebSockets {
     then: (carrier: Carrier) => void,
   ): void {
     const held = this.#bySender.get(sender) ?? 0;
-    if (this.#isShuttingDown || held >= (MAX_SOCKETS - this.#outer.size) * HELD_PER_FREE) {
+    if (this.#isShuttingDown || held >= (this.#max - this.#outer.size) * HELD_PER_FREE) {
       refuseUpgrade(socket, statusError(503, 'The service takes no more WebSockets now'));
       return;
     }
@@ -146,7 +153,10 @@ export class WebSockets {
           // An answer that is sent at once is a refusal.
           if (length === undefined) socket.off('data', limitOpening);
         },
-        write: (bytes) => send(outer, bytes),
+        async write(bytes) {
+          for (let at = 0; at < bytes.length; at += PIECE_BYTES)
+            await send(outer, bytes.subarray(at, at + PIECE_BYTES));
+        },
         end: (bytes) => void send(outer, bytes).then(() => finish(NO_STATUS)),
         cut: () => outer.terminate(),
         refuse: ({ status }) => finish(REFUSED + status),
@@ -168,6 +178,8 @@ export class WebSockets {
         inner = new WebSocket('ws://sealed', protocols, {
           headers,
           perMessageDeflate: false,
+          // A mask guards against caches on the way, and there are none. With zeros, ws skips the work.
+          generateMask: (mask) => mask.fill(0),
           maxPayload: MAX_MESSAGE_BYTES,
           createConnection: () => socket as unknown as Socket,
           finishRequest(request) {

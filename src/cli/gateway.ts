@@ -75,15 +75,20 @@ async function run(upstream: URL, flags: Flags): Promise<void> {
   const given = Object.entries(SETTING_FLAGS).map(
     ([flag, [, setting]]): [string, string | undefined] => [setting, flags[flag as keyof Flags]],
   );
+  function prefixes(flag: string, text: string | undefined): string[] {
+    const { data } = list(pathPrefix).default([]).safeParse(text);
+    if (data) return data;
+    throw new UsageError(`${flag} must list paths such as /api, with no wildcard`);
+  }
+  // Here too, so that the message names the flag and not its setting.
+  prefixes('--paths', flags.paths);
+  const plainPaths = prefixes('--plain-paths', flags.plainPaths);
   const loaded = loadConfig({ env: withSettings(given) });
-  const plainPaths = list(pathPrefix).default([]).safeParse(flags.plainPaths).data;
-  if (!plainPaths)
-    throw new UsageError('--plain-paths must list paths such as /webhooks, with no wildcard');
   if (loaded.ENCRYPTION_PRIVATE_KEYS.length === 0)
     throw new UsageError(
       'ENCRYPTION_PRIVATE_KEYS is not set: `sealwire init --sealed` makes a key',
     );
-  if (!loaded.ENCRYPTION_PATHS)
+  if (!loaded.ENCRYPTION_PATHS?.length)
     throw new UsageError(
       "Give --paths, such as --paths /api. A proxy's rules by path do not see sealed calls, so list only what callers may reach",
     );

@@ -31,6 +31,7 @@ import { IS_BROWSER, piecesOf } from './wire.ts';
 const STATES = { CONNECTING: 0, OPEN: 1, CLOSING: 2, CLOSED: 3 } as const;
 const { CONNECTING, OPEN, CLOSING, CLOSED } = STATES;
 const MAX_REASON_BYTES = 123;
+const UNKNOWN_STORE = 409;
 /** How long the service has to answer a close. */
 const CLOSE_MS = 5000;
 
@@ -212,21 +213,27 @@ class SealedWebSocket extends EventTarget {
     const { signal } = this.#aborting;
     const { head, outer } = await client.prepare(url, 'GET', headers, true);
     const tunnelUrl = client.root.replace(/^http/, 'ws') + TUNNEL_PATH;
-    const connection = await client.deliver(
-      {
-        isWrite: true,
-        canRepeat: true,
-        signal,
-        attempt: async (session, stamp) =>
-          open(
-            await connect(tunnelUrl, outer),
-            session,
-            () => ({ ...stamp(), ...head, upgrade: 'websocket' }),
-            signal,
-          ),
-      },
-      { headers: outer, signal },
-    );
+    const deliver = (): Promise<Connection> =>
+      client.deliver(
+        {
+          isWrite: true,
+          canRepeat: true,
+          signal,
+          attempt: async (session, stamp) =>
+            open(
+              await connect(tunnelUrl, outer),
+              session,
+              () => ({ ...stamp(), ...head, upgrade: 'websocket' }),
+              signal,
+            ),
+        },
+        { headers: outer, signal },
+      );
+    const connection = await deliver().catch((error: unknown) => {
+      // It named the store of a service that has since restarted. No message has left, so it may begin anew.
+      if (error instanceof ClientError && error.status === UNKNOWN_STORE) return deliver();
+      throw error;
+    });
     const { status, statusText = '', headers: answered } = connection.head;
     if (status !== 101 || signal.aborted) {
       discard(connection);
