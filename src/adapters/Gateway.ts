@@ -1,7 +1,5 @@
 // What `sealwire gateway` has in the place of routes: it passes each request on to a backend.
 import * as http from 'node:http';
-import * as https from 'node:https';
-import { isIP } from 'node:net';
 import { pipeline, type Duplex } from 'node:stream';
 import type { NextFunction, Request, Response } from 'express';
 import { ApiError } from '../abstractions/ApiError.ts';
@@ -24,6 +22,7 @@ import {
 } from '../tunnel/heads.ts';
 import { headerList } from './messages.ts';
 import { underPlainPaths } from './plain-requests.ts';
+import { upstreamAgents, type UpstreamAgents } from './upstream-agents.ts';
 import { refuseUpgrade } from './websockets.ts';
 
 export interface GatewayOptions {
@@ -35,9 +34,6 @@ export interface GatewayOptions {
   /** How long the backend, or the sender of a body, may be silent. */
   timeoutMs: number;
 }
-
-/** Below the two seconds after which the least patient servers close an idle connection. */
-const POOLED_IDLE_MS = 1000;
 
 function noAnswer(cause: unknown): ApiError {
   if (cause instanceof ApiError) return cause;
@@ -90,20 +86,12 @@ function writeHead(socket: Duplex, answer: http.IncomingMessage, headers: Header
 export class Gateway {
   readonly isPlain: (req: http.IncomingMessage) => boolean;
   readonly #options: GatewayOptions;
-  readonly #protocol: typeof http | typeof https;
-  readonly #pooled: http.Agent;
-  readonly #unpooled: http.Agent;
+  readonly #agents: UpstreamAgents;
 
   constructor(options: GatewayOptions) {
-    const { protocol, hostname } = options.upstream;
-    // The certificate must be the backend's own, whatever `Host` the caller has sent.
-    const servername = isIP(hostname) || hostname.startsWith('[') ? '' : hostname;
     this.isPlain = underPlainPaths(options.plainPaths);
     this.#options = options;
-    this.#protocol = protocol === 'https:' ? https : http;
-    const { Agent } = this.#protocol as typeof https;
-    this.#pooled = new Agent({ servername, keepAlive: true, timeout: POOLED_IDLE_MS });
-    this.#unpooled = new Agent({ servername });
+    this.#agents = upstreamAgents(options.upstream);
   }
 
   /** `onEventStream` hears of an answer that may be quiet for hours, and may never end. */
@@ -119,7 +107,7 @@ export class Gateway {
 
     // A pooled connection may have been closed meanwhile, which would leave a write in doubt. And
     // a backend that does not read a body would take it for the next request.
-    const agent = hasBody(req) || isWrite(req.method) ? this.#unpooled : this.#pooled;
+    const agent = hasBody(req) || isWrite(req.method) ? this.#agents.single : this.#agents.pooled;
     const request = this.#request(req, headers, agent, () => {
       if (!hasBody(req)) return request.end(NO_BYTES);
       let length = 0;
@@ -167,7 +155,7 @@ export class Gateway {
     const req = message as Request;
     const headers = upstreamHeaders(req).filter(([name]) => name !== 'content-length');
     headers.push(['connection', 'upgrade'], ['upgrade', 'websocket']);
-    const request = this.#request(req, headers, this.#unpooled, () => request.end(NO_BYTES));
+    const request = this.#request(req, headers, this.#agents.single, () => request.end(NO_BYTES));
     const abandon = (): void => void request.destroy();
     let isAnswered = false;
     socket.on('error', abandon).on('close', abandon);
@@ -190,7 +178,7 @@ export class Gateway {
   };
 
   close(): void {
-    this.#pooled.destroy();
+    this.#agents.pooled.destroy();
   }
 
   /** Nothing is written before `send`. So if there is no connection, the call has not begun. */
@@ -201,7 +189,7 @@ export class Gateway {
     send: () => unknown,
   ): http.ClientRequest {
     const { upstream, timeoutMs: timeout } = this.#options;
-    const request = this.#protocol.request(upstream, {
+    const request = http.request(upstream, {
       method: req.method,
       path: req.url,
       headers: headers.flat(),
@@ -217,7 +205,7 @@ export class Gateway {
     };
     request.once('socket', (socket) => {
       if (request.reusedSocket) begin();
-      else socket.once(this.#protocol === https ? 'secureConnect' : 'connect', begin);
+      else socket.once(upstream.protocol === 'https:' ? 'secureConnect' : 'connect', begin);
     });
     return request.on('timeout', () => {
       const waitsForSender = isConnected && !request.writableEnded && !request.writableNeedDrain;

@@ -159,6 +159,16 @@ describe('the backend gets', () => {
   });
 });
 
+test("a backend's refusal of an upload arrives, though it hangs up on the rest", async () => {
+  const { api } = await startGateway(
+    await startServer((_req, res) => res.writeHead(401).end('No')),
+  );
+  for (const size of [300_000, 300_000, 4 * MIB, 4 * MIB]) {
+    const response = await api('/', { method: 'PUT', body: new Uint8Array(size) });
+    expect([response.status, await response.text()]).toEqual([401, 'No']);
+  }
+});
+
 test('a sender who stops is blamed, and not the backend', async () => {
   const { port } = await startGateway(await rawBackend(() => {}), { timeoutMs: 300 });
   const sender = await openSocket(

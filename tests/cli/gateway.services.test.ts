@@ -79,6 +79,12 @@ test("an HTTPS backend needs a trusted certificate for its own name, whatever th
     ['localhost', 'api.example.com'],
   ]);
   expect((await once(new trusting.api.WebSocket('/'), 'close'))[0].code).toBe(4000);
+
+  // It answers without reading this, and hangs up.
+  const upload = { method: 'PUT', body: new Uint8Array(4_000_000) };
+  expect(await (await trusting.api('/', upload)).text()).toBe('3');
+  server.close().closeAllConnections();
+  expect((await (await trusting.api('/', upload)).json()).message).toContain('ECONNREFUSED');
 });
 
 test('two gateways behind nginx restart in turn, with no failed call and no write run twice', async () => {

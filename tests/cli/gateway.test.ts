@@ -49,7 +49,7 @@ test("has the App's defaults, probes, log, metrics and limits", async () => {
   await until(() => logs().some(({ path, status }) => path === '/a' && status === 200));
   expect(JSON.stringify(logs())).not.toContain('secret-query');
   const metrics = await (await fetch(`http://127.0.0.1:${metricsPort}/metrics`)).text();
-  expect(metrics).toMatch(/_count\{method="GET",route="upstream",status="200"\} 2/);
+  expect(metrics).toContain('http_requests_total{method="GET",route="upstream",status="200"} 2');
 });
 
 test('at SIGTERM, finishes a write, ends an event stream, and closes a WebSocket with 1001', async () => {
