@@ -73,8 +73,8 @@ function relay(answer: http.IncomingMessage, res: Response): void {
   res.writeHead(statusCode, statusMessage);
   // A whole answer leaves with its head, in one piece. Any other head must not wait for a body.
   process.nextTick(() => answer.complete || res.write(NO_BYTES));
-  // On a failure this breaks the connection, so that a cut answer never looks whole.
-  pipeline(answer, res, () => undefined);
+  // A cut answer must never look whole.
+  answer.on('error', () => res.destroy()).pipe(res);
 }
 
 function writeHead(socket: Duplex, answer: http.IncomingMessage, headers: HeaderList): void {
