@@ -110,7 +110,7 @@ export class TunnelClient {
         canRepeat: !(body instanceof ReadableStream),
         signal,
         attempt: (session, stamp, post) =>
-          exchange(session, post, () => ({ ...stamp(), ...head }), body),
+          exchange(session, post, () => ({ ...stamp(), ...head }), request),
       },
       { ...outerOptions(request), headers: outer },
     );

@@ -13,7 +13,7 @@ import {
 } from '../tunnel/heads.ts';
 import { RecordReader, RecordWriter } from '../tunnel/records.ts';
 import { explainDamage, notSealed, unsupported } from './failures.ts';
-import type { Body } from './request.ts';
+import type { Body, PlainRequest } from './request.ts';
 import type { Session } from './Session.ts';
 import { IS_BROWSER, isSealedAnswer, piecesOf, readUpTo, type Pieces, type Post } from './wire.ts';
 
@@ -151,25 +151,34 @@ export async function exchange(
   session: Session,
   post: Post,
   head: () => RequestHead,
-  body: Body,
+  { body, signal }: Pick<PlainRequest, 'body' | 'signal'>,
 ): Promise<Answer> {
   const attempt = new Attempt(session);
   const { sealed, upload } = await sealRequest(attempt, head, body);
   let wire: Response | undefined;
   let pieces: Pieces | undefined;
-  const cancel = (reason?: unknown): void => {
+  const abort = (): void => cancel(signal?.reason);
+  const stopUpload = (reason?: unknown): void => {
+    signal?.removeEventListener('abort', abort);
     upload?.stop(reason);
+  };
+  const cancel = (reason?: unknown): void => {
+    stopUpload(reason);
     pieces?.cancel(reason);
   };
   const fail = (error: unknown): never => {
     cancel(error);
+    signal?.throwIfAborted();
     throw explainDamage(error, wire);
   };
+  // After a garbage collection, Node's fetch no longer hears the signal of a streamed request.
+  if (upload) signal?.addEventListener('abort', abort);
 
   try {
     wire = await post(sealed);
     if (!isSealedAnswer(wire)) throw await notSealed(wire);
     pieces = piecesOf(wire);
+    signal?.throwIfAborted();
     const { head: answered, read, hasReadLast } = await attempt.open(pieces.read);
     if (answered.status >= 300) upload?.pause();
 
@@ -179,12 +188,12 @@ export async function exchange(
     ) {
       const whole = await readUpTo(read, MAX_WHOLE_ANSWER_BYTES);
       if (!whole.isAll) throw damaged('it is longer than its Content-Length');
-      upload?.stop();
+      stopUpload();
       return { head: answered, body: joinBytes(whole.pieces) };
     }
     const readBody: Source = async () => {
       const piece = await read().catch(fail);
-      if (!piece) upload?.stop();
+      if (!piece) stopUpload();
       return piece;
     };
     return { head: answered, body: { read: readBody, cancel } };

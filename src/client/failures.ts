@@ -76,14 +76,17 @@ export async function notSealed(wire: Response): Promise<ClientError> {
   return unencrypted(wire, new TextDecoder().decode(join(pieces)));
 }
 
+function adviceFor({ status, text }: ClientError): string {
+  if (errorName(text) === 'EncryptionMisplaced') return 'Mount encryption() before any body parser';
+  return status === 401 || status === 403
+    ? `A proxy or gateway blocks ${TUNNEL_PATH}: let that path through, or name its credential in outerHeaders`
+    : `Either the service has no private key, baseUrl is not its root, or a proxy does not pass ${TUNNEL_PATH} on`;
+}
+
 /** For a plain answer to a hello. */
 export async function noTunnel(wire: Response, root: string): Promise<ClientError> {
   const plain = await notSealed(wire);
   if (isTransient(plain)) return plain;
-  const advice =
-    wire.status === 401 || wire.status === 403
-      ? `A proxy or gateway blocks ${TUNNEL_PATH}: let that path through, or name its credential in outerHeaders`
-      : `Either the service has no private key, baseUrl is not its root, or a proxy does not pass ${TUNNEL_PATH} on`;
-  const message = `No tunnel answers at ${root}${TUNNEL_PATH}. ${plain.message}. ${advice}`;
+  const message = `No tunnel answers at ${root}${TUNNEL_PATH}. ${plain.message}. ${adviceFor(plain)}`;
   return new ClientError('KeysUnavailable', message, detailsOf(wire, plain.text));
 }

@@ -38,13 +38,11 @@ test('a write whose answer is lost runs once and prints its answer', async () =>
   expect(placed.filter((item) => item === 'jam')).toHaveLength(1);
 });
 
-test('--data-raw sends a leading @ as text, and --key pins a key that is given as text', async () => {
+test('--data-raw sends a leading @ as text', async () => {
   const app = express().use(encryption({ privateKeys: key.entry, paths: ['/'] }));
   const { url } = await startServer(app.use((req, res) => req.pipe(res)));
   here.write({ 'notes.txt': 'confidential' });
-  const run = ({ jwk }) => here.run(`request ${url} --data-raw @notes.txt --key ${JSON.stringify(jwk)}`);
-  expect(await run(key)).toMatchObject({ code: 0, stdout: '@notes.txt' });
-  expect((await run(newServiceKey())).stderr).toContain('is not the pinned one');
+  expect((await here.run(`request ${url} --data-raw @notes.txt`)).stdout).toBe('@notes.txt');
 });
 
 test('speaks classic when .env has a secret', async () => {

@@ -145,6 +145,12 @@ describe('a failure says what to do, and no call is sent', () => {
     expect(await failureOf({ relay, api })).toContain('mounted at /v2');
   });
 
+  test('for a body parser that comes before the tunnel', async () => {
+    const sealed = encryption({ privateKeys: key.entry, paths: ['/'] });
+    const { url } = await startServer(express().use(express.raw({ type: '*/*' }), sealed));
+    expect(await failureOf(await behindRelay({}, url))).toContain('before any body parser');
+  });
+
   test('for a replay store that is unavailable', async () => {
     const replayStore = Object.assign(new MemoryReplayStore(), { history: () => undefined });
     const sealed = encryption({ privateKeys: key.entry, paths: ['/'], replayStore });

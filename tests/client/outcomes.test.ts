@@ -43,7 +43,7 @@ test('a write whose connection breaks during an async guard runs with its body',
   const handler = ({ body }) => (seen.bodies.push(body), body);
   const body = z.object({ amount: z.int() }).optional();
   const service = await startService(SEALED, [
-    route({ ...declared, middleware: [slowGuard], body, handler }),
+    route({ ...declared, use: [slowGuard], body, handler }),
   ]);
   const call = await clientBehindProxy(service, undefined, (request) => {
     relay = { broken: sendAndLeave(service.url, request, () => until(() => seen.guards)) };

@@ -6,6 +6,8 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { describe, expect, test } from '@jest/globals';
 import express from 'express';
 import multer from 'multer';
@@ -145,7 +147,7 @@ async function settled(count) {
 describe.each(WAY_NAMES)('through %s', (way) => {
   /** More than all the buffers on the way hold. */
   const BUFFERS = 32 * MIB;
-  const TOTAL = 48 * MIB;
+  const TOTAL = 40 * MIB;
 
   test('an upload goes only as fast as it is read', async () => {
     let read;
@@ -175,7 +177,9 @@ describe.each(WAY_NAMES)('through %s', (way) => {
   test.each([401, 413])(
     'a %i for a large Blob is handed over, and stops the upload',
     async (status) => {
-      const { url } = await startWay(way, (_req, res) => res.writeHead(status).end('No'), {
+      // A backend that hangs up on a body can take its own answer with it, so this one stays.
+const refuse = (_req, res) => way === 'gateway' ? res.writeHead(status, { 'content-length': 2 }).write('No') : res.writeHead(status).end('No');
+const { url } = await startWay(way, refuse, {
         privateKeys: key.entry,
         env: { BODY_LIMIT: '256mb' },
       });
@@ -194,6 +198,22 @@ describe.each(WAY_NAMES)('through %s', (way) => {
       expect(await settled(() => bytes)).toBeLessThan(BUFFERS);
     },
   );
+});
+
+test('an abort ends an upload whose answer has begun, after a garbage collection too', async () => {
+  let closed;
+  const { api } = await startWay('sealedServer', (req, res) => {
+    closed = once(res, 'close');
+    req.resume().on('error', () => {});
+    res.write('Begun');
+  });
+  const leaving = new AbortController();
+  const reading = (await api('/', put(new ReadableStream(), { signal: leaving.signal }))).text();
+  setFlagsFromString('--expose-gc');
+  await runInNewContext('gc')({ type: 'major', execution: 'async' });
+  leaving.abort();
+  await expect(reading).rejects.toMatchObject({ name: 'AbortError' });
+  await closed;
 });
 
 describe('a stream is let go of', () => {

@@ -1,5 +1,5 @@
 // The client's options, as flags of the commands that call a service.
-import { InvalidArgumentError, Option, type Command } from 'commander';
+import { InvalidArgumentError, type Command } from 'commander';
 import { isLoopback } from '../../lib/auth/loopback.ts';
 import { JWKS_PATH, X_ENCRYPTED } from '../../lib/http.ts';
 import { UsageError } from './failures.ts';
@@ -12,7 +12,6 @@ export interface ClientFlags extends SecretFlags {
   header?: string[];
   outerHeader?: string[];
   classic?: true;
-  key?: string;
   trustPublishedKey?: true;
   retries?: number;
 }
@@ -28,7 +27,6 @@ export function addClientFlags(command: Command): Command {
       '--key-file <file>',
       "the service's public key or keys (JWK or PEM); needed off loopback",
     )
-    .addOption(new Option('--key <text>', 'the public key itself, in place of a file').conflicts(['keyFile', 'classic', 'passwordFile']))
     .option(
       '--trust-published-key',
       'go without --key-file, though a proxy could then pose as the service',
@@ -73,16 +71,16 @@ export async function openClient(baseUrl: string, flags: ClientFlags): Promise<t
   if (flags.classic ?? flags.passwordFile !== undefined)
     return createFetch({ baseUrl, retries, secret: await readPassword(flags) });
 
-  const publicKey = keyFile === undefined ? flags.key : await readPublicKeys(keyFile);
+  const publicKey = keyFile === undefined ? undefined : await readPublicKeys(keyFile);
   const isOnLoopback = isLoopback(new URL(baseUrl).hostname);
-  if (publicKey === undefined && !trustPublishedKey && !isOnLoopback)
+  if (!publicKey && !trustPublishedKey && !isOnLoopback)
     throw new UsageError(
       "Give the service's public key as --key-file, or --classic for a shared secret. Without a key a proxy could pose as the service: --trust-published-key accepts that risk",
     );
   const sealed = createFetch({ baseUrl, publicKey, trustPublishedKey, outerHeaders, retries });
   // Classic leaves the headers and the query in plaintext. Off loopback a proxy could hide the
   // tunnel to bring that about, so there it has to be asked for.
-  const secret = publicKey !== undefined || !isOnLoopback ? undefined : await readServiceSecret(flags);
+  const secret = publicKey || !isOnLoopback ? undefined : await readServiceSecret(flags);
   if (secret === undefined) return sealed;
 
   const classic = createFetch({ baseUrl, retries, secret });
