@@ -28,7 +28,9 @@ export function request(program: Command): void {
     .argument('<url>', 'what to call', httpUrl)
     .option('-X, --request <method>', 'the method (default: GET, or POST with -d)')
     .option('-d, --data <body>', 'the body, or @file, or @- (JSON, unless -H gives a Content-Type)')
-    .addOption(new Option('--data-raw <body>', 'the same, but a leading @ is text').conflicts('data'))
+    .addOption(
+      new Option('--data-raw <body>', 'the same, but a leading @ is text').conflicts('data'),
+    )
     .option('-i, --include', 'print the status and headers too')
     .option('-o, --output <file>', 'write the body here, only once all of it is verified')
     .option('--base-url <url>', "the service's root, if that is not the URL's origin", httpUrl);

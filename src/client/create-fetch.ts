@@ -35,7 +35,10 @@ export function createFetch(options: FetchOptions): EncryptedFetch {
       ? new TunnelClient(root, fetcher, options)
       : new ClassicClient([secret].flat(), fetcher, retries);
 
-  async function encryptedFetch(input: string | URL | Request, init?: RequestInit): Promise<Response> {
+  async function encryptedFetch(
+    input: string | URL | Request,
+    init?: RequestInit,
+  ): Promise<Response> {
     if (!('subtle' in crypto)) {
       const message = 'Browsers offer encryption only in a secure context: use https or localhost';
       throw new ClientError('InsecureContext', message);

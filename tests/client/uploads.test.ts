@@ -178,8 +178,11 @@ describe.each(WAY_NAMES)('through %s', (way) => {
     'a %i for a large Blob is handed over, and stops the upload',
     async (status) => {
       // A backend that hangs up on a body can take its own answer with it, so this one stays.
-const refuse = (_req, res) => way === 'gateway' ? res.writeHead(status, { 'content-length': 2 }).write('No') : res.writeHead(status).end('No');
-const { url } = await startWay(way, refuse, {
+      const refuse = (_req, res) =>
+        way === 'gateway'
+          ? res.writeHead(status, { 'content-length': 2 }).write('No')
+          : res.writeHead(status).end('No');
+      const { url } = await startWay(way, refuse, {
         privateKeys: key.entry,
         env: { BODY_LIMIT: '256mb' },
       });

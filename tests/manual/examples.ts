@@ -6,7 +6,6 @@ export const FOLLOWED_PAGES = [
   'wiki/authentication.md',
   'wiki/configuration.md',
   'wiki/encryption.md',
-  'wiki/retries.md',
   'wiki/routes.md',
   'wiki/streams.md',
 ];
@@ -53,8 +52,14 @@ export const RUN_BY_TESTS = [
     test: 'tests/package/existing-app.package.test.ts',
     blocks: ['// app.cjs', '// app.test.cjs', '// main.ts'],
   },
+  { page: 'wiki/client.md', test: 'tests/client/manual.test.ts', blocks: ['// axios.mjs'] },
   {
-    page: 'wiki/front-end.md',
+    page: 'wiki/client.md',
+    test: 'tests/client/worker.browser.test.ts',
+    blocks: ['// worker.js', '// start-worker.ts'],
+  },
+  {
+    page: 'wiki/client.md',
     test: 'tests/package/front-end.package.test.ts',
     blocks: ['// api.js', '// ServerTime.jsx'],
   },

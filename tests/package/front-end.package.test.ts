@@ -11,7 +11,7 @@ import { newServiceKey } from '../support/sealed.ts';
 import { startServer, startService } from '../support/service.ts';
 import { archiveOf, example, install, INSTALL_MS, save, shell, VITE } from './installation.ts';
 
-const PAGE = 'wiki/front-end.md';
+const PAGE = 'wiki/client.md';
 const { entry, jwk } = newServiceKey();
 const files = express();
 const site = await startServer(files);
