@@ -125,7 +125,7 @@ class SealedWebSocket extends EventTarget {
   readonly extensions = '';
   protocol = '';
   readyState: number = CONNECTING;
-  binaryType: string = 'blob';
+  binaryType: 'blob' | 'arraybuffer' = 'blob';
   onopen: EventListener | null = null;
   onmessage: EventListener | null = null;
   onerror: EventListener | null = null;
@@ -174,7 +174,7 @@ class SealedWebSocket extends EventTarget {
     if (this.readyState === CONNECTING)
       throw new DOMException('The WebSocket is not open yet', 'InvalidStateError');
     const binary = data instanceof Blob ? data : copyOf(data);
-    const content = binary ?? utf8(String(data as unknown));
+    const content = binary ?? utf8(data as string);
     const size = content instanceof Blob ? content.size : content.length;
     this.#unsealedBytes += size;
     if (this.readyState !== OPEN) return;
@@ -302,7 +302,7 @@ function copyOf(data: unknown): Uint8Array | undefined {
   if (ArrayBuffer.isView(data))
     return concat(new Uint8Array(data.buffer, data.byteOffset, data.byteLength));
   // By its tag, since it may come from another realm.
-  return /ArrayBuffer]$/.test(Object.prototype.toString.call(data))
+  return Object.prototype.toString.call(data).endsWith('ArrayBuffer]')
     ? concat(new Uint8Array(data as ArrayBuffer))
     : undefined;
 }
