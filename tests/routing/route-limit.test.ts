@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
+import { createFetch } from '../../src/client/index.ts';
 import { guard, z } from '../../src/index.ts';
 import { declare, warningsOf } from '../support/declare.ts';
-import { MODE_NAMES, startIn } from '../support/modes.ts';
+import { MODE_NAMES, MODES, startIn } from '../support/modes.ts';
 
 const TWICE = { max: 2, windowMs: 60_000 };
 const env = { TRUST_PROXY: 'true' };
-const from = (address) => ({ headers: { 'x-forwarded-for': address } });
 const signedIn = guard({
   errors: { SignInFirst: [401, 'Sign in first'] },
   handler({ req, errors }) {
@@ -37,17 +37,22 @@ const routes = [
 
 describe.each(MODE_NAMES)('%s', (mode) => {
   async function start() {
-    const { call } = await startIn(mode, routes, { env });
+    const { call, url } = await startIn(mode, routes, { env });
     async function statuses(count, ...request) {
       const all = [];
       while (all.length < count) all.push((await call(...request)).status);
       return all;
     }
-    return { call, statuses };
+    // A proxy's headers count only outside the seal.
+    const options = { baseUrl: url, outerHeaders: ['x-forwarded-for'], ...MODES[mode].client };
+    const send = mode === 'plain' ? fetch : createFetch(options);
+    const statusFromElsewhere = async (path) =>
+      (await send(url + path, { headers: { 'x-forwarded-for': '192.0.2.1' } })).status;
+    return { call, statuses, statusFromElsewhere };
   }
 
   test('a limit counts by address, for its own route alone', async () => {
-    const { call, statuses } = await start();
+    const { call, statuses, statusFromElsewhere } = await start();
     expect(await statuses(3, 'GET', '/v1/a')).toEqual([200, 200, 429]);
     const { body, headers } = await call('GET', '/v1/a');
     expect(body.name).toBe('TooManyRequests');
@@ -56,7 +61,7 @@ describe.each(MODE_NAMES)('%s', (mode) => {
 
     expect(await statuses(1, 'GET', '/v1/A/?other=spelling')).toEqual([429]);
     expect(await statuses(1, 'HEAD', '/v1/a')).toEqual([429]);
-    expect(await statuses(1, 'GET', '/v1/a', from('192.0.2.1'))).toEqual([200]);
+    expect(await statusFromElsewhere('/v1/a')).toBe(200);
     expect(await statuses(1, 'POST', '/v1/a')).toEqual([200]);
     expect(await statuses(3, 'GET', '/v1/free')).toEqual([200, 200, 200]);
   });
@@ -67,9 +72,9 @@ describe.each(MODE_NAMES)('%s', (mode) => {
   });
 
   test('by counts what a guard gave, from any address', async () => {
-    const { statuses } = await start();
+    const { statuses, statusFromElsewhere } = await start();
     expect(await statuses(2, 'GET', '/v1/by-user?user=ann')).toEqual([200, 200]);
-    expect(await statuses(1, 'GET', '/v1/by-user?user=ann', from('192.0.2.1'))).toEqual([429]);
+    expect(await statusFromElsewhere('/v1/by-user?user=ann')).toBe(429);
     expect(await statuses(1, 'GET', '/v1/by-user?user=bob')).toEqual([200]);
   });
 

@@ -8,6 +8,7 @@ import { newProject } from '../../manual/project.ts';
 import { MODES, startIn } from '../../support/modes.ts';
 import { startNginx } from '../../support/nginx.ts';
 import { spawnService } from '../../support/process.ts';
+import { PATIENT, startRedis } from '../../support/redis.ts';
 import { until } from '../../support/until.ts';
 import { eventRoute, gate, readAll, STREAMING_MODES } from './support.ts';
 
@@ -32,15 +33,20 @@ describe.each(STREAMING_MODES)('%s', (mode) => {
 
   test('when its replica stops, an EventSource goes on at the other without a gap', async () => {
     const servedBy = [];
+    const env = { REDIS_URL: (await startRedis()).url, ...PATIENT };
     const startReplica = (index) =>
-      startIn(mode, [
-        eventRoute('/v1/feed', async function* ({ lastEventId = '0', res, signal }) {
-          servedBy.push(index);
-          res.write('retry: 10\n\n');
-          for (let id = Number(lastEventId) + 1; ; id++)
-            yield await sleep(10, serverEvent(id, { id }), { signal });
-        }),
-      ]);
+      startIn(
+        mode,
+        [
+          eventRoute('/v1/feed', async function* ({ lastEventId = '0', res, signal }) {
+            servedBy.push(index);
+            res.write('retry: 10\n\n');
+            for (let id = Number(lastEventId) + 1; ; id++)
+              yield await sleep(10, serverEvent(id, { id }), { signal });
+          }),
+        ],
+        { env },
+      );
     const replicas = await Promise.all([0, 1].map(startReplica));
     const nginx = await startNginx(replicas.map(({ port }) => port));
     const source = new EventSource(`${nginx.url}/v1/feed`, { fetch: fetchThrough(nginx) });
