@@ -67,6 +67,7 @@ const app = express()
     }
     res.end();
   })
+  .get('/api/endless', (_req, res) => res.attachment('cut.bin').write(MEBIBYTE))
   .use('/api', express.static(media));
 
 beforeAll(async () => {
@@ -90,6 +91,7 @@ describe.each(BROWSER_NAMES)('%s', (name) => {
     page.evaluate((html) => document.body.insertAdjacentHTML('beforeend', html), html);
   const startWorker = () => page.evaluate(() => window.portal.startWorker());
   const shows = (text) => until(async () => (await page.content().catch(() => '')).includes(text));
+  const sizeOf = (file) => statSync(join(downloads, file), { throwIfNoEntry: false })?.size;
   const unsealed = () => [...new Set(front.targets)].filter((each) => each.startsWith('/api'));
   const widthOf = (src) =>
     page.evaluate(async (src) => {
@@ -173,7 +175,6 @@ describe.each(BROWSER_NAMES)('%s', (name) => {
     await startWorker();
     await add('<a href="/api/archive">Download</a>');
     await page.click('a');
-    const sizeOf = (file) => statSync(join(downloads, file), { throwIfNoEntry: false })?.size;
     await until(() => readdirSync(downloads).some((file) => sizeOf(file) > 40 * MEBIBYTE.length));
     await until(() => finishDownload);
     finishDownload();
@@ -185,6 +186,19 @@ describe.each(BROWSER_NAMES)('%s', (name) => {
     expect(got.digest('hex')).toBe(expected.digest('hex'));
     expect(unsealed()).toEqual([]);
   });
+
+  // Firefox keeps its .part file, and so gives no sign to wait for.
+  if (name === 'Chromium')
+    test('a download that is cut off is not saved as whole', async () => {
+      await startWorker();
+      await add('<a href="/api/endless">Download</a>');
+      await page.click('a');
+      const others = () => readdirSync(downloads).filter((file) => file !== 'archive.bin');
+      await until(() => others().some((file) => sizeOf(file) > 0));
+      front.close();
+      await until(() => others().every((file) => !file.endsWith('.crdownload')));
+      expect(others()).toEqual([]);
+    });
 
   test("another site's form gets neither to the app nor to the proxy", async () => {
     await startWorker();
