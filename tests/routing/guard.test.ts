@@ -116,7 +116,12 @@ describe.each(MODE_NAMES)('%s', (mode) => {
       outgoing.destroy();
       return { status: answer.statusCode, headers: answer.headers, body };
     };
-    const { body } = await callerFor(mode, proxy.url).call('POST', '/v1/notes', { json: {} });
+    // A sealed request's head is in the outer body, so there the caller holds back the rest.
+    const unfinished = new ReadableStream({ start: (stream) => stream.enqueue(Buffer.from('{')) });
+    const { body } =
+      mode === 'sealed'
+        ? await call('POST', '/v1/notes', { body: unfinished, duplex: 'half' })
+        : await callerFor(mode, proxy.url).call('POST', '/v1/notes', { json: {} });
     expect(body.name).toBe('SignInFirst');
   });
 
