@@ -99,7 +99,7 @@ export const NOT_RUN = [
   {
     page: 'wiki/operations.md',
     blocks: ['docker compose up'],
-    reason: 'It needs Docker. `.ci/probe-image` tries the image on a machine that has it.',
+    reason: 'It needs Docker. `.ci/probe-compose` runs it on a machine that has that.',
   },
   {
     page: 'wiki/operations.md',
