@@ -12,6 +12,8 @@ export function requestHeaders(req: IncomingMessage, defaults: Headers): Headers
     values.map((value): HeaderList[number] => [name, value]),
   );
   const headers = new Headers(endToEnd(sent));
+  // It can only be the proxy's own, which the service would take for a foreign page.
+  headers.delete('origin');
   for (const [name, value] of defaults) if (!headers.has(name)) headers.set(name, value);
   for (const name of NOT_FORWARDED) headers.delete(name);
   return headers;
