@@ -120,8 +120,10 @@ describe.each(WAYS_WITH_WEBSOCKETS)('%s', (way) => {
     await once(peers[0], 'message');
     const recording = tap.sent().find((bytes) => bytes.includes('GET /_sealed'));
     const copy = await openSocket(service.port, recording.toString('latin1'));
+    const pieces = [];
+    copy.socket.on('data', (piece) => pieces.push(piece));
     // A close frame without a code: the record opened, and its sealed refusal is out.
-    await until(() => copy.received.endsWith('\uFFFD\0'));
+    await until(() => Buffer.concat(pieces).toString('latin1').endsWith('\x88\0'));
     expect(copy.received).toMatch(/^HTTP\/1.1 101/);
     expect(peers).toHaveLength(1);
     copy.socket.destroy();

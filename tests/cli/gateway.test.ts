@@ -30,7 +30,7 @@ test("has the App's defaults, probes, log, metrics and limits", async () => {
     NODE_ENV: undefined,
     HOST: undefined,
     METRICS_PORT: '0',
-    RATE_LIMIT_MAX: '3',
+    RATE_LIMIT_MAX: '4',
     BODY_LIMIT: '1kb',
   });
   expect(logs().find(({ message }) => message === 'Listening').host).toBe('127.0.0.1');
