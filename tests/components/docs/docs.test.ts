@@ -64,11 +64,11 @@ describe('the document', () => {
   );
 
   test('speaks of the kinds of encryption that are on, and of no other', () => {
-    const named = ({ document }) => document.info.description.match(/sealed exchange|Classic/g);
+    const named = ({ document }) => document.info.description.match(/tunnel|Classic/g);
     expect([classic, sealed, mixed].map(named)).toEqual([
       ['Classic'],
-      ['sealed exchange'],
-      ['sealed exchange', 'Classic'],
+      ['tunnel'],
+      ['tunnel', 'Classic'],
     ]);
     expect(plain.document.info).not.toHaveProperty('description');
   });
