@@ -76,8 +76,9 @@ export class RateLimits {
   }
 
   /**
-   * Counts a request that the tunnel did not admit. That uses up no allowance, since a restart
-   * brings one from every client. But a sender of too many waits behind the others.
+   * Counts a request that was shed, or that the tunnel refused. That uses up no allowance, since a
+   * restart or an overload brings one from every client. But a sender of too many waits behind the
+   * others. Otherwise a flood would keep itself from ever reaching its rate limit.
    */
   async countUnadmitted(client: string): Promise<void> {
     const { totalHits } = await this.#unadmitted.increment(client);

@@ -4,6 +4,7 @@ import type { Request } from 'express';
 import type { App } from '../App.ts';
 import type { LoadedConfig } from '../config/index.ts';
 import { PLAIN_TARGET } from '../lib/http.ts';
+import { clientAddress, clientKey } from '../middleware/client-address.ts';
 import { answerClientError } from '../middleware/client-error.ts';
 import { shed } from '../middleware/limits.ts';
 import { afterEarlierAnswers, isPipelined } from '../middleware/pipelining.ts';
@@ -38,8 +39,11 @@ export function apiServer(app: App<LoadedConfig>): {
   const connections = new Connections(server, config.REQUEST_TIMEOUT_MS + STALL_MARGIN_MS);
   const queue = new RequestQueue(express, {
     maxDelayMs: config.MAX_EVENT_LOOP_DELAY_MS || Infinity,
-    onExcess: shed,
     // The server makes each request of Express's class.
+    onExcess(res) {
+      shed(res);
+      void limits.countUnadmitted(clientKey(clientAddress(res.req as Request)));
+    },
     canWait: ({ req }) => limits.isOver(req as Request),
   });
   server.on('connection', (socket: Socket) => queue.watch(socket));

@@ -159,3 +159,12 @@ test.each([
   expect(answers.splice(250, 1)[0]).toMatch(/^HTTP\/1.1 200/);
   expect(withStatus(answers, status)).toHaveLength(300);
 });
+
+test('so does a flood that was shed before it could reach its rate limit', async () => {
+  const service = await spawnBusy({ RATE_LIMIT_MAX: '50', MAX_EVENT_LOOP_DELAY_MS: '1' });
+  const flood = Array(100).fill(get('/v1/busy?ms=2'));
+  expect(withStatus(await together(service, flood), 503).length).toBeGreaterThan(50);
+
+  const answers = await together(service, flood, (index) => `127.0.0.${index === 90 ? 2 : 1}`);
+  expect(answers[90]).toMatch(/^HTTP\/1.1 200/);
+});

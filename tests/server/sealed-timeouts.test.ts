@@ -58,9 +58,7 @@ test.concurrent.each([
   const answer = await slowly('/json', piece, 400);
   expect(answer).toMatchObject({ verdict: 'not-begun', status: 408 });
   expect(ran).toEqual([]);
-  await service.logged(
-    ({ path, status }) => path === '/json' && status === 408,
-  );
+  await service.logged(({ path, status }) => path === '/json' && status === 408);
 });
 
 test.concurrent('an upload of nothing but heartbeats gets a 408', async () => {

@@ -1,4 +1,6 @@
 // The page of an application of one's own.
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { expect, test } from '@jest/globals';
 import { guard, z } from '../../../src/index.ts';
@@ -7,7 +9,7 @@ import { SECRET } from '../../support/classic.ts';
 import { scratchDirectory } from '../../support/cleanup.ts';
 import { MODE_NAMES, startIn } from '../../support/modes.ts';
 import { declare } from '../../support/openapi.ts';
-import { launch } from '../../support/process.ts';
+import { CLI, launch } from '../../support/process.ts';
 import { behindPrefix, DocsPage } from './DocsPage.ts';
 
 const TITLE = "Tea & </title><i>cake</i> for $& $'";
@@ -43,10 +45,17 @@ async function trySearch(base, mode) {
   return JSON.parse(/^\{.*^\}/ms.exec(body)[0]);
 }
 
-/** In a folder that has Sealwire, as the page says. */
+/** A project that has Sealwire installed, which is where the page says to run its command. */
+const project = scratchDirectory();
+mkdirSync(join(project, 'node_modules/.bin'), { recursive: true });
+symlinkSync(CLI, join(project, 'node_modules/.bin/sealwire'));
+writeFileSync(join(project, 'package.json'), '{}');
+writeFileSync(join(project, '.env'), `SECRET_KEY=${SECRET}\n`);
+
 async function runInShell(command) {
-  const env = { HOME: scratchDirectory(), SECRET_KEY: command.includes('--classic') ? SECRET : '' };
-  const run = launch('sh', ['-ec', command], { env, cwd: process.cwd() });
+  const env = { HOME: project, npm_config_update_notifier: 'false' };
+  const run = launch('sh', ['-ec', command], { env, cwd: project });
+  run.child.stdin.end();
   expect({ code: await run.exited, stderr: run.stderr }).toMatchObject({ code: 0 });
   return JSON.parse(run.stdout);
 }
