@@ -1,5 +1,5 @@
 // Two ways to build and run an image. A container shares this machine's network in both.
-import { spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
@@ -9,8 +9,10 @@ import { onCleanup, scratchDirectory } from '../support/cleanup.ts';
 const BASE = 'docker.io/library/node:22-bookworm-slim';
 
 const quoted = (words) => words.map((word) => `'${word.replaceAll("'", `'\\''`)}'`).join(' ');
-const flags = (flag, pairs, between) =>
-  Object.entries(pairs).flatMap((pair) => [flag, pair.join(between)]);
+const runFlags = (env, volumes) => [
+  ...Object.entries(env).map(([name, value]) => `--env=${name}=${value}`),
+  ...Object.entries(volumes).map(([path, volume]) => `--volume=${volume}:${path}`),
+];
 const newName = () => `sealwire-test-${randomUUID()}`;
 
 /** What is left to remove, which is done last to first. */
@@ -44,7 +46,7 @@ async function buildWithDocker(folder) {
     },
     run({ command = [], env = {}, volumes = {} }) {
       const name = newName();
-      const settings = [...flags('--env', env, '='), ...flags('--volume', volumes, ':')];
+      const settings = runFlags(env, volumes);
       const run = docker.start(
         'run',
         '--name',
@@ -76,12 +78,22 @@ function buildahSettings() {
   };
 }
 
-async function buildWithBuildah(folder) {
+/** The process that an engine would signal. Buildah answers a signal by killing it. */
+function firstProcessIn(parent) {
+  const child = execFileSync('ps', ['--ppid', parent, '-o', 'pid=,args='], { encoding: 'utf8' });
+  const [pid, command] = child.trim().split(' ');
+  return command.startsWith('buildah') ? firstProcessIn(pid) : Number(pid);
+}
+
+async function buildahWithBase() {
   const settings = buildahSettings();
   const buildah = program('buildah', settings);
   if (!(await buildah('images', '--format', '{{.Name}}:{{.Tag}}')).includes(BASE))
     await program('bash', settings)('tests/image/stand-in-base.sh', BASE);
+  return buildah;
+}
 
+async function buildWithBuildah(buildah, folder) {
   const [image, container] = [newName(), newName()];
   // The OCI format has no HEALTHCHECK.
   await buildah('build', '--format=docker', '--pull-never', '--tag', image, folder);
@@ -92,22 +104,29 @@ async function buildWithBuildah(folder) {
   const root = (await buildah('mount', container)).trim();
   const { config } = JSON.parse(await buildah('inspect', '--type=image', image)).Docker;
 
+  // Buildah mounts either its own volume or the given one, at random. So every run is given all.
+  const declared = Object.keys(config.Volumes ?? {});
+  for (const path of declared) await buildah('config', '--volume', `${path}-`, container);
+
+  /** Like Docker's, a volume starts with the owner and mode of its folder in the image. */
+  function newVolume(path) {
+    const volume = join(scratchDirectory(), 'volume');
+    execFileSync('cp', ['--archive', join(root, path), volume]);
+    return volume;
+  }
+
   return {
     config,
-    /** Like Docker's, a volume starts with the owner and mode of its folder in the image. */
-    async newVolume(path) {
-      const volume = join(scratchDirectory(), 'volume');
-      await program('cp')('--archive', join(root, path), volume);
-      return volume;
-    },
+    newVolume,
     run({ command = config.Cmd, env = {}, volumes = {} }) {
-      const settings = [...flags('--env', env, '='), ...flags('--volume', volumes, ':')];
+      const anonymous = Object.fromEntries(declared.map((path) => [path, newVolume(path)]));
+      const settings = runFlags(env, { ...anonymous, ...volumes });
       const inside = ['run', ...settings, container, '--'];
       const run = buildah.start(...inside, ...(config.Entrypoint ?? []), ...command);
       return Object.assign(run, {
         exec: (...args) => buildah(...inside, ...args),
         stop() {
-          run.child.kill('SIGTERM');
+          process.kill(firstProcessIn(run.child.pid), 'SIGTERM');
           return run.exited;
         },
       });
@@ -115,10 +134,13 @@ async function buildWithBuildah(folder) {
   };
 }
 
-function chooseEngine() {
+/** Gives the function that builds the image of a folder. */
+export async function findEngine() {
   if (spawnSync('docker', ['info']).status === 0) return buildWithDocker;
-  if (process.getuid() === 0 && !spawnSync('buildah', ['--version']).error) return buildWithBuildah;
-  throw new Error('Start a Docker engine, or run as root with buildah, debootstrap and micromamba');
+  if (process.getuid() !== 0 || spawnSync('buildah', ['--version']).error)
+    throw new Error(
+      'Start a Docker engine, or run as root with buildah, debootstrap and micromamba',
+    );
+  const buildah = await buildahWithBase();
+  return (folder) => buildWithBuildah(buildah, folder);
 }
-
-export const buildImage = chooseEngine();

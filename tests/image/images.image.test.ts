@@ -11,10 +11,20 @@ import { CLI, listening } from '../support/process.ts';
 import { newServiceKey } from '../support/sealed.ts';
 import { freePort, startServer } from '../support/service.ts';
 import { until } from '../support/until.ts';
-import { buildImage } from './engines.ts';
+import { findEngine } from './engines.ts';
 
 const BUILD_MS = 1_200_000;
 const JSON_TYPE = { 'content-type': 'application/json' };
+
+const project = join(scratchDirectory(), 'shop');
+let image, projectImage;
+
+beforeAll(async () => {
+  const build = await findEngine();
+  await shell(`node '${CLI}' new '${project}'`, '.');
+  const locked = shell('npm install --package-lock-only', project);
+  [image, projectImage] = await Promise.all([build('.'), locked.then(() => build(project))]);
+}, BUILD_MS);
 
 async function serve(image, { env, ...options }) {
   const place = { HOST: '127.0.0.1', PORT: await freePort() };
@@ -31,11 +41,6 @@ async function expectCleanStop(service) {
 
 describe("the repository's image", () => {
   const { entry, jwk } = newServiceKey();
-  let image;
-
-  beforeAll(async () => {
-    image = await buildImage('.');
-  }, BUILD_MS);
 
   test('starts with no settings, as a user who cannot change its code', async () => {
     const service = await serve(image, {});
@@ -67,7 +72,7 @@ describe("the repository's image", () => {
       API_KEYS: `shop:${createHash('sha256').update(key).digest('hex')}`,
     };
     const volumes = {};
-    for (const path of ['/app/data', '/app/logs']) volumes[await image.newVolume(path)] = path;
+    for (const path of ['/app/data', '/app/logs']) volumes[path] = image.newVolume(path);
     const headers = { ...JSON_TYPE, authorization: `Bearer ${key}`, 'x-encryption-key': key };
     const secret = ({ url }, init) =>
       createFetch({ baseUrl: url, publicKey: jwk })('/v1/secrets/tea', { headers, ...init });
@@ -112,24 +117,16 @@ describe("the repository's image", () => {
 });
 
 describe("a new project's image", () => {
-  const project = join(scratchDirectory(), 'shop');
   const read = (name) => readFileSync(join(project, name), 'utf8');
-  let image;
-
-  beforeAll(async () => {
-    await shell(`node '${CLI}' new '${project}'`, '.');
-    await shell('npm install --package-lock-only', project);
-    image = await buildImage(project);
-  }, BUILD_MS);
 
   test('answers a sealed call with its .env, which it does not hold', async () => {
-    const volumes = { [await image.newVolume('/app/data')]: '/app/data' };
-    const service = await serve(image, { env: parse(read('.env')), volumes });
+    const volumes = { '/app/data': projectImage.newVolume('/app/data') };
+    const service = await serve(projectImage, { env: parse(read('.env')), volumes });
     const api = createFetch({ baseUrl: service.url, publicKey: read('public-key.json') });
     const init = { method: 'POST', headers: JSON_TYPE, body: '{"name":"Ada"}' };
     expect(await (await api('/v1/greetings', init)).json()).toEqual({ text: 'Hello, Ada' });
 
-    expect(await service.exec(...healthCheck(image))).toBe('');
+    expect(await service.exec(...healthCheck(projectImage))).toBe('');
     expect(await service.exec('id', '-un')).toBe('node\n');
     expect(await service.exec('find', '/app', '-writable', '-prune')).toBe('/app/data\n');
     expect(await service.exec('ls', '-A')).toBe('data\ndist\nnode_modules\npackage.json\n');
@@ -137,7 +134,7 @@ describe("a new project's image", () => {
   });
 
   test('does not start without a key', async () => {
-    const run = image.run({ env: { HOST: '127.0.0.1', PORT: await freePort() } });
+    const run = projectImage.run({ env: { HOST: '127.0.0.1', PORT: await freePort() } });
     expect(await run.exited).not.toBe(0);
     expect(run.stderr).toContain('ENCRYPTION_PRIVATE_KEYS');
   });
