@@ -18,7 +18,7 @@ const ENTRIES = {
 };
 /** All that an entry for browsers may load. */
 const PORTABLE =
-  /^node:(buffer|crypto|stream|util)$|\/node_modules\/(jose|@noble|eventsource-parser|idb-keyval|sealwire\/dist\/(client|crypto|tunnel\/[\w-]+\.js|lib\/(http|edit-distance|event-stream)\.js))(\/|$)/;
+  /^node:(buffer|crypto|stream|util)$|\/node_modules\/(jose|@noble|eventsource-parser|idb-keyval|sealwire\/dist\/(client|crypto|tunnel\/[\w-]+\.js|lib\/(http|http-events|edit-distance)\.js))(\/|$)/;
 /** An SDK that takes only an older version of OpenTelemetry's API than the newest. */
 const OLDER_TELEMETRY = ['@opentelemetry/api@1.4.1', '@opentelemetry/sdk-trace-node@1.15.2'];
 
