@@ -11,7 +11,7 @@ import { REQUEST_ID } from '../lib/http.ts';
 import { discardRest } from '../middleware/body/watch-sender.ts';
 import { refusal } from '../middleware/encryption/refusals.ts';
 import { formatError, prepareError } from '../middleware/prepare-error.ts';
-import { arrivals } from '../middleware/sealed-call.ts';
+import { arrivals, requestIds } from '../middleware/sealed-call.ts';
 import { TUNNEL_PATH, TUNNEL_TYPE, type HeaderList } from '../tunnel/heads.ts';
 import type { Call } from '../tunnel/service/Call.ts';
 import { pathOf } from '../tunnel/service/paths.ts';
@@ -197,17 +197,29 @@ export class HttpTunnel {
     forward: Forward,
     carrier: Carrier & Pick<Exchange, 'isWebSocket'>,
   ): void {
+    let forwarded: Call | undefined;
     const exchange: Exchange = {
       ...entrance,
       ...carrier,
       headers: headerList(req),
       hosts: [req.headers.host, entrance.forwardedHost],
       ownHost: ownHost(req),
-      explain: this.#explain,
+      explain: (error) => this.#explain(error, forwarded && requestIds.get(forwarded)),
       forward: (call) => {
+        forwarded = call;
         if (!entrance.beginsLater) call.begin();
-        if (call.failure) return Promise.reject(call.failure);
-        return forward(call, this.#connect(call, req, entrance.server));
+        if (!call.failure) return forward(call, this.#connect(call, req, entrance.server));
+        // It never reaches the steps that log a request. The core logs a WebSocket.
+        if (!carrier.isWebSocket) {
+          const requestId = randomUUID();
+          requestIds.set(call, requestId);
+          entrance.onOwnAnswer?.(
+            call.request,
+            call.hasCallerLeft ? 499 : call.failure.status,
+            requestId,
+          );
+        }
+        return Promise.reject(call.failure);
       },
     };
     this.#tunnel.then((tunnel) => tunnel.exchange(exchange), carrier.cut);
@@ -222,10 +234,9 @@ export class HttpTunnel {
     return client;
   }
 
-  readonly #explain: Exchange['explain'] = (error) => {
+  #explain(error: ApiError, requestId: string = randomUUID()): AppAnswer {
     const { errorFormat = standardErrors, onRefusal } = this.#options;
     onRefusal(error);
-    const requestId = randomUUID();
     const { status, contentType, body } = formatError(error, requestId, errorFormat);
     const headers: HeaderList = [
       ['content-type', contentType],
@@ -235,5 +246,5 @@ export class HttpTunnel {
     for (const [name, value] of Object.entries(error.headers ?? {}))
       headers.push([name.toLowerCase(), value]);
     return { status, statusText: STATUS_CODES[status], headers, body: Buffer.from(body) };
-  };
+  }
 }

@@ -1,6 +1,5 @@
 // Hands the app a fresh request, as real HTTP. So Node's parser checks it, and Node frames its answer.
 import { ClientRequest, type IncomingMessage } from 'node:http';
-import type { Socket } from 'node:net';
 import { NO_BYTES } from '../tunnel/bytes.ts';
 import { MAX_HEAD_BYTES, type HeaderList } from '../tunnel/heads.ts';
 import type { Call } from '../tunnel/service/Call.ts';
@@ -69,7 +68,7 @@ export async function forwardRequest(call: Call, socket: MemorySocket): Promise<
     // The length goes last: once Node has seen it, it spoils a Latin-1 `content-disposition`.
     headers: [...headers, ...framing(call)].flat(),
     maxHeaderSize: MAX_HEAD_BYTES,
-    createConnection: () => socket as unknown as Socket,
+    createConnection: () => socket,
   });
   // Beyond its default, Node would drop headers without a word.
   request.maxHeadersCount = 0;

@@ -219,16 +219,21 @@ test.each([
   ['loses its sender', 499, (outgoing) => outgoing.socket.resetAndDestroy()],
 ])('a sealed upload that %s is logged as %i', async (_what, status, spoil) => {
   const begun = gate();
-  const { url, logged } = await startUploads('sealed', (context) => countBytes(context, begun.open()));
+  const { url, logged } = await startUploads('sealed', (context) =>
+    countBytes(context, begun.open()),
+  );
   const { seal, headFor } = await rawSession(url);
   const head = headFor({ method: 'PUT', target: '/v1/file', headers: [['content-type', OCTETS]] });
-  const { parts } = seal(head, [PIECE, PIECE]);
+  const { parts, open } = seal(head, [PIECE, PIECE]);
   const { outgoing, answered } = beginPost(url);
   outgoing.write(join(...parts.slice(0, -1)));
   await begun.opened;
   spoil(outgoing, parts.at(-1));
-  await answered.catch(() => {});
-  expect((await logged(({ method }) => method === 'PUT')).status).toBe(status);
+  const told =
+    status === 499
+      ? await answered.catch(() => ({}))
+      : { requestId: open(await answered).json.requestId };
+  expect(await logged(({ method }) => method === 'PUT')).toMatchObject({ status, ...told });
 });
 
 describe('on a bare socket', () => {
