@@ -1,6 +1,5 @@
 import { createParser, type EventSourceMessage } from 'eventsource-parser';
-import { END_COMMENT, END_PARAMETER } from '../lib/http-events.ts';
-import { ERROR_EVENT, isEventStream } from '../lib/http.ts';
+import { END_COMMENT, END_PARAMETER, ERROR_EVENT, isEventStream } from '../lib/http.ts';
 import { ClientError } from './ClientError.ts';
 import { errorName } from './failures.ts';
 

@@ -6,6 +6,13 @@ export const X_ENCRYPTED = 'x-encrypted';
 export const JWKS_PATH = '/.well-known/jwks.json';
 /** The name of the event with which a stream ends that is not whole. Its data is the error. */
 export const ERROR_EVENT = 'error';
+/**
+ * The comment after the last event of a whole stream. A proxy that speaks HTTP/1.0 to the service,
+ * as nginx does by default, takes a killed service for the end of its answer.
+ */
+export const END_COMMENT = 'end';
+/** Promises that comment. It is in `Content-Type`, which a page on any origin can read. */
+export const END_PARAMETER = 'end=marked';
 
 /** A path and query in printable ASCII, with no fragment: Express routes it as it stands. */
 export const PLAIN_TARGET = /^\/[!"$-~]*$/;

@@ -12,9 +12,11 @@ import { createFetch } from '../../src/client/index.ts';
 import { onCleanup, scratchDirectory } from '../support/cleanup.ts';
 import { post, rawSession } from '../support/raw-tunnel.ts';
 import { startRedis } from '../support/redis.ts';
+import { newServiceKey } from '../support/sealed.ts';
 import { startServer } from '../support/service.ts';
-import { until } from '../support/until.ts';
+import { underLoad, until } from '../support/until.ts';
 import { KEY, listenOn } from '../support/ways.ts';
+import { startProxy } from '../support/wire.ts';
 
 const OPTIONS = { privateKeys: KEY.entry, paths: ['/'] };
 
@@ -36,6 +38,32 @@ test('with redisUrl, replicas share sessions and run a write once, and close let
 
   await close();
   await until(() => redis.command('client list').trim().split('\n').length === 1);
+});
+
+test('private keys rotate under load, with no failed call and no write run twice', async () => {
+  const redis = await startRedis();
+  const next = newServiceKey();
+  const ran = [];
+  function replicaWith(...keys) {
+    const privateKeys = keys.map(({ entry }) => entry);
+    const ours = encryption({ ...OPTIONS, privateKeys, redisUrl: redis.url });
+    onCleanup(ours.close);
+    return startServer(express().use(ours, (req, res) => res.json(ran.push(req.url))));
+  }
+  const replicas = [await replicaWith(KEY), await replicaWith(KEY)];
+  let [turn, calls] = [0, 0];
+  const balancer = await startProxy();
+  balancer.handle = (sent, forward) => forward(sent, replicas[turn++ % 2].url);
+  const api = createFetch({ baseUrl: balancer.url, publicKey: [KEY.jwk, next.jwk] });
+  const load = underLoad(4, async () => (await api(`/${calls++}`, { method: 'POST' })).status);
+  for (const keys of [[KEY, next], [next, KEY], [next]])
+    for (const index of [0, 1]) {
+      await load.more(20);
+      replicas[index] = await replicaWith(...keys);
+    }
+  await load.more(20);
+  expect(new Set(await load.stop())).toEqual(new Set([200]));
+  expect([ran.length, new Set(ran).size]).toEqual([calls, calls]);
 });
 
 test('over TLS, the app sees a secure request and its client certificate', async () => {

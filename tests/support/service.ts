@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { Writable } from 'node:stream';
 import supertest from 'supertest';
-import { BUILT_INS } from '../../src/App.ts';
+import { BUILT_INS } from '../../src/components/index.ts';
 import { App, BaseController, loadConfig } from '../../src/index.ts';
 import { listen } from '../../src/server/listen.ts';
 import { onCleanup } from './cleanup.ts';

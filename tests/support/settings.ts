@@ -1,4 +1,4 @@
-import { BUILT_INS } from '../../src/App.ts';
+import { BUILT_INS } from '../../src/components/index.ts';
 import { SERVICE_SETTINGS } from '../../src/config/schema.ts';
 
 const groups = [SERVICE_SETTINGS, ...Object.values(BUILT_INS)];

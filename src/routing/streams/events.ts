@@ -1,8 +1,8 @@
+import { END_PARAMETER } from '../../lib/http.ts';
 // The last step of a route that declares `events`.
 import type { RequestHandler, Response } from 'express';
 import type { z } from 'zod';
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
-import { END_PARAMETER } from '../../lib/http-events.ts';
 import { sealOf } from '../../middleware/encryption/ResponseSeal.ts';
 import { schemaEnforcer } from '../answers.ts';
 import { lifecycleOf } from '../RequestLifecycle.ts';

@@ -1,6 +1,5 @@
 // Server-sent events, as the HTML standard spells them on the wire.
-import { END_COMMENT } from '../../lib/http-events.ts';
-import { ERROR_EVENT } from '../../lib/http.ts';
+import { END_COMMENT, ERROR_EVENT } from '../../lib/http.ts';
 
 /** A comment, which every reader skips. */
 export const HEARTBEAT = ':\n\n';

@@ -25,6 +25,8 @@ interface TicketKey {
   erasedAt: number;
   /** As the store holds it. */
   wrapped: string;
+  /** Only if it is wrapped under the first private key, since a replica may have dropped the others. */
+  mayIssue: boolean;
 }
 
 /** A ticket and a stored ticket key have one form: `id ‖ box(secret ‖ expiry)`. */
@@ -105,6 +107,7 @@ export class Tickets {
   /** The oldest key that may issue in `ms` from now: it is the one that most replicas know. */
   #issuerIn(ms: number): TicketKey | undefined {
     return [...this.#keys.values()]
+      .filter(({ mayIssue }) => mayIssue)
       .filter(({ erasedAt }) => performance.now() + ms + TICKET_LIFE_MS <= erasedAt)
       .sort((a, b) => a.erasedAt - b.erasedAt)[0];
   }
@@ -113,7 +116,7 @@ export class Tickets {
     const [id, secret] = [randomBytes(ID_BYTES), randomBytes(KEY_BYTES)];
     const [wrappingKey = randomBytes(KEY_BYTES)] = this.#wrappingKeys;
     const wrapped = base64url(wrap(wrappingKey, id, secret, KEY_LIFE_MS, id));
-    return this.#hold({ id, secret, wrapped }, KEY_LIFE_MS);
+    return this.#hold({ id, secret, wrapped, mayIssue: true }, KEY_LIFE_MS);
   }
 
   #hold(parts: Omit<TicketKey, 'erasedAt'>, lifeMs: number): TicketKey {
@@ -159,8 +162,10 @@ export class Tickets {
     const id = bytes.subarray(0, ID_BYTES);
     for (const wrappingKey of this.#wrappingKeys) {
       const key = this.#keys.has(base64url(id)) ? undefined : unwrap(wrappingKey, bytes, id);
+      if (!key) continue;
+      const mayIssue = wrappingKey === this.#wrappingKeys[0];
       // Its maker's clock may have been ahead.
-      if (key) this.#hold({ id, secret: key.secret, wrapped }, Math.min(key.lifeMs, KEY_LIFE_MS));
+      this.#hold({ id, secret: key.secret, wrapped, mayIssue }, Math.min(key.lifeMs, KEY_LIFE_MS));
     }
   }
 }

@@ -82,6 +82,7 @@ interface Opened {
   reply: Reply;
 }
 
+const tooSlow = (): ApiError => statusError(408, 'The request was sent too slowly');
 const CALLER_LEFT = statusError(400, 'The caller has left');
 
 export class Tunnel {
@@ -115,9 +116,7 @@ export class Tunnel {
   async #exchange(outer: Exchange): Promise<void> {
     let opened: Opened;
     try {
-      const helloOrCall = await withDeadline(this.#open(outer), outer.headersTimeoutMs, () =>
-        statusError(408, 'The request was sent too slowly'),
-      );
+      const helloOrCall = await withDeadline(this.#open(outer), outer.headersTimeoutMs, tooSlow);
       if (helloOrCall instanceof Uint8Array) return await this.#welcome(helloOrCall, outer);
       opened = helloOrCall;
     } catch (error) {
@@ -230,7 +229,7 @@ export class Tunnel {
       if (cookies) call.request.headers.push(['cookie', cookies]);
       if (!outer.isWebSocket) call.limits.idleMs = outer.idleUploadMs ?? Infinity;
       if (!outer.isWebSocket && call.isWhole)
-        await withDeadline(call.readWhole(), outer.headersTimeoutMs);
+        await withDeadline(call.readWhole(), outer.headersTimeoutMs, tooSlow);
     } catch (error) {
       return refuse(
         'not-begun',
@@ -259,7 +258,7 @@ async function forward(
   // The app is cut off from a caller who has left, unless that caller can come back for the answer.
   const cutOffUnlessKept = (): void => {
     if (!reply.write || (answer && !isKeepable(answer))) call.fail(CALLER_LEFT);
-    else patience ??= setTimeout(() => call.fail(CALLER_LEFT), reply.write.timeLeftMs());
+    else patience ??= setTimeout(() => call.fail(CALLER_LEFT), reply.write.timeLeftMs()).unref();
   };
   outer.onLeave((hasSentAll) => {
     call.leave();

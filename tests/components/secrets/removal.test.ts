@@ -1,4 +1,4 @@
-// A fork deletes this feature with its two folders and its entry in App.ts, as wiki/fork.md says.
+// A fork deletes this feature with its two folders and its entry in BUILT_INS, as wiki/architecture.md says.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
@@ -11,9 +11,9 @@ function filesOutsideThatMatch(root, pattern) {
     .filter((file) => pattern.test(readFileSync(join(root, file), 'utf8')));
 }
 
-test('in the source, only App.ts imports the feature, and nothing reads its switch', () => {
+test('in the source, only the list of built-ins imports the feature, and nothing reads its switch', () => {
   const knowledge = /\/secrets\/[\w/-]+\.ts|EXPOSE_SECRETS_ROUTES/;
-  expect(filesOutsideThatMatch('src', knowledge)).toEqual(['App.ts']);
+  expect(filesOutsideThatMatch('src', knowledge)).toEqual([join('components', 'index.ts')]);
 });
 
 test('no other test imports it, names its routes or turns it on by itself', () => {
