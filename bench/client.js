@@ -1,23 +1,30 @@
-// What the sealed exchange costs its caller in Node: CPU for each call, and time for the first one.
+// What the tunnel costs its caller: CPU for each call, time for the first one, and bytes in a page.
 import assert from 'node:assert/strict';
+import { fileURLToPath } from 'node:url';
+import { gzipSync } from 'node:zlib';
+import { build } from 'esbuild';
 import { createFetch } from '../dist/client/index.js';
 import { CALLS } from './servers/common.js';
-import { SHOP, startServer } from './support/processes.js';
-import { atMost, heading, median, row, targets, whole } from './support/report.js';
-import { MODES } from './support/requests.js';
+import { startServer } from './support/processes.js';
+import { heading, median, row } from './support/report.js';
+import { checkAnswer, MODES, publicKey } from './support/requests.js';
+import { sized } from './support/rounds.js';
 
-const ROUNDS = 15;
-const CALLS_A_ROUND = 200;
-const FIRST_CALLS = 200;
+const [WARM_UP_ROUNDS, ROUNDS] = sized([20, 15], [1, 1]);
+const CALLS_A_ROUND = sized(200, 20);
+const FIRST_CALLS = sized(200, 5);
+/** The service rations handshakes, and its queue is not what is measured. */
+const WARM_CALLS_BETWEEN = 10;
 const headers = { 'content-type': 'application/json' };
 
-async function call(client, url, { method, path, body }) {
+async function send(client, url, call) {
+  const { method, path, body } = call;
   const response = await client(url + path, { method, body, headers: body && headers });
   assert.equal(response.status, 200);
-  await response.json();
+  checkAnswer(call, await response.text());
 }
 
-/** Counts every thread of this process, those of WebCrypto and the garbage collector included. */
+/** Counts every thread of this process, those of the garbage collector included. */
 async function cpuMicros(work) {
   const before = process.cpuUsage();
   for (let done = 0; done < CALLS_A_ROUND; done++) await work();
@@ -27,12 +34,11 @@ async function cpuMicros(work) {
 
 async function cpuRatio(title, plainWork, sealedWork) {
   const rounds = [];
-  // The first rounds warm up.
-  for (let round = -25; round < ROUNDS; round++) {
+  for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
     const figures = { plain: await cpuMicros(plainWork), sealed: await cpuMicros(sealedWork) };
     if (round >= 0) rounds.push(figures);
   }
-  row(title, ...['plain', 'sealed'].map((name) => whole(median(rounds.map((each) => each[name])))));
+  row(title, ...['plain', 'sealed'].map((name) => median(rounds.map((each) => each[name]))));
   return median(rounds.map(({ plain, sealed }) => sealed / plain));
 }
 
@@ -42,50 +48,51 @@ async function milliseconds(work) {
   return performance.now() - start;
 }
 
-/** Each new client makes a first call and then a warm one, over a connection that is open already. */
-async function firstCallRatio(title, options) {
+/** Each new client makes a first call and then warm ones, over a connection that is open already. */
+async function firstCallRatio(options) {
   const [first, warm] = [[], []];
   while (first.length < FIRST_CALLS) {
     const client = createFetch(options);
-    const work = () => call(client, options.baseUrl, CALLS['1 KB POST']);
+    const work = () => send(client, options.baseUrl, CALLS['1 KB POST']);
     first.push(await milliseconds(work));
-    await work();
-    warm.push(await milliseconds(work));
+    for (let done = 0; done < WARM_CALLS_BETWEEN; done++) warm.push(await milliseconds(work));
   }
-  row(title, median(first).toFixed(2), median(warm).toFixed(2));
+  heading('ms', 'first on its session', 'warm');
+  row('1 KB POST', median(first), median(warm));
   return median(first) / median(warm);
 }
 
+async function kilobytesInPage() {
+  const { outputFiles } = await build({
+    stdin: {
+      contents: "export { createFetch } from '../dist/client/index.js';",
+      resolveDir: fileURLToPath(new URL('.', import.meta.url)),
+    },
+    bundle: true,
+    minify: true,
+    format: 'esm',
+    platform: 'browser',
+    write: false,
+  });
+  return gzipSync(outputFiles[0].contents, { level: 9 }).length / 1000;
+}
+
 export default async function run() {
-  const plainServer = await startServer(SHOP);
-  const sealedServer = await startServer(SHOP, MODES.sealed.env);
-  const { keys } = await (await fetch(`${sealedServer.url}/.well-known/jwks.json`)).json();
-  const options = { baseUrl: sealedServer.url, publicKey: keys[0], strict: true };
+  const plainServer = await startServer('sealwire.js');
+  const sealedServer = await startServer('sealwire.js', MODES.sealed.env);
+  const options = { baseUrl: sealedServer.url, publicKey };
   const sealed = createFetch(options);
   const compare = (title) =>
     cpuRatio(
       title,
-      () => call(fetch, plainServer.url, CALLS[title]),
-      () => call(sealed, sealedServer.url, CALLS[title]),
+      () => send(fetch, plainServer.url, CALLS[title]),
+      () => send(sealed, sealedServer.url, CALLS[title]),
     );
 
   heading("the client's CPU a call, µs", 'plain fetch', 'sealed');
-  const get = await compare('small GET');
-  const post = await compare('1 KB POST');
+  const cpu = [await compare('small GET'), await compare('1 KB POST')];
   console.log();
-  heading('a 1 KB POST, ms', 'first on its channel', 'warm');
-  const ordinary = await firstCallRatio('ordinary', options);
-  const forwardSecret = await firstCallRatio('forward secrecy', {
-    ...options,
-    forwardSecrecy: true,
-  });
-  console.log();
+  const first = await firstCallRatio(options);
   await Promise.all([plainServer.stop(), sealedServer.stop()]);
-
-  return targets(
-    atMost("GET: the client's CPU ÷ plain fetch", get, 1.6),
-    atMost("POST: the client's CPU ÷ plain fetch", post, 1.6),
-    atMost('a first call, in warm calls', ordinary, 4),
-    atMost('a first call with forward secrecy, in warm calls', forwardSecret, 20),
-  );
+  return { cpu, first, size: await kilobytesInPage() };
 }

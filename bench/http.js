@@ -1,120 +1,95 @@
-// Requests a second against the usual alternatives, on three loads.
-import assert from 'node:assert/strict';
-import { createFetch } from '../dist/client/index.js';
-import { CALLS, CATALOGUE } from './servers/common.js';
-import { drawChart } from './support/chart.js';
-import { cleanLoad } from './support/load.js';
+// Requests a second against the usual alternatives on three loads, and what a JWT adds.
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { exportJWK, generateKeyPair, SignJWT } from 'jose';
+import { CALLS } from './servers/common.js';
 import { startServer } from './support/processes.js';
-import { atLeast, below, heading, row, targets, whole } from './support/report.js';
-import { MODES } from './support/requests.js';
-import { medianOf, ratio, takeTurns } from './support/rounds.js';
+import { heading, row } from './support/report.js';
+import { contender, inTurn, MODES, sealer } from './support/requests.js';
+import { medianOf, ratio, sized, takeTurns } from './support/rounds.js';
 
-const BARE = 'Bare Express';
-const USUAL = 'Express, usual middleware';
+const EXPRESS = 'Express, usual middleware';
 const FASTIFY = 'Fastify, with its plugins';
-const PLAIN = 'Sealwire, plaintext';
-const CLASSIC = 'Sealwire, classic';
 const SEALED = 'Sealwire, sealed';
-const UNCHECKED = 'Sealwire, plaintext, without strict';
-
-const CONTENDERS = [
-  { name: 'node:http', file: 'node-http', mode: MODES.plain },
-  { name: BARE, file: 'bare-express', mode: MODES.plain },
-  { name: USUAL, file: 'usual-express', mode: MODES.plain },
-  { name: FASTIFY, file: 'fastify', mode: MODES.plain },
-  { name: PLAIN, file: 'sealwire', mode: MODES.plain },
-  { name: CLASSIC, file: 'sealwire', mode: MODES.classic },
-  { name: SEALED, file: 'sealwire', mode: MODES.sealed },
+const SERVERS = [
+  [EXPRESS, 'usual-express.js', MODES.plain],
+  [FASTIFY, 'fastify.js', MODES.plain],
+  [SEALED, 'sealwire.js', MODES.sealed],
+  ['Sealwire, plaintext', 'sealwire.js', MODES.plain],
+  ['Sealwire, classic', 'sealwire.js', MODES.classic],
 ];
-const WITHOUT_STRICT = {
-  name: UNCHECKED,
-  file: 'sealwire',
-  mode: { ...MODES.plain, env: { WITHOUT_STRICT: 'true' } },
-};
 
-const start = (file, { env }) => startServer(new URL(`servers/${file}.js`, import.meta.url), env);
+/** Each has a token of its own, and they call in turn. */
+const USERS = sized(1000, 20);
+const [issuer, audience] = ['https://login.example', 'shop'];
 
-/** The client throws on an answer that is not encrypted. */
-async function checkAnswer({ url }, { client }, { method, path, body }) {
-  const call = client ? createFetch({ baseUrl: url, ...client }) : fetch;
-  const headers = { 'content-type': 'application/json' };
-  const answer = await (await call(url + path, { method, headers, body })).json();
-  if (path.endsWith('/time')) assert.deepEqual(Object.keys(answer), ['utc', 'zone']);
-  else assert.deepEqual(answer, body ? JSON.parse(body) : CATALOGUE);
-}
-
-/** Prints one load's table, and gives each contender's rounds by its name. */
 async function race(title, contenders) {
-  const call = CALLS[title];
-  const entries = [];
-  for (const { name, file, mode } of contenders) {
-    const server = await start(file, mode);
-    await checkAnswer(server, mode, call);
-    entries.push({ name, server, prepare: (most) => mode.prepare(call, most) });
-  }
-  const rounds = await takeTurns(entries);
-
+  const rounds = await takeTurns(contenders);
   heading(title, 'requests a second', 'p99, ms', 'CPU a request, µs', 'memory, MB');
-  for (const { name, server } of entries) {
-    const of = (figure) => medianOf(rounds[name], figure);
-    row(
-      name,
-      whole(of('perSecond')),
-      of('p99').toFixed(1),
-      whole(of('cpu')),
-      whole(of('memoryMb')),
-    );
-    await server.stop();
-  }
+  for (const [name, own] of Object.entries(rounds))
+    row(name, ...['perSecond', 'p99', 'cpu', 'memoryMb'].map((figure) => medianOf(own, figure)));
   console.log();
   return rounds;
 }
 
-async function derivingRate() {
-  const server = await start('deriving-express', MODES.classic);
-  const next = MODES.plain.prepare(CALLS['small GET']);
-  const { perSecond } = await cleanLoad(server.port, next, { seconds: 4, connections: 4 });
-  await server.stop();
-  console.log(`Deriving a key for every response: ${perSecond.toFixed(1)} requests a second.\n`);
-  return perSecond;
+async function raceLoads() {
+  const started = [];
+  for (const [name, file, mode] of SERVERS)
+    started.push({ name, mode, server: await startServer(file, mode.env) });
+  const loads = [];
+  for (const [title, call] of Object.entries(CALLS)) {
+    const entries = started.map(({ name, mode, server }) => [name, contender(mode, call, server)]);
+    loads.push(await race(title, Object.fromEntries(entries)));
+  }
+  await Promise.all(started.map(({ server }) => server.stop()));
+  return loads;
 }
 
-const chartGroup = ([title, rounds]) => ({
-  title,
-  bars: [USUAL, FASTIFY, SEALED].map((name) => ({
-    name: name === SEALED ? name : `${name} (plaintext)`,
-    value: ratio(rounds[name], rounds[FASTIFY]),
-    isOurs: name === SEALED,
-  })),
-});
+async function startProvider() {
+  const { publicKey, privateKey } = await generateKeyPair('RS256');
+  const jwks = JSON.stringify({ keys: [{ ...(await exportJWK(publicKey)), kid: 'one' }] });
+  const server = createServer((_req, res) => res.end(jwks)).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const tokenFor = (user) =>
+    new SignJWT({ iss: issuer, aud: audience, sub: `user-${user}`, scope: 'read write' })
+      .setProtectedHeader({ alg: 'RS256', typ: 'JWT', kid: 'one' })
+      .setIssuedAt()
+      .setExpirationTime('1h')
+      .sign(privateKey);
+  return { url: `http://127.0.0.1:${server.address().port}/`, tokenFor };
+}
+
+async function tokenRatio() {
+  const provider = await startProvider();
+  const server = await startServer('sealwire.js', {
+    ...MODES.sealed.env,
+    JWT_JWKS_URL: provider.url,
+    JWT_ISSUER: issuer,
+    JWT_AUDIENCE: audience,
+  });
+  const tokens = await Promise.all(
+    Array.from({ length: USERS }, (_, user) => provider.tokenFor(user)),
+  );
+  const calling = (callWith) => ({
+    server,
+    prepare: async () => inTurn(await Promise.all(tokens.map(callWith).map(await sealer(server)))),
+  });
+  const get = CALLS['small GET'];
+  const rounds = await race('sealed GET and a JWT', {
+    without: calling(() => get),
+    with: calling((token) => ({
+      ...get,
+      path: '/v1/my-time',
+      headers: { authorization: `Bearer ${token}` },
+    })),
+  });
+  await server.stop();
+  return ratio(rounds.with, rounds.without);
+}
 
 export default async function run() {
-  const get = await race('small GET', CONTENDERS);
-  const post = await race('1 KB POST', CONTENDERS);
-  const large = await race('100 KB answer', [...CONTENDERS, WITHOUT_STRICT]);
-  const deriving = await derivingRate();
-  const memory = [PLAIN, CLASSIC, SEALED].flatMap((name) =>
-    get[name].map(({ memoryMb }) => memoryMb),
-  );
-
-  drawChart(
-    Object.entries({ 'Small GET': get, '1 KB POST': post, '100 KB answer': large }).map(chartGroup),
-  );
-  return targets(
-    atLeast('GET: sealed ÷ Fastify', ratio(get[SEALED], get[FASTIFY]), 1.1),
-    atLeast('POST: sealed ÷ Fastify', ratio(post[SEALED], post[FASTIFY]), 1),
-    atLeast('100 KB: sealed ÷ Fastify', ratio(large[SEALED], large[FASTIFY]), 1.1),
-    atLeast('100 KB: held to its schema ÷ not held', ratio(large[PLAIN], large[UNCHECKED]), 0.9),
-    atLeast('GET: classic ÷ bare Express', ratio(get[CLASSIC], get[BARE]), 1.3),
-    atLeast('GET: classic ÷ Fastify', ratio(get[CLASSIC], get[FASTIFY]), 0.9),
-    atLeast(
-      'GET: classic ÷ a key for every response',
-      medianOf(get[CLASSIC], 'perSecond') / deriving,
-      1000,
-    ),
-    atLeast('GET: classic ÷ our plaintext', ratio(get[CLASSIC], get[PLAIN]), 0.85),
-    atLeast('GET: sealed ÷ our plaintext', ratio(get[SEALED], get[PLAIN]), 0.7),
-    atLeast('POST: sealed ÷ our plaintext', ratio(post[SEALED], post[PLAIN]), 0.7),
-    below('GET: our highest resident memory, MB', Math.max(...memory), 150),
-  );
+  const loads = await raceLoads();
+  const against = (name) => loads.map((rounds) => ratio(rounds[SEALED], rounds[name]));
+  const [get, post, large] = against(FASTIFY);
+  return { get, post, large, express: against(EXPRESS), token: await tokenRatio() };
 }

@@ -1,13 +1,15 @@
 // The service's CPU time for the worst shapes of each input: at its usual limit, and at ten times
 // that, with the limits raised. Run it with `npm run bench -- limits`, or by itself after a build.
+import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer, request } from 'node:http';
 import { Writable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
+import { sized } from './support/rounds.js';
 
-const [HEAD, BODY] = [16_000, 1_000_000];
+const [HEAD, BODY] = sized([16_000, 1_000_000], [16_000, 20_000]);
 /** Ten is linear. Garbage collection adds some, and the square of the input would give 100. */
 const MAX_GROWTH = 30;
 /** Below this, a ratio shows only noise. */
@@ -173,7 +175,7 @@ export default async function run() {
 
   console.log('| input | usual size | CPU ms | at ten times | growth | statuses |');
   console.log('| --- | --- | --- | --- | --- | --- |');
-  let allHold = true;
+  let worst = 0;
   for (const [shapes, size, times] of [
     [HEADS, HEAD, 10],
     [BODIES, BODY, 1],
@@ -183,8 +185,8 @@ export default async function run() {
       const usual = await measure(make(size), 2 * times);
       const large = await measure(make(10 * size), times);
       const growth = large.ms / Math.max(usual.ms, MIN_MS);
-      const holds = growth <= MAX_GROWTH && Math.max(usual.status, large.status) < 500;
-      allHold &&= holds;
+      assert.ok(Math.max(usual.status, large.status) < 500, `A 5xx for: ${name}`);
+      worst = Math.max(worst, growth);
       const cells = [
         name,
         `${size / 1000} kB`,
@@ -193,15 +195,15 @@ export default async function run() {
         (large.ms / usual.ms).toFixed(1),
       ];
       console.log(
-        `| ${cells.join(' | ')} | ${usual.status}, ${large.status}${holds ? '' : ': MISSED'} |`,
+        `| ${cells.join(' | ')} | ${usual.status}, ${large.status}${growth <= MAX_GROWTH ? '' : ': missed'} |`,
       );
     }
   }
   child.disconnect();
-  return allHold;
+  return { growth: worst };
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
   if (process.argv[2] === 'serve') await serveRoutes();
-  else process.exitCode = (await run()) ? 0 : 1;
+  else await run();
 }

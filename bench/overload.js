@@ -1,59 +1,73 @@
-// Three times the load that the service can carry, sent at a fixed rate whatever it answers.
-import { CALLS } from './servers/common.js';
-import { cleanLoad } from './support/load.js';
+// Three times the writes that the service can carry, sent at a fixed rate whatever it answers.
+import assert from 'node:assert/strict';
+import { checkLedger, LEDGER } from './support/ledger.js';
+import { load } from './support/load.js';
 import { pacedLoad } from './support/paced-load.js';
-import { SHOP, startServer } from './support/processes.js';
-import { atLeast, below, heading, median, row, targets, whole } from './support/report.js';
-import { MODES } from './support/requests.js';
+import { startServer } from './support/processes.js';
+import { heading, median, row } from './support/report.js';
+import { MODES, sealer } from './support/requests.js';
+import { sized } from './support/rounds.js';
 
-const ROUNDS = 5;
-const SECONDS = 5;
-const PROBES_A_SECOND = 20;
-
-async function round({ port }) {
-  const next = await MODES.sealed.prepare(CALLS['100 KB answer']);
-  const probe = MODES.plain.prepare({ method: 'GET', path: '/healthz' });
-  const { perSecond: capacity } = await cleanLoad(port, next, { seconds: 2 });
-  const [callers, probes] = await Promise.all([
-    pacedLoad(port, next, { seconds: SECONDS, perSecond: 3 * capacity }),
-    pacedLoad(port, probe, { seconds: SECONDS, perSecond: PROBES_A_SECOND }),
-  ]);
-  if (Object.keys(callers).join() !== '200,503' || Object.keys(probes).join() !== '200')
-    throw new Error(`Unexpected answers: ${JSON.stringify({ callers, probes })}`);
-  return { capacity, served: callers[200], shed: callers[503], probes: probes[200] };
-}
+const ROUNDS = sized(5, 1);
+const SECONDS = sized(4, 2);
+const CAPACITY_WRITES = sized(1500, 200);
 
 export default async function run() {
-  const server = await startServer(SHOP, MODES.sealed.env);
-  await cleanLoad(server.port, await MODES.sealed.prepare(CALLS['100 KB answer']), { seconds: 3 });
-  const rounds = [];
-  heading('capacity a second', 'served', 'shed', 'p99 served, ms', 'p99 shed, ms');
-  while (rounds.length < ROUNDS) {
-    rounds.push(await round(server));
-    const { capacity, served, shed } = rounds.at(-1);
-    row(...[capacity, served.perSecond, shed.perSecond, served.p99, shed.p99].map(whole));
-  }
-  console.log();
-  await server.stop();
+  // An empty value gives the default.
+  const server = await startServer('ledger.js', {
+    ...MODES.sealed.env,
+    LEDGER,
+    MAX_EVENT_LOOP_DELAY_MS: '',
+  });
+  const seal = await sealer(server);
+  const served = [];
+  let lastId = 0;
 
-  const worst = (p99Of) => Math.max(...rounds.map(p99Of));
-  const shares = rounds.map(({ served, capacity }) => served.perSecond / capacity);
-  return targets(
-    atLeast('served under three times the load ÷ capacity', median(shares), 0.8),
-    below(
-      'p99 of what is served, in the worst round, ms',
-      worst(({ served }) => served.p99),
-      1000,
-    ),
-    below(
-      'p99 of what is shed, in the worst round, ms',
-      worst(({ shed }) => shed.p99),
-      1000,
-    ),
-    below(
-      '/healthz p99 in the worst round, ms',
-      worst(({ probes }) => probes.p99),
-      1000,
-    ),
-  );
+  async function newWrites(count) {
+    const writes = [];
+    while (writes.length < count) {
+      const id = String(++lastId);
+      const { bytes, open } = await seal({ method: 'POST', path: `/v1/heavy/${id}` });
+      writes.push({ id, bytes, open });
+    }
+    return writes;
+  }
+
+  /** So few at a time that none is shed, which the ledger confirms. */
+  async function capacity() {
+    const writes = await newWrites(CAPACITY_WRITES);
+    served.push(...writes.map(({ id }) => id));
+    const next = () => writes.length > 0 && { bytes: writes.pop().bytes };
+    return (await load(server.port, next, { seconds: 60, connections: 8 })).perSecond;
+  }
+
+  async function round() {
+    const limit = await capacity();
+    const writes = await newWrites(3 * limit * SECONDS);
+    const { answers, seconds } = await pacedLoad(server.port, writes, 3 * limit);
+    const latencies = [];
+    for (const [index, answer] of answers.entries()) {
+      assert.equal(answer.status, 200, 'An answer was not sealed');
+      const { verdict, status } = await writes[index].open(answer.body);
+      assert.match(`${verdict} ${status}`, /^(outcome 200|not-begun 503)$/);
+      if (status !== 200) continue;
+      served.push(writes[index].id);
+      latencies.push(answer.ms);
+    }
+    const perSecond = latencies.length / seconds;
+    const p99 = Float64Array.from(latencies).sort()[Math.floor(latencies.length * 0.99)];
+    row(limit, perSecond, (writes.length - latencies.length) / seconds, p99);
+    return { share: perSecond / limit, p99 };
+  }
+
+  await capacity();
+  heading('capacity a second', 'served', 'shed', 'p99 served, ms');
+  const rounds = [];
+  while (rounds.length < ROUNDS) rounds.push(await round());
+  await server.stop();
+  checkLedger(served);
+  return {
+    served: median(rounds.map(({ share }) => share)),
+    p99: median(rounds.map(({ p99 }) => p99)),
+  };
 }

@@ -6,7 +6,7 @@ export const CORS = {
   origin: [ORIGIN],
   maxAge: 7200,
   exposedHeaders:
-    'x-request-id,ratelimit,ratelimit-policy,retry-after,www-authenticate,x-encrypted,sealed-response',
+    'x-request-id,ratelimit,ratelimit-policy,retry-after,www-authenticate,x-encrypted',
 };
 
 const item = (id) => ({
@@ -18,15 +18,22 @@ const item = (id) => ({
 });
 const items = (count) => Array.from({ length: count }, (_, index) => item(index));
 export const CATALOGUE = { items: items(1000) };
+const ORDER = JSON.stringify({ message: 'Hello', data: items(10) });
 
+/** `answer` is what each must get. */
 export const CALLS = {
-  'small GET': { method: 'GET', path: '/v1/system/time' },
+  'small GET': {
+    method: 'GET',
+    path: '/v1/system/time',
+    answer: /^{"utc":"[^"]+","zone":"Europe\/Lisbon"}$/,
+  },
   '1 KB POST': {
     method: 'POST',
     path: '/v1/system/echo',
-    body: JSON.stringify({ message: 'Hello', data: items(10) }),
+    body: ORDER,
+    answer: ORDER,
   },
-  '100 KB answer': { method: 'GET', path: '/v1/catalogue' },
+  '100 KB answer': { method: 'GET', path: '/v1/catalogue', answer: JSON.stringify(CATALOGUE) },
 };
 
 export const requestId = ({ 'x-request-id': offered = '' }) =>

@@ -1,8 +1,13 @@
-// The service as it ships, with a route for events and one for uploads.
+// The usual API, with routes for the real client, whose runs are not counted.
 import { App, BaseController, loadConfig, route, serve, z } from '../../dist/index.js';
+import { ENDPOINTS } from './api.js';
 
 class Streams extends BaseController {
   routes = [
+    ...ENDPOINTS.map(({ handler, ...declared }) =>
+      route({ ...declared, summary: declared.path, handler: ({ body }) => handler(body) }),
+    ),
+    route({ ...ENDPOINTS[1], path: '/v1/echo', summary: 'Echoes', handler: ({ body }) => body }),
     route({
       method: 'get',
       path: '/v1/count',
@@ -26,4 +31,4 @@ class Streams extends BaseController {
   ];
 }
 
-await serve(await App.create(loadConfig(), { strict: true, controllers: [new Streams()] }));
+await serve(await App.create(loadConfig(), { controllers: [new Streams()] }));

@@ -1,6 +1,6 @@
-// An application as a user would write it. WITHOUT_STRICT shows what holding the answers costs.
+// An application as a user would write it.
 import { App, BaseController, loadConfig, route, serve } from '../../dist/index.js';
-import { ENDPOINTS } from './api.js';
+import { echoSocket, ENDPOINTS } from './api.js';
 
 const routeFor = ({ handler, ...declared }) =>
   route({ ...declared, summary: declared.path, handler: ({ body }) => handler(body) });
@@ -12,5 +12,4 @@ class Shop extends BaseController {
   ];
 }
 
-const strict = !process.env.WITHOUT_STRICT;
-await serve(await App.create(loadConfig(), { strict, builtIns: [], controllers: [new Shop()] }));
+await serve(await App.create(loadConfig(), { controllers: [new Shop()], upgrade: echoSocket }));

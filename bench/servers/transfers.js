@@ -32,5 +32,4 @@ class Transfers extends BaseController {
   ];
 }
 
-const options = { strict: true, builtIns: [], controllers: [new Transfers()] };
-await serve(await App.create(loadConfig(), options));
+await serve(await App.create(loadConfig(), { controllers: [new Transfers()] }));

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { randomBytes, randomInt } from 'node:crypto';
 import { createFetch, readEvents } from '../../dist/client/index.js';
 import { CALLS } from '../servers/common.js';
-import { CLASSIC_HEADERS, MODES, request, sealer } from './requests.js';
+import { CLASSIC_HEADERS, MODES, publicKey, request, sealer, tunnelRequest } from './requests.js';
 
 const [get, post] = [CALLS['small GET'], CALLS['1 KB POST']];
 const NOISE = randomBytes(1_000_000).toString('hex');
@@ -13,20 +13,19 @@ function noise(bytes) {
   return NOISE.slice(start, start + 2 * bytes);
 }
 
-/** Functions that each give one request's bytes. About one in six is bad. */
-export async function preparedKinds() {
-  const seal = await sealer();
+/** `count` requests or a few more, of which `goodCount` must reach a handler. About one in five is bad. */
+export async function preparedRequests(server, count) {
+  const seal = await sealer(server);
   const client = () => ({
     'x-forwarded-for': `10.0.${randomInt(16)}.${randomInt(256)}`,
   });
   const good = [
     () => request({ ...get, headers: { ...client(), 'x-request-id': noise(8) } }),
     () => request(post),
-    await MODES.classic.prepare(post),
+    await MODES.classic.prepare(server, post),
     () => seal(get),
     () => seal(get),
     () => seal(post),
-    () => request({ method: 'GET', path: '/healthz' }),
   ];
   const bad = [
     () => request({ method: 'GET', path: `/${noise(20)}?q=${noise(20)}` }),
@@ -39,39 +38,46 @@ export async function preparedKinds() {
     () => request({ ...post, headers: { 'content-encoding': 'gzip' } }),
     () => request({ ...post, headers: { 'content-type': 'text/xml' } }),
     () => request({ ...post, headers: CLASSIC_HEADERS, body: noise(10) }),
-    () => request({ ...get, headers: { 'sealed-key': noise(99), 'sealed-request': noise(99) } }),
+    () => tunnelRequest(`\x02${noise(200)}`),
+    async () => ({ bytes: (await seal({ ...post, body: '{"message":1}' })).bytes }),
     () => request({ ...get, headers: { 'bad name': 'not HTTP' } }),
   ];
-  return [...Array(8).fill(good).flat(), ...bad];
+  const kinds = [...Array(8).fill(good).flat(), ...bad];
+  const requests = [];
+  let goodCount = 0;
+  while (requests.length < count) {
+    for (const kind of kinds) requests.push(await kind());
+    goodCount += kinds.length - bad.length;
+  }
+  return { requests, goodCount };
 }
 
-/** A `fetch` that loses the answer to every second POST, so that each write has to be retried. */
+/** A `fetch` that loses the answer to every second call, so that each write has to be retried. */
 function losingAnswers() {
-  let writes = 0;
+  let calls = 0;
   return async (url, init) => {
     const response = await fetch(url, init);
-    if (init.method !== 'POST' || writes++ % 2 === 1) return response;
+    // The first is the hello.
+    if (calls++ % 2 === 0) return response;
     await response.arrayBuffer();
     throw new TypeError('fetch failed');
   };
 }
 
 /** By name, functions that each make one call and check its answer. */
-export async function clientKinds(baseUrl) {
-  const { keys } = await (await fetch(`${baseUrl}/.well-known/jwks.json`)).json();
-  const options = { baseUrl, publicKey: keys[0], strict: true, retries: 2 };
-  const regular = createFetch({ ...options, forwardSecrecy: true });
+export function clientKinds(baseUrl) {
+  const options = { baseUrl, publicKey };
+  const regular = createFetch(options);
   const unlucky = createFetch({ ...options, fetch: losingAnswers() });
   const file = randomBytes(50_000);
 
   async function write(client) {
     const headers = { 'content-type': 'application/json' };
-    const response = await client(post.path, { ...post, headers });
+    const response = await client('/v1/echo', { method: 'POST', body: post.body, headers });
     assert.equal(await response.text(), post.body);
   }
   return {
-    'hellos on a new channel': () => write(createFetch(options)),
-    'hellos with forward secrecy': () => write(createFetch({ ...options, forwardSecrecy: true })),
+    'writes on a new session': () => write(createFetch(options)),
     'writes that were retried': () => write(unlucky),
     async 'event streams read to their end'() {
       const values = [];

@@ -1,4 +1,4 @@
-import { spawn, spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -7,18 +7,11 @@ import { folder, freePort, untilListening } from './processes.js';
 
 const env = { PATH: `${process.env.PATH}:/usr/sbin` };
 
-/** Says so if nginx is missing. */
-export function hasNginx() {
-  const { error } = spawnSync('nginx', ['-v'], { env });
-  if (error) console.log('This benchmark needs nginx on the PATH.');
-  return !error;
-}
-
-/** nginx with the manual's own block, in front of `servers`. `edit` may change the block. */
-export async function startNginx(servers, edit) {
+/** nginx with the manual's own block, in front of `servers`. */
+export async function startNginx(servers) {
   const port = await freePort();
   const ports = servers.map((server) => server.port);
-  writeFileSync(join(folder, 'nginx.conf'), nginxSettings(port, ports, edit));
+  writeFileSync(join(folder, 'nginx.conf'), nginxSettings(port, ports));
   const child = spawn('nginx', ['-p', folder, '-c', 'nginx.conf', '-e', 'nginx.log'], {
     env,
     stdio: 'inherit',

@@ -1,7 +1,10 @@
-// Loaded into each measured process, to tell what it has used.
-process.on('message', () => {
+// Loaded into each measured process, to tell what it has used, and how often its handlers have run.
+globalThis.handlerRuns = 0;
+process.on('message', ({ collect }) => {
+  if (collect) globalThis.gc();
   const { user, system } = process.cpuUsage();
   process.send({
+    handlerRuns: globalThis.handlerRuns,
     cpuMicros: user + system,
     memoryMb: process.memoryUsage.rss() / 1e6,
     peakMb: (process.resourceUsage().maxRSS * 1024) / 1e6,

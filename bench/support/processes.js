@@ -7,15 +7,14 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LIMIT, ORIGIN } from '../servers/common.js';
 
-export const MAIN = new URL('../../dist/main.js', import.meta.url);
-export const SHOP = new URL('../servers/sealwire.js', import.meta.url);
 export const folder = mkdtempSync(join(tmpdir(), 'sealwire-bench-'));
 process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
 
 const PRODUCTION = {
   NODE_ENV: 'production',
   HOST: '127.0.0.1',
-  EXPOSE_SYSTEM_ROUTES: 'true',
+  // A pause of the machine must not pass for overload.
+  MAX_EVENT_LOOP_DELAY_MS: '10000',
   RATE_LIMIT_MAX: String(LIMIT),
   CORS_ORIGINS: ORIGIN,
 };
@@ -39,28 +38,26 @@ export async function untilListening(port, child) {
   throw new Error(`${child.spawnargs.at(-1)} did not start`);
 }
 
-/** A server in its own process, in the production configuration, logging to a file. */
-export async function startServer(file, env = {}) {
+/** A server in its own process, in the production configuration, logging to a file. `file` is relative to servers/. */
+export async function startServer(file, env = {}, args = []) {
   const port = Number(env.PORT ?? (await freePort()));
   const logFile = join(folder, `${port}.log`);
   const log = openSync(logFile, 'w');
-  const child = fork(file, {
+  const child = fork(new URL(`../servers/${file}`, import.meta.url), args, {
     cwd: folder,
     env: { ...PRODUCTION, ...env, PORT: port },
-    execArgv: ['--import', new URL('probe.js', import.meta.url).href],
+    execArgv: ['--expose-gc', '--import', new URL('probe.js', import.meta.url).href],
     stdio: ['ignore', log, 'inherit', 'ipc'],
   });
   closeSync(log);
   const exited = once(child, 'exit');
   await untilListening(port, child);
-  // Writes are sealed here by this machine's clock, and a strict service refuses those that are
-  // dated in the second of its start.
-  if (env.ENCRYPTION_PRIVATE_KEYS) await sleep(1010 - (Date.now() % 1000));
   return {
     port,
     url: `http://127.0.0.1:${port}`,
-    async usage() {
-      child.send('usage');
+    /** With `collect`, after a full garbage collection. */
+    async usage({ collect = false } = {}) {
+      child.send({ collect });
       return (await once(child, 'message'))[0];
     },
     /** Resolves to the exit code. */

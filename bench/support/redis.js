@@ -1,12 +1,5 @@
-import { spawn, spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { folder, freePort, untilListening } from './processes.js';
-
-/** Says so if Redis is missing. */
-export function hasRedis() {
-  const { error } = spawnSync('redis-server', ['-v']);
-  if (error) console.log('This benchmark needs redis-server on the PATH.');
-  return !error;
-}
 
 export async function startRedis() {
   const port = await freePort();
@@ -18,5 +11,5 @@ export async function startRedis() {
   }
   process.on('exit', stop);
   await untilListening(port, child);
-  return { url: `redis://127.0.0.1:${port}`, signal: (name) => child.kill(name), stop };
+  return { url: `redis://127.0.0.1:${port}`, stop };
 }

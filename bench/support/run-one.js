@@ -2,4 +2,4 @@
 for (const event of ['SIGINT', 'SIGTERM', 'disconnect']) process.on(event, () => process.exit(130));
 
 const { default: run } = await import(`../${process.argv[2]}.js`);
-process.exit((await run()) ? 0 : 1);
+process.send(await run(), () => process.exit(0));
