@@ -2,6 +2,7 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
+import noCycle from './scripts/no-cycle.js';
 
 /** The rooms of src/, top floor first. Each imports only from the floors below its own. */
 const FLOORS = [
@@ -82,6 +83,11 @@ export default defineConfig(
       'no-restricted-imports': ['error', { patterns: ['**/src/**', '**/dist/**'] }],
       '@typescript-eslint/consistent-type-assertions': ['error', { assertionStyle: 'never' }],
     },
+  },
+  {
+    files: ['src/**/*.ts'],
+    plugins: { local: { rules: { 'no-cycle': noCycle } } },
+    rules: { 'local/no-cycle': 'error' },
   },
   FLOORS.flatMap((names, floor) => names.map((room) => importRules(room, floor))),
 );

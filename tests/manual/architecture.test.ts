@@ -2,9 +2,10 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from '@jest/globals';
 
 const page = readFileSync('wiki/architecture.md', 'utf8');
-// The last section is about routes, whose paths are not files.
-const [aboutSource] = page.split('## The built-in routes');
-const named = Array.from(aboutSource.matchAll(/`(\w[\w/-]*(?:\.ts|\/))`/g), ([, path]) => path);
+const named = Array.from(
+  page.matchAll(/(?<![\w./-])(\w[\w/-]*(?:\.ts\b|\/(?=`)))/g),
+  ([, path]) => path,
+);
 
 test('every file and folder that the architecture page names exists', () => {
   expect(named.filter((path) => path !== 'src/' && !existsSync(`src/${path}`))).toEqual([]);
