@@ -68,6 +68,6 @@ export default async function run() {
   checkLedger(served);
   return {
     served: median(rounds.map(({ share }) => share)),
-    p99: median(rounds.map(({ p99 }) => p99)),
+    p99: Math.max(...rounds.map(({ p99 }) => p99)),
   };
 }

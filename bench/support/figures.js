@@ -32,7 +32,7 @@ export const FIGURES = {
   soak: { growth: ['memory late in a soak ÷ earlier', atMost(1.1)] },
   overload: {
     served: ['served at three times capacity ÷ capacity', atLeast(0.8)],
-    p99: ['the p99 of those calls, ms', atMost(1000)],
+    p99: ['the p99 of those calls in the worst round, ms', atMost(1000)],
   },
   rollout: { calls: ['calls through rolling restarts, none lost or run twice'] },
   limits: { growth: ['CPU for the worst input at ten times its size ÷ usual', atMost(30)] },

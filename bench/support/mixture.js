@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { randomBytes, randomInt } from 'node:crypto';
 import { createFetch, readEvents } from '../../dist/client/index.js';
+import { HELLO } from '../../dist/tunnel/handshake.js';
 import { CALLS } from '../servers/common.js';
 import { CLASSIC_HEADERS, MODES, publicKey, request, sealer, tunnelRequest } from './requests.js';
 
@@ -57,8 +58,7 @@ function losingAnswers() {
   let calls = 0;
   return async (url, init) => {
     const response = await fetch(url, init);
-    // The first is the hello.
-    if (calls++ % 2 === 0) return response;
+    if (init.body[0] === HELLO || calls++ % 2 === 1) return response;
     await response.arrayBuffer();
     throw new TypeError('fetch failed');
   };
