@@ -36,7 +36,9 @@ const note = declare('put', '/v1/note', {
 });
 
 const docs = new DocsPage(await launchBrowser());
-const start = (mode) => startIn(mode, [search, note], { api: { title: TITLE } });
+// Classic takes no upload.
+const start = (mode) =>
+  startIn(mode, mode === 'classic' ? [search] : [search, note], { api: { title: TITLE } });
 
 async function trySearch(base, mode) {
   await docs.open(base, mode);
