@@ -10,6 +10,7 @@ import { statusError } from '../abstractions/errors.ts';
 import { REQUEST_ID } from '../lib/http.ts';
 import { discardRest } from '../middleware/body/watch-sender.ts';
 import { refusal } from '../middleware/encryption/refusals.ts';
+import { afterEarlierAnswers, isPipelined } from '../middleware/pipelining.ts';
 import { formatError, prepareError } from '../middleware/prepare-error.ts';
 import { arrivals, requestIds } from '../middleware/sealed-call.ts';
 import { TUNNEL_PATH, TUNNEL_TYPE, type HeaderList } from '../tunnel/heads.ts';
@@ -111,6 +112,11 @@ export class HttpTunnel {
 
   /** Answers a request for the tunnel's path. */
   serve(req: IncomingMessage, res: ServerResponse, entrance: Entrance): void {
+    // An answer that waits for its turn never hears that the connection has closed.
+    if (isPipelined(res)) {
+      afterEarlierAnswers(res, () => this.serve(req, res, entrance));
+      return;
+    }
     const refuse = (error: ApiError): void => {
       this.#options.onRefusal(error);
       if (!res.headersSent) res.end(prepareError(res, error));
@@ -169,9 +175,8 @@ export class HttpTunnel {
   ): void {
     // No preflight guards a WebSocket, and a browser sends it the user's cookies.
     const { origin, host } = req.headers;
-    const isOwn =
-      origin === undefined ||
-      [host, entrance.forwardedHost].includes(URL.parse(origin)?.host ?? '');
+    const page = URL.parse(origin ?? '')?.host;
+    const isOwn = origin === undefined || (!!page && [host, entrance.forwardedHost].includes(page));
     const forward: Forward = (call, inner) => this.#webSockets.forward(call, inner);
     if (isOwn || origins.includes(origin) || origins.includes('*'))
       this.#webSockets.accept(req, socket, head, entrance.sender, (carrier) =>

@@ -231,7 +231,9 @@ class SealedWebSocket extends EventTarget {
       );
     const connection = await deliver().catch((error: unknown) => {
       // It named the store of a service that has since restarted. No message has left, so it may begin anew.
-      if (error instanceof ClientError && error.status === UNKNOWN_STORE) return deliver();
+      const cause = error instanceof ClientError ? error.cause : undefined;
+      const isSealed = cause instanceof ClientError && cause.code === 'InvalidResponse';
+      if (isSealed && cause.status === UNKNOWN_STORE) return deliver();
       throw error;
     });
     const { status, statusText = '', headers: answered } = connection.head;

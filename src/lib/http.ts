@@ -17,6 +17,9 @@ export const END_PARAMETER = 'end=marked';
 /** A path and query in printable ASCII, with no fragment: Express routes it as it stands. */
 export const PLAIN_TARGET = /^\/[!"$-~]*$/;
 
+/** Node drops the headers after the 1000th without a word. The rest is room for those that we add. */
+export const MAX_HEADERS = 990;
+
 const METHODS = new Set(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']);
 
 /**

@@ -9,7 +9,7 @@ import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
 import { statusError } from '../abstractions/errors.ts';
 import type { Log } from '../abstractions/Log.ts';
 import { errorCode } from '../lib/error-code.ts';
-import { REQUEST_ID } from '../lib/http.ts';
+import { MAX_HEADERS, REQUEST_ID } from '../lib/http.ts';
 import { cutOff } from './body/read.ts';
 import { isWatched } from './body/watch-sender.ts';
 import { afterEarlierAnswers, isPipelined } from './pipelining.ts';
@@ -20,6 +20,7 @@ const HOST = /^[\w.~%!$&'()*+,;=:[\]-]*$/;
 /** RFC 9112, 3.2 and 6.1: a proxy may have read such a request differently than Node does. */
 function ambiguity({ headers, rawHeaders, httpVersion }: Request): string | undefined {
   const { host, 'transfer-encoding': coding } = headers;
+  if (rawHeaders.length > 2 * MAX_HEADERS) return 'There are too many headers';
   if (host === undefined && httpVersion === '1.1') return 'The Host header is missing';
   const hosts = rawHeaders.filter((text, at) => at % 2 === 0 && /^host$/i.test(text));
   if (hosts.length > 1 || !HOST.test(host ?? '')) return 'The Host header must name one host';

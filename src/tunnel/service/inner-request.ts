@@ -1,7 +1,7 @@
 // The request that the app sees, from a head and the outer request: wiki/protocol.md, "What the app sees".
 import type { ApiError } from '../../abstractions/ApiError.ts';
 import { statusError } from '../../abstractions/errors.ts';
-import { PLAIN_TARGET, REQUEST_ID } from '../../lib/http.ts';
+import { MAX_HEADERS, PLAIN_TARGET, REQUEST_ID } from '../../lib/http.ts';
 import {
   BROWSER_HEADER,
   canonical,
@@ -100,10 +100,11 @@ function mergeHeaders(
 
   const headers = endToEnd(sealed).filter(([name]) => isCarried(canonical(name)));
   const inHead = new Set(headers.map(([name]) => canonical(name)));
+  const trusted: HeaderList = [];
   for (const header of outer.headers) {
     const name = canonical(header[0]);
     if (isOutsideOnly(name)) {
-      if (!OVERRIDE_HEADER.test(name)) headers.push(withHost(header, host));
+      if (!OVERRIDE_HEADER.test(name)) trusted.push(withHost(header, host));
     } else if (HEAD_ELSE_OUTSIDE.has(name)) {
       if (!inHead.has(name)) headers.push(header);
     } else if (inHead.has(name) && !HEAD_ONLY.has(name)) {
@@ -112,7 +113,8 @@ function mergeHeaders(
       );
     }
   }
-  return headers;
+  // First, so that a server which keeps only so many headers cannot be made to drop them.
+  return [...trusted, ...headers];
 }
 
 /** Throws the refusal if the head breaks a rule. Node's parser applies the rest when it reads the result. */
@@ -128,6 +130,8 @@ export function innerRequest(
     throw invalid('upgrade goes with GET on a WebSocket, and nowhere else');
   if (!isHeaderList(sealed))
     throw invalid('headers must be pairs of a name in lower case and a value in Latin-1');
+  if (sealed.length + outer.headers.length > MAX_HEADERS)
+    throw statusError(431, 'There are too many headers');
   const target = checkTarget(head.target, outer, reach);
   const host = agreedHost(head.host, outer);
 
