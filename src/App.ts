@@ -2,7 +2,7 @@ import type { ServerOptions } from 'node:http';
 import express, { type Express } from 'express';
 import { Registry } from 'prom-client';
 import type { z } from 'zod';
-import { failSafe, standardErrors } from './abstractions/error-formats.ts';
+import { failSafe, standardErrors } from './abstractions/ErrorFormat.ts';
 import type { Log } from './abstractions/Log.ts';
 import { AppTunnel, refuseOutdated } from './adapters/AppTunnel.ts';
 import { messageClasses } from './adapters/message-classes.ts';
@@ -44,8 +44,6 @@ import { StartupProblems } from './routing/StartupProblems.ts';
 import { holdOpen } from './routing/streams/keep-open.ts';
 import { OpenStreams } from './routing/streams/OpenStreams.ts';
 import { openServices, type Services } from './services.ts';
-
-export { BUILT_INS };
 
 const routesOf = (controllers: readonly BaseController[]): Route[] =>
   controllers.flatMap(({ routes }) => routes);

@@ -1,7 +1,7 @@
 export { z } from 'zod';
-export { ApiError } from './abstractions/ApiError.ts';
+export { ApiError } from './abstractions/errors.ts';
 export type { Caller } from './abstractions/Caller.ts';
-export { problemDetails } from './abstractions/error-formats.ts';
+export { problemDetails } from './abstractions/ErrorFormat.ts';
 export type { ErrorFormat } from './abstractions/ErrorFormat.ts';
 export type { Log } from './abstractions/Log.ts';
 export type { AppOptions } from './app-options.ts';

@@ -1,7 +1,6 @@
 // What an App is built on, made from its settings.
 import type { Writable } from 'node:stream';
-import type { ReplayStore } from './abstractions/ReplayStore.ts';
-import type { TicketKeyStore } from './abstractions/TicketKeyStore.ts';
+import type { ReplayStore, TicketKeyStore } from './abstractions/stores.ts';
 import type { ServiceConfig } from './config/index.ts';
 import { Authenticator } from './lib/auth/Authenticator.ts';
 import { tokenVerifier } from './lib/auth/tokens.ts';

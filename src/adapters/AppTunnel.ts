@@ -11,8 +11,7 @@ import {
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Express, Request, RequestHandler } from 'express';
-import type { ApiError } from '../abstractions/ApiError.ts';
-import { statusError } from '../abstractions/errors.ts';
+import { statusError, type ApiError } from '../abstractions/errors.ts';
 import { isEventStream } from '../lib/http.ts';
 import type { Metrics } from '../lib/Metrics.ts';
 import { isWatched, liftRequestTimeout } from '../middleware/body/watch-sender.ts';

@@ -2,8 +2,7 @@
 import * as http from 'node:http';
 import { pipeline, type Duplex } from 'node:stream';
 import type { NextFunction, Request, Response } from 'express';
-import { ApiError } from '../abstractions/ApiError.ts';
-import { statusError } from '../abstractions/errors.ts';
+import { ApiError, statusError } from '../abstractions/errors.ts';
 import { errorCode } from '../lib/error-code.ts';
 import { isEventStream, isWrite, REQUEST_ID } from '../lib/http.ts';
 import { declaredLength, hasBody, tooLarge } from '../middleware/body/read.ts';

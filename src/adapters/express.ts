@@ -19,8 +19,8 @@ import { isForTunnel, outdatedClient, type Entrance } from './HttpTunnel.ts';
 import { asksForKeys, KEY_SET_HEADERS, keySet, openTunnel } from './options.ts';
 
 export type { EncryptionOptions };
-export type { ReplayHistory, ReplayStore } from '../abstractions/ReplayStore.ts';
-export type { TicketKeyStore } from '../abstractions/TicketKeyStore.ts';
+export type { ReplayHistory, ReplayStore } from '../abstractions/stores.ts';
+export type { TicketKeyStore } from '../abstractions/stores.ts';
 
 /**
  * The request headers that an encrypted call from a web page needs, for an app that lists them.

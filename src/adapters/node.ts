@@ -4,8 +4,7 @@ import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
 import cors from 'cors';
 import { z } from 'zod';
-import type { ApiError } from '../abstractions/ApiError.ts';
-import { statusError } from '../abstractions/errors.ts';
+import { statusError, type ApiError } from '../abstractions/errors.ts';
 import { origin, pathPrefix } from '../config/values.ts';
 import { clientKey } from '../middleware/client-address.ts';
 import { PREFLIGHT_SECONDS } from '../middleware/cors.ts';
@@ -25,8 +24,8 @@ import {
 import { underPlainPaths, upgradeOnlyToWebSockets } from './plain-requests.ts';
 import { refuseUpgrade } from './websockets.ts';
 
-export type { ReplayHistory, ReplayStore } from '../abstractions/ReplayStore.ts';
-export type { TicketKeyStore } from '../abstractions/TicketKeyStore.ts';
+export type { ReplayHistory, ReplayStore } from '../abstractions/stores.ts';
+export type { TicketKeyStore } from '../abstractions/stores.ts';
 
 /** The options of `sealedServer`. */
 export interface SealedServerOptions extends SealingOptions {

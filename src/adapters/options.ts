@@ -1,9 +1,8 @@
 // The options that `encryption()` and `sealedServer` share, and the tunnel that they describe.
 import { z } from 'zod';
-import type { ApiError } from '../abstractions/ApiError.ts';
+import type { ApiError } from '../abstractions/errors.ts';
 import type { Log } from '../abstractions/Log.ts';
-import type { ReplayStore } from '../abstractions/ReplayStore.ts';
-import type { TicketKeyStore } from '../abstractions/TicketKeyStore.ts';
+import type { ReplayStore, TicketKeyStore } from '../abstractions/stores.ts';
 import { cookieName, outerHeader, pathPrefix, privateKeys } from '../config/values.ts';
 import { publicJwk } from '../crypto/private-keys.ts';
 import { misspeltOption } from '../lib/edit-distance.ts';

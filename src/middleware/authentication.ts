@@ -1,6 +1,6 @@
 import type { Request } from 'express';
 import { StatusCodes } from 'http-status-codes';
-import { ApiError } from '../abstractions/ApiError.ts';
+import { ApiError } from '../abstractions/errors.ts';
 import type { Caller } from '../abstractions/Caller.ts';
 import type { Authenticator } from '../lib/auth/Authenticator.ts';
 

@@ -1,7 +1,7 @@
 // Which pages may call the service.
 import cors from 'cors';
 import type { Request, RequestHandler } from 'express';
-import { ApiError } from '../abstractions/ApiError.ts';
+import { ApiError } from '../abstractions/errors.ts';
 import { isWrite, REQUEST_ID, X_ENCRYPTED } from '../lib/http.ts';
 import { sealedCallOf } from './sealed-call.ts';
 

@@ -1,8 +1,7 @@
 import type { ErrorRequestHandler, Response } from 'express';
 import { StatusCodes } from 'http-status-codes';
-import { ApiError } from '../abstractions/ApiError.ts';
+import { ApiError, statusError } from '../abstractions/errors.ts';
 import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
-import { statusError } from '../abstractions/errors.ts';
 import type { Log } from '../abstractions/Log.ts';
 import { isFromThisMachine } from '../lib/auth/loopback.ts';
 import { sealOf } from './encryption/ResponseSeal.ts';

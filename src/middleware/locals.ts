@@ -1,6 +1,6 @@
 import type { Span } from '@opentelemetry/api';
 import type { Response } from 'express';
-import type { ApiError } from '../abstractions/ApiError.ts';
+import type { ApiError } from '../abstractions/errors.ts';
 import type { EndedBy, LogContext } from '../lib/logger/Logger.ts';
 
 /** What the steps of a request leave for the later ones. */

@@ -1,9 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
-import type { ApiError } from '../abstractions/ApiError.ts';
-import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
-import { standardErrors, statusIn } from '../abstractions/error-formats.ts';
-import { errorBody } from '../abstractions/errors.ts';
+import { errorBody, type ApiError } from '../abstractions/errors.ts';
+import { standardErrors, statusIn, type ErrorFormat } from '../abstractions/ErrorFormat.ts';
 import { REQUEST_ID } from '../lib/http.ts';
 
 /** What a handler may have said about the body that it meant to send. */

@@ -1,6 +1,6 @@
 import type { NextFunction, Request, Response } from 'express';
 import { StatusCodes } from 'http-status-codes';
-import { ApiError } from '../abstractions/ApiError.ts';
+import { ApiError } from '../abstractions/errors.ts';
 import type { Log } from '../abstractions/Log.ts';
 import type { Pending } from '../lib/Pending.ts';
 import { sealedCallOf } from '../middleware/sealed-call.ts';

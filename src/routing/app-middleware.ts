@@ -1,6 +1,6 @@
 // The application's own Express middleware, which every request passes on its way to the routes.
 import type { ErrorRequestHandler, Express, RequestHandler } from 'express';
-import { openBodyStep } from './body-limits.ts';
+import { openBodyStep } from './body-steps.ts';
 import type { RouteServices } from './mount.ts';
 import { routeFinder } from './paths.ts';
 import type { Route } from './route.ts';

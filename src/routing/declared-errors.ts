@@ -1,4 +1,4 @@
-import { ApiError, type ApiErrorOptions } from '../abstractions/ApiError.ts';
+import { ApiError, type ApiErrorOptions } from '../abstractions/errors.ts';
 
 /** Errors by name, each with its status and message: `{ OutOfStock: [409, 'None is left'] }`. */
 export type DeclaredErrors<Name extends string = string> = Record<

@@ -1,5 +1,4 @@
 import type { IRouter, RequestHandler } from 'express';
-import type { ErrorFormat } from '../abstractions/ErrorFormat.ts';
 import { statusError } from '../abstractions/errors.ts';
 import type { Log } from '../abstractions/Log.ts';
 import { isEventStream } from '../lib/http.ts';
@@ -7,10 +6,8 @@ import type { Authenticator } from '../lib/auth/Authenticator.ts';
 import type { Pending } from '../lib/Pending.ts';
 import { takesFiles } from '../lib/schemas.ts';
 import { authenticate } from '../middleware/authentication.ts';
-import { receiveBody } from '../middleware/body/body-parser.ts';
 import { compressInsideSeal, compression } from '../middleware/compression.ts';
 import { allowEmbedding, refuseForeignWrites } from '../middleware/cors.ts';
-import type { Encryption } from '../middleware/encryption/Encryption.ts';
 import type { RateLimits } from '../middleware/limits.ts';
 import { locals } from '../middleware/locals.ts';
 import type { Resume } from '../middleware/resume.ts';
@@ -19,7 +16,13 @@ import { STALL_MARGIN_MS } from '../middleware/stalls.ts';
 import { traceRoute } from '../middleware/tracing.ts';
 import { answerCheck } from './answers.ts';
 import type { BaseController } from './BaseController.ts';
-import { bodyLimitOf, openBodyStep } from './body-limits.ts';
+import {
+  bodyLimitOf,
+  formStep,
+  openBodyStep,
+  parseBodyStep,
+  type BodyServices,
+} from './body-steps.ts';
 import { errorMakers } from './declared-errors.ts';
 import { isGuard, stepsOf } from './guard.ts';
 import { handlerStep } from './handler.ts';
@@ -28,26 +31,21 @@ import { RequestLifecycle, lifecycleOf } from './RequestLifecycle.ts';
 import { rateLimitKeyStep } from './route-limit.ts';
 import { nameOf, type Route } from './route.ts';
 import { eventsStep } from './streams/events.ts';
-import { formStep } from './streams/forms.ts';
 import { keepOpen } from './streams/keep-open.ts';
 import type { OpenStreams } from './streams/OpenStreams.ts';
 import { uploadStep } from './streams/uploads.ts';
 import { guardStep, middlewareStep } from './use-steps.ts';
 import { validation } from './validation.ts';
 
-export interface RouteServices {
-  encryption: Encryption;
+export interface RouteServices extends BodyServices {
   authenticator: Authenticator;
   limits: RateLimits;
   log: Log;
   resume: Resume;
-  errorFormat: ErrorFormat;
   streams: OpenStreams;
   /** The handlers of writes, which may outlast their callers. */
   writes: Pending;
   origins: readonly string[];
-  bodyLimit: number;
-  timeoutMs: number;
 }
 
 function begin(route: Route, services: RouteServices): RequestHandler {
@@ -72,20 +70,6 @@ function begin(route: Route, services: RouteServices): RequestHandler {
 function identifyCaller(route: Route, authenticator: Authenticator): RequestHandler {
   return async function identify(req, res, next) {
     lifecycleOf(res).context.caller = await authenticate(req, authenticator, route);
-    next();
-  };
-}
-
-function parseBodyStep(route: Route, limit: number): RequestHandler {
-  return async function read(req, res, next) {
-    const rawBody = await receiveBody(req, limit, route.body !== undefined);
-    if (route.rawBody) {
-      if (!rawBody)
-        throw new TypeError(
-          `${nameOf(route)}: rawBody needs the body, which middleware has read already: remove that body parser`,
-        );
-      lifecycleOf(res).context.rawBody = rawBody;
-    }
     next();
   };
 }

@@ -1,8 +1,7 @@
 // Turns the entries of a `use` list into steps of a route.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { ErrorRequestHandler, RequestHandler } from 'express';
-import { ApiError } from '../abstractions/ApiError.ts';
-import { statusError } from '../abstractions/errors.ts';
+import { ApiError, statusError } from '../abstractions/errors.ts';
 import type { Resume } from '../middleware/resume.ts';
 import { errorMakers } from './declared-errors.ts';
 import type { Guard } from './guard.ts';

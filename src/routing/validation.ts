@@ -1,7 +1,7 @@
 import type { Request, RequestHandler } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { z } from 'zod';
-import { ApiError } from '../abstractions/ApiError.ts';
+import { ApiError } from '../abstractions/errors.ts';
 import { kindOf, mayBeAsync, schemasIn } from '../lib/schemas.ts';
 import { isForm } from '../middleware/body/body-parser.ts';
 import { lifecycleOf, type RequestLifecycle } from './RequestLifecycle.ts';

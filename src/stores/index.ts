@@ -1,7 +1,6 @@
 import cluster from 'node:cluster';
 import type { Log } from '../abstractions/Log.ts';
-import type { ReplayStore } from '../abstractions/ReplayStore.ts';
-import type { TicketKeyStore } from '../abstractions/TicketKeyStore.ts';
+import type { ReplayStore, TicketKeyStore } from '../abstractions/stores.ts';
 import { StartupError } from '../lib/StartupError.ts';
 import { MemoryRateLimitStore, RedisRateLimitStore } from './rate-limits.ts';
 import { Redis } from './redis/Redis.ts';

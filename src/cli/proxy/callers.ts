@@ -1,7 +1,7 @@
 // Any web page can send requests to loopback, and the proxy would add its user's credentials to them.
 import type { IncomingMessage } from 'node:http';
 import { StatusCodes } from 'http-status-codes';
-import { ApiError } from '../../abstractions/ApiError.ts';
+import { ApiError } from '../../abstractions/errors.ts';
 
 const LOOPBACK_NAMES = ['localhost', '127.0.0.1', '[::1]'];
 /** The values of `Sec-Fetch-Site` for an address that the user typed, and for a reload of it. */

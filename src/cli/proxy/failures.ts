@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { StatusCodes } from 'http-status-codes';
-import { ApiError } from '../../abstractions/ApiError.ts';
+import { ApiError } from '../../abstractions/errors.ts';
 import { ClientError } from '../../client/ClientError.ts';
 import { explainFailure } from '../support/client-flags.ts';
 

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { StatusCodes } from 'http-status-codes';
 import type SwaggerUi from 'swagger-ui-express';
-import { ApiError } from '../../abstractions/ApiError.ts';
+import { ApiError } from '../../abstractions/errors.ts';
 
 export const PAGE_SCRIPT = 'docs-page.js';
 

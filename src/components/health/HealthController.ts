@@ -1,7 +1,7 @@
 import type { RequestHandler, Response } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { z } from 'zod';
-import { ApiError } from '../../abstractions/ApiError.ts';
+import { ApiError } from '../../abstractions/errors.ts';
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
 import { prepareError } from '../../middleware/prepare-error.ts';
 import { route } from '../../routing/route.ts';

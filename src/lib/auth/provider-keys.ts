@@ -5,7 +5,7 @@ import {
   type CryptoKey,
   type JWSHeaderParameters,
 } from 'jose';
-import { ApiError } from '../../abstractions/ApiError.ts';
+import { ApiError } from '../../abstractions/errors.ts';
 
 const FETCH_TIMEOUT_MS = 3000;
 const FETCH_INTERVAL_MS = 30_000;

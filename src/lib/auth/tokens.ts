@@ -1,5 +1,5 @@
 import { jwtVerify } from 'jose';
-import { ApiError } from '../../abstractions/ApiError.ts';
+import { ApiError } from '../../abstractions/errors.ts';
 import type { Caller } from '../../abstractions/Caller.ts';
 import type { Log } from '../../abstractions/Log.ts';
 import { errorCode } from '../error-code.ts';

@@ -1,8 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import { StatusCodes } from 'http-status-codes';
-import { ApiError } from '../../abstractions/ApiError.ts';
-import { statusError } from '../../abstractions/errors.ts';
+import { ApiError, statusError } from '../../abstractions/errors.ts';
 import { cutOff, declaredLength, tooLarge } from './read.ts';
 
 export interface UploadListeners {

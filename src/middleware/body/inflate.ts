@@ -1,8 +1,7 @@
 import { promisify } from 'node:util';
 import zlib from 'node:zlib';
 import { StatusCodes } from 'http-status-codes';
-import { ApiError } from '../../abstractions/ApiError.ts';
-import { statusError } from '../../abstractions/errors.ts';
+import { ApiError, statusError } from '../../abstractions/errors.ts';
 import { errorCode } from '../../lib/error-code.ts';
 import { tooLarge } from './read.ts';
 

@@ -1,5 +1,5 @@
 import { StatusCodes } from 'http-status-codes';
-import { ApiError } from '../../abstractions/ApiError.ts';
+import { ApiError } from '../../abstractions/errors.ts';
 import { jsonSyntaxFault } from '../../lib/json-syntax.ts';
 
 /** Far below the depth at which validating or serialising a value overflows the stack. */

@@ -1,7 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { StatusCodes } from 'http-status-codes';
-import type { ApiError } from '../../abstractions/ApiError.ts';
-import { statusError } from '../../abstractions/errors.ts';
+import { statusError, type ApiError } from '../../abstractions/errors.ts';
 
 /** The `Content-Length`, or `undefined` if the request has none. */
 export function declaredLength({ headers }: IncomingMessage): number | undefined {

@@ -1,8 +1,7 @@
 // Node gives a request a fixed time to arrive. An upload may take hours, for as long as it keeps coming.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { StatusCodes } from 'http-status-codes';
-import type { ApiError } from '../../abstractions/ApiError.ts';
-import { statusError } from '../../abstractions/errors.ts';
+import { statusError, type ApiError } from '../../abstractions/errors.ts';
 
 /** How long a sender may go on after its answer. Closing at once could lose that answer. */
 const LINGER_MS = 5000;

@@ -1,5 +1,5 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
-import { ApiError } from '../../abstractions/ApiError.ts';
+import { ApiError } from '../../abstractions/errors.ts';
 import type { SaltedKey } from '../../crypto/classic.ts';
 import { isWrite, X_ENCRYPTED } from '../../lib/http.ts';
 import { hasBody } from '../body/read.ts';

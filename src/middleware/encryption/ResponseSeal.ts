@@ -1,7 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { StatusCodes } from 'http-status-codes';
-import { ApiError } from '../../abstractions/ApiError.ts';
-import { statusError } from '../../abstractions/errors.ts';
+import { ApiError, statusError } from '../../abstractions/errors.ts';
 import { envelopeParts, type SaltedKey } from '../../crypto/classic.ts';
 import { encryptGcm } from '../../crypto/platform/node.ts';
 import { isBodiless, isEventStream, isJsonType, X_ENCRYPTED } from '../../lib/http.ts';

@@ -1,4 +1,4 @@
-import { ApiError } from '../../abstractions/ApiError.ts';
+import { ApiError } from '../../abstractions/errors.ts';
 
 export const REFUSALS = {
   EncryptionRequired: [400, 'This service takes only encrypted exchanges'],

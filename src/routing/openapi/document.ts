@@ -1,4 +1,4 @@
-import { standardErrors } from '../../abstractions/error-formats.ts';
+import { standardErrors } from '../../abstractions/ErrorFormat.ts';
 import type { Route } from '../route.ts';
 import type { ApiDescription } from './description.ts';
 import { describeModes } from './encryption-docs.ts';

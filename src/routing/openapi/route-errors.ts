@@ -1,6 +1,5 @@
 // Which errors a route can answer with.
-import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
-import { standardErrors, statusIn } from '../../abstractions/error-formats.ts';
+import { standardErrors, statusIn, type ErrorFormat } from '../../abstractions/ErrorFormat.ts';
 import { takesFiles } from '../../lib/schemas.ts';
 import { isGuard, stepsOf } from '../guard.ts';
 import type { Route } from '../route.ts';

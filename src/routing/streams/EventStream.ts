@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { NextFunction, Response } from 'express';
 import { StatusCodes } from 'http-status-codes';
-import { ApiError } from '../../abstractions/ApiError.ts';
+import { ApiError } from '../../abstractions/errors.ts';
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
 import { locals } from '../../middleware/locals.ts';
 import { formatError } from '../../middleware/prepare-error.ts';

@@ -3,8 +3,7 @@
 // in their own way, and the application's refinements and transforms run as they were written.
 import { StatusCodes } from 'http-status-codes';
 import { z } from 'zod';
-import { ApiError } from '../../abstractions/ApiError.ts';
-import { statusError } from '../../abstractions/errors.ts';
+import { ApiError, statusError } from '../../abstractions/errors.ts';
 import {
   alternativesOf,
   isPreprocess,

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { TicketKeyStore } from '../../abstractions/TicketKeyStore.ts';
+import type { TicketKeyStore } from '../../abstractions/stores.ts';
 import type { Redis } from './Redis.ts';
 
 /** No ticket key lives longer. */

@@ -1,5 +1,5 @@
 import { hash, randomBytes } from 'node:crypto';
-import type { ReplayHistory, ReplayStore } from '../../abstractions/ReplayStore.ts';
+import type { ReplayHistory, ReplayStore } from '../../abstractions/stores.ts';
 import { KeptAnswers } from './KeptAnswers.ts';
 import { Batches, MAX_RECORDS, RecordShares } from './records.ts';
 

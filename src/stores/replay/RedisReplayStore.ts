@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Log } from '../../abstractions/Log.ts';
-import type { ReplayHistory, ReplayStore } from '../../abstractions/ReplayStore.ts';
+import type { ReplayHistory, ReplayStore } from '../../abstractions/stores.ts';
 import { StartupError } from '../../lib/StartupError.ts';
 import { fixFor, type Redis } from '../redis/Redis.ts';
 import { TICKET_KEY_TRIAL } from '../redis/ticket-keys.ts';

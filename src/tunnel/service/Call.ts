@@ -1,5 +1,4 @@
-import { ApiError } from '../../abstractions/ApiError.ts';
-import { statusError } from '../../abstractions/errors.ts';
+import { ApiError, statusError } from '../../abstractions/errors.ts';
 import { withDeadline } from '../../lib/deadline.ts';
 import { NO_BYTES, type Source } from '../bytes.ts';
 import type { Verdict } from '../heads.ts';

@@ -1,6 +1,6 @@
 import { hkdfSync, randomBytes, type KeyObject } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { TicketKeyStore } from '../../abstractions/TicketKeyStore.ts';
+import type { TicketKeyStore } from '../../abstractions/stores.ts';
 import { KEY_BYTES } from '../../crypto/gcm.ts';
 import { withDeadline } from '../../lib/deadline.ts';
 import { TICKET_LIFE_MS } from '../handshake.ts';

@@ -1,9 +1,7 @@
 // The service's side of the tunnel, on bytes and heads. `exchange` is a request's whole way in.
 import { randomBytes, sign, type KeyObject } from 'node:crypto';
-import { ApiError } from '../../abstractions/ApiError.ts';
-import { statusError } from '../../abstractions/errors.ts';
-import type { ReplayStore } from '../../abstractions/ReplayStore.ts';
-import type { TicketKeyStore } from '../../abstractions/TicketKeyStore.ts';
+import { ApiError, statusError } from '../../abstractions/errors.ts';
+import type { ReplayStore, TicketKeyStore } from '../../abstractions/stores.ts';
 import { KEY_BYTES } from '../../crypto/gcm.ts';
 import { withDeadline } from '../../lib/deadline.ts';
 import { isWrite, REQUEST_ID } from '../../lib/http.ts';

@@ -1,6 +1,6 @@
 // tests/tunnel/model/write.pml is a model of these steps. Change the two together.
-import type { ApiError } from '../../abstractions/ApiError.ts';
-import type { ReplayHistory, ReplayStore } from '../../abstractions/ReplayStore.ts';
+import type { ApiError } from '../../abstractions/errors.ts';
+import type { ReplayHistory, ReplayStore } from '../../abstractions/stores.ts';
 import { KEY_BYTES } from '../../crypto/gcm.ts';
 import {
   base64url,

@@ -1,6 +1,5 @@
 // The request that the app sees, from a head and the outer request: wiki/protocol.md, "What the app sees".
-import type { ApiError } from '../../abstractions/ApiError.ts';
-import { statusError } from '../../abstractions/errors.ts';
+import { statusError, type ApiError } from '../../abstractions/errors.ts';
 import { MAX_HEADERS, PLAIN_TARGET, REQUEST_ID } from '../../lib/http.ts';
 import {
   BROWSER_HEADER,

@@ -1,4 +1,4 @@
-import { ApiError } from '../../abstractions/ApiError.ts';
+import { ApiError } from '../../abstractions/errors.ts';
 
 /** Each with its status, message and `Retry-After`. */
 export const TUNNEL_REFUSALS = {

@@ -1,4 +1,4 @@
-import { ApiError } from '../../../abstractions/ApiError.ts';
+import { ApiError } from '../../../abstractions/errors.ts';
 import type { Database } from './Database.ts';
 import { migrate } from './migrations.ts';
 

@@ -1,3 +1,5 @@
+// What the tunnel asks of its stores.
+
 /** The stretch of time in which a replay store has lost no record. */
 export interface ReplayHistory {
   /** Random, the same for all replicas, and new whenever a record may have been lost. */
@@ -21,4 +23,15 @@ export interface ReplayStore {
   /** Keeps a write's encrypted answer for up to `ttlMs`. It is safe to drop one at any time. */
   keepAnswer(id: string, answer: string, ttlMs: number, sender: string): void | Promise<void>;
   keptAnswer(id: string): string | undefined | Promise<string | undefined>;
+}
+
+/**
+ * Where replicas share the keys of sessions' tickets. Each value is encrypted and
+ * authenticated before it gets here, so the store can neither read a key nor plant one.
+ */
+export interface TicketKeyStore {
+  /** Keeps `value` for `ttlMs`, and then deletes it for good. Adding a value twice keeps it once. */
+  add(value: string, ttlMs: number): unknown;
+  /** Every value that is still kept, in any order. */
+  list(): readonly string[] | Promise<readonly string[]>;
 }
