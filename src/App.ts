@@ -37,12 +37,11 @@ import { checkRoutes } from './routing/check-routes.ts';
 import { checkJsonAnswers } from './routing/handler.ts';
 import { mount, stepsBeforeMiddleware } from './routing/mount.ts';
 import { notFound, noteAllowed } from './routing/not-found.ts';
-import type { ApiDescription, ApiIdentity } from './routing/openapi/document.ts';
+import type { ApiDescription, ApiIdentity } from './routing/openapi/description.ts';
 import { routeFinder } from './routing/paths.ts';
 import type { Route } from './routing/route.ts';
-import { StartupProblems } from './routing/StartupProblems.ts';
-import { holdOpen } from './routing/streams/keep-open.ts';
-import { OpenStreams } from './routing/streams/OpenStreams.ts';
+import { StartupProblems } from './lib/StartupError.ts';
+import { holdOpen, OpenStreams } from './routing/streams/OpenStreams.ts';
 import { openServices, type Services } from './services.ts';
 
 const routesOf = (controllers: readonly BaseController[]): Route[] =>

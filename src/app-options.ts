@@ -8,8 +8,8 @@ import { BUILT_INS, type BuiltInName } from './components/index.ts';
 import { isJsonType } from './lib/http.ts';
 import type { AppMiddleware } from './routing/app-middleware.ts';
 import { aFunction, aSchema, checkMembers, optional } from './routing/check-members.ts';
-import type { ApiIdentity } from './routing/openapi/document.ts';
-import type { StartupProblems } from './routing/StartupProblems.ts';
+import type { ApiIdentity } from './routing/openapi/description.ts';
+import type { StartupProblems } from './lib/StartupError.ts';
 
 /** All that an application adds to the service. */
 export interface AppOptions<ErrorSchema extends z.ZodType = z.ZodType> extends Feature {

@@ -11,7 +11,7 @@ export function init(program: Command): void {
   program
     .command('init')
     .description('write a .env with a fresh secret and encryption on')
-    .option('--sealed', 'use the sealed exchange, and print the public key for clients to pin')
+    .option('--sealed', 'use the tunnel, and print the public key for clients to pin')
     .addHelpText('after', examples('sealwire init', 'sealwire init --sealed > public-key.json'))
     .action(async ({ sealed }: { sealed?: true }) => {
       if (!sealed) {

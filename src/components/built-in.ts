@@ -4,7 +4,7 @@ import { ConfigError } from '../config/ConfigError.ts';
 import type { FeatureSettings, ServiceConfig } from '../config/index.ts';
 import type { SettingValues } from '../config/setting-groups.ts';
 import type { BaseController } from '../routing/BaseController.ts';
-import type { ApiIdentity } from '../routing/openapi/document.ts';
+import type { ApiIdentity } from '../routing/openapi/description.ts';
 
 export interface Feature {
   /** The controllers whose routes are served. */

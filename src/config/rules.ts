@@ -37,7 +37,7 @@ export function conflicts(settings: Settings, given: (name: SettingName) => bool
     ],
     [
       classic && sealed && !settings.ALLOW_MIXED_ENCRYPTION,
-      'APPLY_ENCRYPTION and ENCRYPTION_PRIVATE_KEYS are both on, and the sealed exchange undoes classic: ' +
+      'APPLY_ENCRYPTION and ENCRYPTION_PRIVATE_KEYS are both on, and the tunnel undoes classic: ' +
         'keep one, or set ALLOW_MIXED_ENCRYPTION for a migration',
     ],
     [

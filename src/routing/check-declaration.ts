@@ -5,7 +5,7 @@ import { checkSchemas } from './check-schemas.ts';
 import { isGuard, stepsOf, type Step } from './guard.ts';
 import { parameterNames } from './paths.ts';
 import { nameOf, type Route } from './route.ts';
-import type { StartupProblems } from './StartupProblems.ts';
+import type { StartupProblems } from '../lib/StartupError.ts';
 import { checkStreamMembers } from './streams/check-streams.ts';
 
 const status = z.int().min(100).max(999);

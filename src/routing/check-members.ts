@@ -1,7 +1,7 @@
 // JavaScript, spreads and casts all get past the compiler, so declarations are checked at start too.
 import { z } from 'zod';
 import { withinEdits } from '../lib/edit-distance.ts';
-import type { StartupProblems } from './StartupProblems.ts';
+import type { StartupProblems } from '../lib/StartupError.ts';
 
 export interface Member {
   fits: (value: unknown) => boolean;

@@ -2,7 +2,7 @@ import type { ServiceConfig } from '../config/index.ts';
 import { checkDeclaration } from './check-declaration.ts';
 import { routeFinder, samplePaths } from './paths.ts';
 import { nameOf, type Route } from './route.ts';
-import type { StartupProblems } from './StartupProblems.ts';
+import type { StartupProblems } from '../lib/StartupError.ts';
 import { checkStreamsUnderClassic } from './streams/check-streams.ts';
 
 /** An App's routes, in the order in which the router tries them. */

@@ -15,7 +15,7 @@ import {
 } from '../lib/schemas.ts';
 import { parameterNames } from './paths.ts';
 import { nameOf, type Route } from './route.ts';
-import type { StartupProblems } from './StartupProblems.ts';
+import type { StartupProblems } from '../lib/StartupError.ts';
 
 const TEXT_PARTS = ['params', 'query', 'headers'] as const;
 const PARTS = [...TEXT_PARTS, 'body', 'response', 'events'] as const;

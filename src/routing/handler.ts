@@ -1,7 +1,8 @@
+// The last step of a route: it runs the handler, and sends its result.
+import { Socket } from 'node:net';
 import type { Express, RequestHandler, Response } from 'express';
 import type { AnswerCheck } from './answers.ts';
 import type { BaseController } from './BaseController.ts';
-import { sendWithBatch } from './batched-write.ts';
 import { lifecycleOf } from './RequestLifecycle.ts';
 import { nameOf, statusesOf, type Route } from './route.ts';
 
@@ -53,4 +54,32 @@ export function handlerStep(
     if (route.response) res[JSON_CHECK] = checkAtOnce;
     lifecycle.run(() => route.handler(lifecycle.context), answer, next);
   };
+}
+
+const stayCorked = (): void => undefined;
+const nextMicrotask = Promise.resolve();
+
+/**
+ * Runs `send`, and holds its bytes in the socket until the other requests of the batch have made
+ * their answers too. A system call between two answers would empty the processor's caches, which
+ * costs about a seventh of the throughput. To the application, the answer has been sent.
+ */
+function sendWithBatch(res: Response, send: () => void): void {
+  const { socket } = res;
+  // An adapter such as serverless-http has only a stand-in for a socket.
+  if (!(socket instanceof Socket)) {
+    send();
+    return;
+  }
+  // `res.end` corks the socket, writes, and uncorks it however often it was corked before.
+  socket.uncork = stayCorked;
+  try {
+    send();
+  } finally {
+    // eslint-disable-next-line @typescript-eslint/unbound-method -- It goes back to a socket.
+    socket.uncork = Socket.prototype.uncork;
+    void nextMicrotask.then(() => {
+      while (socket.writableCorked > 0) socket.uncork();
+    });
+  }
 }

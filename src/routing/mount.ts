@@ -28,13 +28,11 @@ import { isGuard, stepsOf } from './guard.ts';
 import { handlerStep } from './handler.ts';
 import { routeFinder } from './paths.ts';
 import { RequestLifecycle, lifecycleOf } from './RequestLifecycle.ts';
-import { rateLimitKeyStep } from './route-limit.ts';
+import { guardStep, middlewareStep, rateLimitKeyStep } from './use-steps.ts';
 import { nameOf, type Route } from './route.ts';
 import { eventsStep } from './streams/events.ts';
-import { keepOpen } from './streams/keep-open.ts';
-import type { OpenStreams } from './streams/OpenStreams.ts';
+import { keepOpen, type OpenStreams } from './streams/OpenStreams.ts';
 import { uploadStep } from './streams/uploads.ts';
-import { guardStep, middlewareStep } from './use-steps.ts';
 import { validation } from './validation.ts';
 
 export interface RouteServices extends BodyServices {

@@ -1,12 +1,13 @@
-// Turns the entries of a `use` list into steps of a route.
+// Turns the application's code that runs before a handler into steps: `use`, and `rateLimit.by`.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { ErrorRequestHandler, RequestHandler } from 'express';
 import { ApiError, statusError } from '../abstractions/errors.ts';
+import { locals } from '../middleware/locals.ts';
 import type { Resume } from '../middleware/resume.ts';
 import { errorMakers } from './declared-errors.ts';
 import type { Guard } from './guard.ts';
 import { lifecycleOf, type RequestLifecycle } from './RequestLifecycle.ts';
-import { nameOf, type Route } from './route.ts';
+import { nameOf, type RateLimit, type Route } from './route.ts';
 
 /** Names that the context has, or gets after the guards have run. */
 const RESERVED = new Set([
@@ -120,4 +121,25 @@ export function afterMiddleware(resume: Resume): [RequestHandler, ErrorRequestHa
     (_req, res, next) => resume(res, next),
     (error, _req, res, next) => resume(res, () => next(asRefusal(error))),
   ];
+}
+
+/** Runs a route's `rateLimit.by`, and keeps the result as the key for the limiter that follows. */
+export function rateLimitKeyStep(by: NonNullable<RateLimit['by']>, route: Route): RequestHandler {
+  return function setRateLimitKey(_req, res, next) {
+    const lifecycle = lifecycleOf(res);
+    lifecycle.run(
+      () => by(lifecycle.context),
+      (owner) => {
+        // As text most objects look the same, so all callers would share one limit.
+        if (owner && typeof owner === 'object')
+          throw new TypeError(
+            `${nameOf(route)}: rateLimit.by gave an object: give its id, as text or a number`,
+          );
+        // The prefix keeps a caller's text from naming someone's address.
+        if (owner || owner === 0) locals(res).rateLimitKey = `by:${owner}`;
+        next();
+      },
+      next,
+    );
+  };
 }

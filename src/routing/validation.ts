@@ -1,14 +1,23 @@
 import type { Request, RequestHandler } from 'express';
 import { StatusCodes } from 'http-status-codes';
+import { match, pathToRegexp } from 'path-to-regexp';
 import { z } from 'zod';
 import { ApiError } from '../abstractions/errors.ts';
-import { kindOf, mayBeAsync, schemasIn } from '../lib/schemas.ts';
+import {
+  isStructured,
+  kindOf,
+  mayBeAsync,
+  membersOf,
+  schemasIn,
+  shapeOf,
+  takesFields,
+  takesLists,
+} from '../lib/schemas.ts';
 import { isForm } from '../middleware/body/body-parser.ts';
 import { lifecycleOf, type RequestLifecycle } from './RequestLifecycle.ts';
 import type { Route } from './route.ts';
-import { pathValues } from './values/path-values.ts';
 import { forJson } from './values/json-values.ts';
-import { CARRIED, forText } from './values/text-values.ts';
+import { CARRIED, forText, seesRawValue, takesAnyText } from './values/text-values.ts';
 
 const PARTS = ['params', 'query', 'headers', 'body'] as const;
 const MAX_FIELDS = 20;
@@ -136,5 +145,42 @@ export function validation(route: Route): RequestHandler | undefined {
       },
       (error) => next(asRefusal(error)),
     );
+  };
+}
+
+/** The values in a request's path, as its schema needs them. */
+function pathValues({ path, params }: Route): (req: Request) => unknown {
+  const shape = shapeOf(params);
+  const keys = pathToRegexp(path).keys.flatMap(({ type, name }) => {
+    const schema = shape[name];
+    if (!schema) return [];
+    const takesJson = takesFields(schema) || membersOf(schema).some(isStructured);
+    return { name, schema, takesJson, isWildcard: type === 'wildcard' };
+  });
+  // Express gives a wildcard as a list of segments.
+  const joined = keys.filter(
+    ({ isWildcard, schema }) => isWildcard && !takesLists(schema) && !seesRawValue(schema),
+  );
+  const split = keys.filter(
+    ({ isWildcard, schema }) =>
+      !isWildcard && !takesAnyText(schema) && membersOf(schema).some(takesAnyText),
+  );
+  if (joined.length + split.length === 0) return (req) => req.params;
+  const matchEncoded = match<Record<string, string>>(path.replace(/\/$/, ''), { decode: false });
+
+  return (req) => {
+    const values: Record<string, unknown> = { ...req.params };
+    for (const { name } of joined) {
+      const segments = values[name];
+      if (Array.isArray(segments)) values[name] = segments.join('/');
+    }
+    // Express has decoded `a%2Cb,c`, so only the path itself tells which commas part the items.
+    const encoded = matchEncoded(req.path);
+    for (const { name, takesJson } of split) {
+      const text = encoded ? encoded.params[name] : undefined;
+      if (text && /%2C/i.test(text) && !(takesJson && /^(?:[[{]|%[57]B)/i.test(text)))
+        values[name] = text.split(',').map(decodeURIComponent);
+    }
+    return values;
   };
 }

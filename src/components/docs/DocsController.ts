@@ -4,7 +4,8 @@ import { z } from 'zod';
 import { statusError } from '../../abstractions/errors.ts';
 import { route } from '../../routing/route.ts';
 import { BaseController } from '../../routing/BaseController.ts';
-import { openApiDocument, type ApiDescription } from '../../routing/openapi/document.ts';
+import type { ApiDescription } from '../../routing/openapi/description.ts';
+import { openApiDocument } from '../../routing/openapi/document.ts';
 import { loadSwaggerUi, PAGE_SCRIPT, pageHtml, readPageScript } from './page-files.ts';
 
 /**

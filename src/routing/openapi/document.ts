@@ -1,16 +1,13 @@
 import { standardErrors } from '../../abstractions/ErrorFormat.ts';
 import type { Route } from '../route.ts';
 import type { ApiDescription } from './description.ts';
-import { describeModes } from './encryption-docs.ts';
+import { describeModes, describeRoute } from './notes.ts';
 import { endpointsOf } from './endpoints.ts';
 import { JsonSchemas } from './JsonSchemas.ts';
 import { parameters, requestBody, requestSchemas } from './request.ts';
 import { otherErrors, responses } from './responses.ts';
 import { generalErrors } from './route-errors.ts';
-import { describeRoute } from './route-notes.ts';
 import { SecuritySchemes } from './SecuritySchemes.ts';
-
-export type { ApiDescription, ApiIdentity } from './description.ts';
 
 /** `/v1/orders/:id` belongs to `orders`; what has no version belongs to `service`. */
 function defaultTag({ path }: Route): string {

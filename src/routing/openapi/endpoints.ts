@@ -1,6 +1,6 @@
 import type { Route } from '../route.ts';
 import { claimName } from './names.ts';
-import { pathForms, formatPath, type PathForm } from './path-forms.ts';
+import { pathForms, formatPath, type PathForm } from '../paths.ts';
 
 /** What becomes one operation of the document: a route, in one form of its path. */
 export interface Endpoint {

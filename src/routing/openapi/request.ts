@@ -14,7 +14,7 @@ import type { Route } from '../route.ts';
 import type { Endpoint } from './endpoints.ts';
 import { asJson, isRequired } from './json-schema.ts';
 import type { JsonSchemas } from './JsonSchemas.ts';
-import { parametersIn } from './path-forms.ts';
+import { parametersIn } from '../paths.ts';
 
 const BYTES = { type: 'string', format: 'binary' };
 const REPEATS = { style: 'form', explode: true };

@@ -1,17 +1,15 @@
 import type { ApiDescription } from '../openapi/description.ts';
 import { SecuritySchemes } from '../openapi/SecuritySchemes.ts';
 import { nameOf } from '../route.ts';
-import { sentCredential } from './credentials.ts';
-import { answersWithEvents, STREAMS_VARIABLE } from './event-streams.ts';
+import { answersWithEvents, item, sentCredential, STREAMS_VARIABLE } from './item.ts';
 import { EVERY_REQUEST } from './every-request.ts';
-import { item } from './item.ts';
 import { refusedSamples } from './samples.ts';
-import { script } from './script.ts';
+import { script } from './scripts.ts';
 
 const HOW_TO_RUN = [
   'This collection is generated from the route declarations. Run it from top to bottom.',
   'Set `BASE_URL`, and the credentials that the service checks, in the variables or an environment.',
-  'If the service uses the sealed exchange, start `sealwire proxy` and set `BASE_URL` to its address.',
+  'If the service uses the tunnel, start `sealwire proxy` and set `BASE_URL` to its address.',
   'If it uses classic encryption, set `SECRET_KEY`. Bodies are then sent encrypted, and decrypted ' +
     'answers appear in the Visualize tab.',
 ];

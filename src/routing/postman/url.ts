@@ -1,5 +1,5 @@
 import { asJson } from '../openapi/json-schema.ts';
-import { pathForms, formatPath, type PathParameter } from '../openapi/path-forms.ts';
+import { pathForms, formatPath, type PathParameter } from '../paths.ts';
 import type { Route } from '../route.ts';
 import { sampleOf, type Fields } from './samples.ts';
 

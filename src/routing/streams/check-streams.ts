@@ -2,7 +2,7 @@ import type { ServiceConfig } from '../../config/index.ts';
 import { isEventStream } from '../../lib/http.ts';
 import { takesFiles } from '../../lib/schemas.ts';
 import { nameOf, type Route } from '../route.ts';
-import type { StartupProblems } from '../StartupProblems.ts';
+import type { StartupProblems } from '../../lib/StartupError.ts';
 
 /** Members that say the same thing in different ways, so that a route can have only one of each pair. */
 const MUTUALLY_EXCLUSIVE = [
@@ -39,7 +39,7 @@ export function checkStreamsUnderClassic(
     if (route.plain || !(isDeclared || isImplied)) continue;
 
     const problem = `${nameOf(route)}: classic encryption (APPLY_ENCRYPTION) cannot stream or carry files`;
-    const advice = `${problem}: use the sealed exchange, or give the route plain: true`;
+    const advice = `${problem}: use the tunnel, or give the route plain: true`;
     if (ENCRYPTION_PRIVATE_KEYS.length > 0) problems.warn(`${problem}, so call this route sealed`);
     else problems.refuse(advice);
   }

@@ -10,9 +10,6 @@ import { watchSender } from '../../middleware/body/watch-sender.ts';
 import { lifecycleOf } from '../RequestLifecycle.ts';
 import { nameOf, type Route, type UploadDeclaration } from '../route.ts';
 
-export const uploadLimitOf = ({ limit }: UploadDeclaration): number =>
-  uploadSize.parse(String(limit));
-
 function refuseOtherTypes(req: Request, accepted: readonly string[]): void {
   const given = mediaTypeOf(req);
   const spellings = [given, given.replace(/\/.*/, '/*'), '*/*'];
@@ -30,7 +27,7 @@ export function uploadStep(
   usualIdleMs: number,
 ): RequestHandler {
   const accepted = [declared.contentType].flat();
-  const limit = uploadLimitOf(declared);
+  const limit = uploadSize.parse(String(declared.limit));
   const pace = { bytes: 1, ms: declared.idleTimeoutMs ?? usualIdleMs };
 
   return function beginUpload(req, res, next) {

@@ -1,5 +1,7 @@
-// Puts into words the parts of a route that OpenAPI and Postman have no field for.
+// Puts into words what OpenAPI and Postman have no field for.
+import { JWKS_PATH } from '../../lib/http.ts';
 import type { Route } from '../route.ts';
+import type { Modes } from './description.ts';
 
 const EVENTS =
   'The answer is a stream of server-sent events. Each `data:` is one JSON value that fits the ' +
@@ -43,4 +45,16 @@ export function describeRoute(route: Route): string | undefined {
   ];
   const list = notes.flatMap((note) => (note ? `- ${note}` : [])).join('\n');
   return [description, list].filter(Boolean).join('\n\n') || undefined;
+}
+
+const SEALED = `**The tunnel is on.** Clients seal each call whole, and pin a public key from \`${JWKS_PATH}\`.`;
+const CLASSIC = '**Classic encryption is on.** Bodies are encrypted with a shared secret.';
+const WAYS_IN =
+  'The schemas show payloads after decryption. Call this API with `createFetch` or ' +
+  '`sealwire request`. For curl, Postman and other tools, put `sealwire proxy` in between.';
+
+/** The document shows payloads as they are after decryption, so encryption appears only in words. */
+export function describeModes({ classic, sealed }: Modes): string | undefined {
+  if (!classic && !sealed) return undefined;
+  return [sealed && SEALED, classic && CLASSIC, WAYS_IN].filter(Boolean).join(' ');
 }

@@ -1,9 +1,17 @@
+// The scripts that check each route's answer in Postman.
 import type { z } from 'zod';
 import type { ErrorFormat } from '../../abstractions/ErrorFormat.ts';
 import { ERROR_EVENT, isBodilessStatus, JWKS_PATH } from '../../lib/http.ts';
 import { correctForHttp, dropPatterns, patternsOf, standalone } from '../openapi/json-schema.ts';
 import { statusesOf, type Route } from '../route.ts';
-import { literal } from './script.ts';
+
+/** A script, as a collection holds it. */
+export function script(listen: 'prerequest' | 'test', source: string): object {
+  return { listen, script: { type: 'text/javascript', exec: source.trim().split(/\r?\n/) } };
+}
+
+/** Text as a string literal in a script. */
+export const literal = (text: string): string => JSON.stringify(text);
 
 const check = (title: string, expression: string): string =>
   `pm.test(${literal(title)}, () => {\n  ${expression};\n});`;
@@ -70,7 +78,7 @@ export function assertions(route: Route, errorFormat: ErrorFormat): string {
   if (route.path !== JWKS_PATH) return checks;
   return [
     'if (pm.response.code === 404) {',
-    "  pm.test.skip('There are no keys to check: the sealed exchange is off');",
+    "  pm.test.skip('There are no keys to check: the tunnel is off');",
     '} else {',
     indented(checks),
     '}',
