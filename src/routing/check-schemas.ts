@@ -6,10 +6,12 @@ import {
   isEndless,
   isZod4,
   kindOf,
+  membersOf,
   schemasIn,
   shapeOf,
   takesFields,
   takesFiles,
+  takesLists,
   unwrap,
   type Schema,
 } from '../lib/schemas.ts';
@@ -51,6 +53,13 @@ function isUnmergeable(schema: Schema): boolean {
   return keepsOthers && !Object.values(shapeOf(schema)).every(isText);
 }
 
+/** OpenAPI would have such a list travel as JSON, which holds no file. */
+const listsObjectsWithFiles = (schema: Schema): boolean =>
+  takesLists(schema) &&
+  membersOf(schema)
+    .flatMap(alternativesOf)
+    .some((item) => takesFields(item) && takesFiles(item));
+
 function problemOf(schema: Schema, part: Part): string | undefined {
   const kind = kindOf(schema);
   if (NOT_IN_JSON[kind]) return `is a z.${kind}(), which JSON cannot hold: ${NOT_IN_JSON[kind]}`;
@@ -61,6 +70,8 @@ function problemOf(schema: Schema, part: Part): string | undefined {
   if (isAnswer(part)) return undefined;
   if (coercesBoolean(schema))
     return 'is a z.coerce.boolean(), which reads "false" as true: use z.boolean()';
+  if (listsObjectsWithFiles(schema))
+    return 'is a list of objects with a z.file(), which the docs cannot describe as a form: give the files a list of their own';
   if (part !== 'body' && isUnmergeable(schema))
     return 'joins an object that keeps unknown fields with .and(): use .extend() or .catchall()';
   return undefined;

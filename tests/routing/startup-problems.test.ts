@@ -119,6 +119,7 @@ test.each([
   [{ response: holding(id.transform((it) => it)) }, 'response.a.b transforms an object'],
   [{ response: endless() }, 'response makes new schemas without end'],
   [{ query: z.array(z.string()) }, 'query has fields with names'],
+  [{ body: holding(z.file()) }, 'body.a is a list of objects with a z.file()'],
   [{ body: z.file() }, 'body has fields with names'],
   [{ query: z.object({ n: z.int() }).and(z.looseObject({})) }, 'query joins an object that'],
   [{ headers: z.strictObject({}) }, 'headers would refuse those that every request has'],
