@@ -4,8 +4,7 @@ import { equalBytes, utf8 } from '../crypto/bytes.ts';
 import type { DigestAlgorithm, DigestEncoding } from '../crypto/tools/digests.ts';
 import { UsageError } from './support/failures.ts';
 import { examples, keyFileFlag, passwordFileFlag } from './support/flags.ts';
-import { openInput } from './support/input.ts';
-import { withProgress } from './support/progress.ts';
+import { openInput, withProgress } from './support/input.ts';
 import { readSecret, type SecretFlags } from './support/secrets.ts';
 
 interface Flags extends SecretFlags {

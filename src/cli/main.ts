@@ -1,17 +1,14 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
 import { version } from '../lib/version.ts';
-import { convert } from './convert.ts';
-import { decrypt } from './decrypt.ts';
+import { convert, decrypt, encrypt } from './file-commands.ts';
 import { digest } from './digest.ts';
-import { encrypt } from './encrypt.ts';
 import { gateway } from './gateway.ts';
 import { init } from './init.ts';
 import { keygen } from './keygen.ts';
 import { newProject } from './new.ts';
-import { openapi } from './openapi.ts';
+import { openapi, postman } from './describe.ts';
 import { password } from './password.ts';
-import { postman } from './postman.ts';
 import { proxy } from './proxy.ts';
 import { random } from './random.ts';
 import { request } from './request.ts';

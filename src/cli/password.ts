@@ -2,8 +2,7 @@ import { isatty } from 'node:tty';
 import { Option, type Command } from 'commander';
 import { UsageError } from './support/failures.ts';
 import { examples, passwordFileFlag, wholeNumber } from './support/flags.ts';
-import { askHidden } from './support/prompt.ts';
-import { readPasswordFile } from './support/secrets.ts';
+import { askHidden, readPasswordFile } from './support/secrets.ts';
 
 interface Flags {
   passwordFile?: string;

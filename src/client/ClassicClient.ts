@@ -1,4 +1,4 @@
-import { ClassicCipher } from '../crypto/ClassicCipher.ts';
+import { ClassicCipher } from '../crypto/classic.ts';
 import { join } from '../crypto/bytes.ts';
 import { isJsonType, isWrite, X_ENCRYPTED } from '../lib/http.ts';
 import {

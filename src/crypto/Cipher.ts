@@ -1,4 +1,4 @@
-import { ClassicCipher } from './ClassicCipher.ts';
+import { ClassicCipher } from './classic.ts';
 import { invalidArgument } from './errors.ts';
 import { isJwe } from './jwe-forms.ts';
 import { importJweKey, type Half, type JweKey } from './jwe-keys.ts';

@@ -1,9 +1,48 @@
 // Cobblestone-256 (c2sp.org/chunked-encryption) with an empty context.
 import { concat, equalBytes, randomBytes, utf8 } from './bytes.ts';
 import { decryptionFailed } from './errors.ts';
-import { FixedSizeSplitter } from './FixedSizeSplitter.ts';
 import { IV_BYTES, KEY_BYTES, TAG_BYTES, type GcmMessage } from './gcm.ts';
-import { decryptGcm, hmacSha512, joinBytes, type GcmOptions } from './platform/index.ts';
+import { decryptGcm, encryptGcm, hmacSha512, joinBytes } from './platform/index.ts';
+
+/** Regroups bytes, however they arrive, into pieces of one size. */
+class FixedSizeSplitter {
+  readonly #size: number;
+  #partial: Uint8Array;
+  #spare: Uint8Array | undefined;
+  #filled = 0;
+
+  constructor(size: number) {
+    this.#size = size;
+    this.#partial = new Uint8Array(size);
+  }
+
+  /** The pieces that `data` completes. They are views, good only until the next call. */
+  split(data: Uint8Array): Uint8Array[] {
+    const pieces: Uint8Array[] = [];
+    for (let offset = 0; offset < data.length;) {
+      const part = data.subarray(offset, offset + this.#size - this.#filled);
+      offset += part.length;
+      if (part.length === this.#size) {
+        pieces.push(part);
+        continue;
+      }
+      this.#partial.set(part, this.#filled);
+      this.#filled += part.length;
+      if (this.#filled === this.#size) {
+        pieces.push(this.#partial);
+        // Only one piece in a call is put together from parts, so two buffers are enough.
+        [this.#partial, this.#spare] = [this.#spare ?? new Uint8Array(this.#size), this.#partial];
+        this.#filled = 0;
+      }
+    }
+    return pieces;
+  }
+
+  /** What is left: always shorter than a piece. */
+  rest(): Uint8Array {
+    return this.#partial.subarray(0, this.#filled);
+  }
+}
 
 const LABEL = 'c2sp.org/chunked-encryption@v1+AEAD_AES_256_GCM\0';
 const SALT_BYTES = 24;
@@ -42,20 +81,18 @@ function schedule(streamKey: Uint8Array, salt: Uint8Array): Schedule {
   };
 }
 
-type Encrypt<Chunk> = (key: Uint8Array, piece: Uint8Array, options: GcmOptions) => Chunk;
+/** Node gives a chunk at once, and a browser as a promise. */
+export type Chunk = GcmMessage | Promise<GcmMessage>;
 
-/** Takes `encrypt` so that Node callers get their chunks at once, and browsers as promises. */
-export class ChunkWriter<Chunk> {
+export class ChunkWriter {
   /** `salt ‖ commitment`: goes out before the first chunk. */
   readonly preamble: Uint8Array;
   readonly #splitter = new FixedSizeSplitter(PIECE_BYTES);
   readonly #schedule: Schedule;
-  readonly #encrypt: Encrypt<Chunk>;
 
-  constructor(streamKey: Uint8Array, encrypt: Encrypt<Chunk>) {
+  constructor(streamKey: Uint8Array) {
     const salt = randomBytes(SALT_BYTES);
     this.#schedule = schedule(streamKey, salt);
-    this.#encrypt = encrypt;
     this.preamble = concat(salt, this.#schedule.commitment);
   }
 
@@ -68,45 +105,29 @@ export class ChunkWriter<Chunk> {
   }
 
   #seal(piece: Uint8Array): Chunk {
-    return this.#encrypt(this.#schedule.key, piece, { iv: this.#schedule.nextNonce() });
+    return encryptGcm(this.#schedule.key, piece, { iv: this.#schedule.nextNonce() });
   }
 }
 
-/** The bytes of `chunks` in the order in which they are sent, not yet joined. */
-export function partsOf(chunks: readonly GcmMessage[]): Uint8Array[] {
-  const parts: Uint8Array[] = [];
-  for (const { ciphertext, tag } of chunks) parts.push(ciphertext, tag);
-  return parts;
-}
-
-/** How many bytes the preamble and the chunks of `size` bytes of plaintext take. */
-export function chunkedLength(size: number): number {
-  return PREAMBLE_BYTES + size + TAG_BYTES * (Math.floor(size / PIECE_BYTES) + 1);
-}
-
-type Decrypt<Piece> = (key: Uint8Array, chunk: GcmMessage) => Piece;
-
-/** Releases each piece only once its tag holds. It takes `decrypt` as the writer takes `encrypt`. */
-export class ChunkOpener<Piece> {
+/** Releases each piece only once its tag holds. */
+export class ChunkReader {
   readonly #streamKey: Uint8Array;
-  readonly #decrypt: Decrypt<Piece>;
   readonly #splitter = new FixedSizeSplitter(PIECE_BYTES + TAG_BYTES);
   #preamble = new Uint8Array();
   #schedule: Schedule | undefined;
 
-  constructor(streamKey: Uint8Array, decrypt: Decrypt<Piece>) {
+  constructor(streamKey: Uint8Array) {
     if (streamKey.length !== KEY_BYTES) throw decryptionFailed();
     this.#streamKey = streamKey;
-    this.#decrypt = decrypt;
   }
 
-  read(data: Uint8Array): Piece[] {
+  async read(data: Uint8Array): Promise<Uint8Array[]> {
     const chunks = this.#splitter.split(this.#schedule ? data : this.#readPreamble(data));
-    return chunks.map((chunk) => this.#open(chunk));
+    return Promise.all(chunks.map((chunk) => Promise.resolve(this.#open(chunk))));
   }
 
   /** A whole stream ends in a short piece, so one that is cut between chunks fails here too. */
-  end(): Piece {
+  async end(): Promise<Uint8Array> {
     return this.#open(this.#splitter.rest());
   }
 
@@ -122,29 +143,12 @@ export class ChunkOpener<Piece> {
     return data.subarray(missing);
   }
 
-  #open(chunk: Uint8Array): Piece {
+  #open(chunk: Uint8Array): Uint8Array | Promise<Uint8Array> {
     if (!this.#schedule || chunk.length < TAG_BYTES) throw decryptionFailed();
-    return this.#decrypt(this.#schedule.key, {
+    return decryptGcm(this.#schedule.key, {
       iv: this.#schedule.nextNonce(),
       ciphertext: chunk.subarray(0, -TAG_BYTES),
       tag: chunk.subarray(-TAG_BYTES),
     });
-  }
-}
-
-/** A `ChunkOpener` for code that runs in Node and in browsers. */
-export class ChunkReader {
-  readonly #opener: ChunkOpener<Uint8Array | Promise<Uint8Array>>;
-
-  constructor(streamKey: Uint8Array) {
-    this.#opener = new ChunkOpener(streamKey, decryptGcm);
-  }
-
-  async read(data: Uint8Array): Promise<Uint8Array[]> {
-    return Promise.all(this.#opener.read(data).map((piece) => Promise.resolve(piece)));
-  }
-
-  async end(): Promise<Uint8Array> {
-    return this.#opener.end();
   }
 }

@@ -2,9 +2,9 @@
 // the header is a JWE that holds this key.
 import { decodeProtectedHeader } from 'jose/decode/protected_header';
 import { concat, randomBytes, utf8 } from './bytes.ts';
-import { ChunkReader, ChunkWriter } from './chunks.ts';
+import { ChunkReader, ChunkWriter, type Chunk } from './chunks.ts';
 import { decryptionFailed, invalidArgument } from './errors.ts';
-import { KEY_BYTES, type GcmMessage } from './gcm.ts';
+import { KEY_BYTES } from './gcm.ts';
 import { importJweKey } from './jwe-keys.ts';
 import { openJwe, sealJwe } from './jwe.ts';
 import {
@@ -13,7 +13,6 @@ import {
   type DecryptOptions,
   type StreamOptions,
 } from './options.ts';
-import { encryptGcm } from './platform/index.ts';
 import { checkSecret, type Secret } from './secret.ts';
 
 export const MAX_HEADER_BYTES = 8192;
@@ -32,7 +31,7 @@ export function streamWriter(secret: Secret, options: StreamOptions = {}): Trans
   const count = iterationCount(checked, options);
   const purpose = { typ: TYP, ctx: options.context };
   const streamKey = randomBytes(KEY_BYTES);
-  const chunks = new ChunkWriter(streamKey, encryptGcm);
+  const chunks = new ChunkWriter(streamKey);
   let begun = false;
 
   async function begin(): Promise<Uint8Array[]> {
@@ -44,7 +43,7 @@ export function streamWriter(secret: Secret, options: StreamOptions = {}): Trans
     return [utf8(`${header}\n`), chunks.preamble];
   }
 
-  async function emit(sealed: (GcmMessage | Promise<GcmMessage>)[]): Promise<Uint8Array[]> {
+  async function emit(sealed: Chunk[]): Promise<Uint8Array[]> {
     const parts = begun ? [] : await begin();
     for (const chunk of sealed) {
       const { ciphertext, tag } = 'tag' in chunk ? chunk : await chunk;

@@ -15,8 +15,7 @@ import type { ForeignFormat, ForeignSecret } from '../../crypto/foreign/index.ts
 import { UsageError } from './failures.ts';
 import type { FileFlags } from './flags.ts';
 import { peek, readAll, type Chunks } from './input.ts';
-import { goesToTerminal, wouldReplaceFile } from './output.ts';
-import type { Output } from './parts.ts';
+import { goesToTerminal, wouldReplaceFile, type Output } from './output.ts';
 
 const OWN_FORMATS = ['stream', 'jwe', 'classic'];
 const MIB = 2 ** 20;

@@ -5,7 +5,40 @@ import { pipeline } from 'node:stream/promises';
 import { promisify } from 'node:util';
 import { errorCode } from '../../lib/error-code.ts';
 import { fileError, UsageError } from './failures.ts';
-import { joined, writeParts, type Output } from './parts.ts';
+
+/** Encrypted output comes as many small parts. Joining them would copy every byte once more. */
+type Parts = Uint8Array | Uint8Array[];
+
+/** Bytes to be written: a chunk at a time, or the parts of one. */
+export type Output = AsyncIterable<Parts> | Iterable<Parts>;
+
+/** For whatever would handle each part by itself, such as standard output. */
+export async function* joined(output: Output): AsyncIterableIterator<Uint8Array> {
+  for await (const parts of output) yield Array.isArray(parts) ? Buffer.concat(parts) : parts;
+}
+
+/** Writes each chunk in one system call, while the next is being made. */
+async function writeParts(fd: number, output: Output): Promise<void> {
+  let writing: Promise<void> | undefined;
+  try {
+    for await (const parts of output) {
+      await writing;
+      writing = writeAll(fd, Array.isArray(parts) ? parts : [parts]);
+      // A failure is thrown in its turn, and must not count as unhandled until then.
+      writing.catch(() => undefined);
+    }
+  } finally {
+    await writing;
+  }
+}
+
+async function writeAll(fd: number, parts: Uint8Array[]): Promise<void> {
+  const length = parts.reduce((sum, part) => sum + part.length, 0);
+  if (length === 0) return;
+  const { bytesWritten: written } = await promisify(fs.writev)(fd, parts);
+  // A disk that fills up takes what fits, and reports its error only at the next write.
+  if (written < length) await writeAll(fd, [Buffer.concat(parts).subarray(written)]);
+}
 
 const OWNER_ONLY = 0o600;
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;

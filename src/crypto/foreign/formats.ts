@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { choose, refuseUnknownOptions } from '../arguments.ts';
-import { ClassicCipher } from '../ClassicCipher.ts';
+import { ClassicCipher } from '../classic.ts';
 import { decryptionFailed, invalidSecret } from '../errors.ts';
 import { verifyPassword } from '../tools/passwords.ts';
 import { cryptoCipher, hybridStream, v2Stream, v3Hybrid, v3Stream } from './crypto-cipher.ts';

@@ -4,11 +4,8 @@ import winston from 'winston';
 import type { Level, Log } from '../../abstractions/Log.ts';
 import { withDeadline } from '../deadline.ts';
 import { errorCode } from '../error-code.ts';
-import { BatchedTransport } from './BatchedTransport.ts';
-import { ErrorFileTransport } from './ErrorFileTransport.ts';
-import { jsonLine } from './line.ts';
-import { redact, redactMessage } from './redact.ts';
-import { maskSecrets, spellings } from './sensitive.ts';
+import { BatchedTransport, ErrorFileTransport, jsonLine } from './transports.ts';
+import { maskSecrets, redact, redactMessage, spellings } from './redact.ts';
 
 export interface LogContext {
   requestId: string;

@@ -1,17 +1,20 @@
+// The commands that print a description of the user's App.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { fileError, UsageError } from '../support/failures.ts';
-import { writeOutput } from '../support/output.ts';
+import type { Command } from 'commander';
+import { fileError, UsageError } from './support/failures.ts';
+import { examples } from './support/flags.ts';
+import { writeOutput } from './support/output.ts';
 
 export type Kind = 'openapi' | 'postman';
 /** What the child process sends back. */
 export type Outcome = { text: string } | { failure: string };
 
-export const FILE_HELP = 'a JavaScript or TypeScript module whose default export is the App';
+const FILE_HELP = 'a JavaScript or TypeScript module whose default export is the App';
 
 const STANDARD_ERROR = 2;
 
@@ -50,9 +53,9 @@ function loaderFor(file: string): string[] {
  * The file runs in a process of its own, whose standard output is our standard error. So nothing
  * that it logs, by whatever means, can get into the document.
  */
-export async function printDescription(kind: Kind, file: string): Promise<void> {
+async function printDescription(kind: Kind, file: string): Promise<void> {
   requireFile(file);
-  const child = fork(new URL('child.js', import.meta.url), [kind, file], {
+  const child = fork(new URL('describe/child.js', import.meta.url), [kind, file], {
     execArgv: [...process.execArgv, ...loaderFor(file)],
     stdio: ['ignore', STANDARD_ERROR, STANDARD_ERROR, 'ipc'],
   });
@@ -68,4 +71,22 @@ export async function printDescription(kind: Kind, file: string): Promise<void> 
 function print(outcome: Outcome): Promise<void> {
   if ('failure' in outcome) throw new Error(outcome.failure);
   return writeOutput(undefined, [Buffer.from(outcome.text)]);
+}
+
+export function openapi(program: Command): void {
+  program
+    .command('openapi')
+    .description('print the OpenAPI document of your App')
+    .argument('<file>', FILE_HELP)
+    .addHelpText('after', examples('sealwire openapi src/app.ts > openapi.json'))
+    .action((file: string) => printDescription('openapi', file));
+}
+
+export function postman(program: Command): void {
+  program
+    .command('postman')
+    .description('print the Postman collection of your App')
+    .argument('<file>', FILE_HELP)
+    .addHelpText('after', examples('sealwire postman src/app.ts > collection.json'))
+    .action((file: string) => printDescription('postman', file));
 }
