@@ -20,7 +20,7 @@ import { answerClientError } from '../middleware/client-error.ts';
 import type { Encryption } from '../middleware/encryption/Encryption.ts';
 import { refusal } from '../middleware/encryption/refusals.ts';
 import { overloadOf } from '../middleware/limits.ts';
-import { arrivals, sealedCallOf } from '../middleware/sealed-call.ts';
+import { arrivalOf, sealedCallOf } from '../middleware/sealed-call.ts';
 import { isHeaderList, TUNNEL_PATH } from '../tunnel/heads.ts';
 import { pathOf, underPrefixes, type PathTest } from '../tunnel/service/paths.ts';
 import {
@@ -107,7 +107,7 @@ export class AppTunnel {
   /** The App's first step. It takes an outer request aside, with the headers that a browser needs. */
   entrance(secure: RequestHandler, allowOrigin: RequestHandler): RequestHandler {
     return (req, res, next) => {
-      const arrival = arrivals.get(req.socket);
+      const arrival = arrivalOf(req);
       // Otherwise, callers of another tunnel could reach these routes.
       if (arrival && arrival.keys !== this.#tunnel.keys)
         next(refusal('EncryptionMisplaced', 'the request has passed a tunnel with other keys'));
@@ -158,7 +158,7 @@ export class AppTunnel {
   }
 
   readonly #onInnerRequest = (req: IncomingMessage, res: ServerResponse): void => {
-    const { call, outerSocket = req.socket } = arrivals.get(req.socket) ?? {};
+    const { call, outerSocket = req.socket } = arrivalOf(req) ?? {};
     const outer = this.#outerAnswers.get(outerSocket);
     const failIfArriving = (): void => {
       if (!req.complete && !isWatched(req))

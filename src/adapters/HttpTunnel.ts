@@ -10,7 +10,7 @@ import { discardRest } from '../middleware/body/watch-sender.ts';
 import { refusal } from '../middleware/encryption/refusals.ts';
 import { afterEarlierAnswers, isPipelined } from '../middleware/pipelining.ts';
 import { formatError, prepareError } from '../middleware/prepare-error.ts';
-import { arrivals, requestIds } from '../middleware/sealed-call.ts';
+import { noteArrival } from '../middleware/sealed-call.ts';
 import { TUNNEL_PATH, TUNNEL_TYPE, type HeaderList } from '../tunnel/heads.ts';
 import type { Call } from '../tunnel/service/Call.ts';
 import { pathOf } from '../tunnel/service/paths.ts';
@@ -207,7 +207,7 @@ export class HttpTunnel {
       headers: headerList(req),
       hosts: [req.headers.host, entrance.forwardedHost],
       ownHost: ownHost(req),
-      explain: (error) => this.#explain(error, forwarded && requestIds.get(forwarded)),
+      explain: (error) => this.#explain(error, forwarded?.requestId),
       forward: (call) => {
         forwarded = call;
         if (!entrance.beginsLater) call.begin();
@@ -215,7 +215,7 @@ export class HttpTunnel {
         // It never reaches the steps that log a request. The core logs a WebSocket.
         if (!carrier.isWebSocket) {
           const requestId = randomUUID();
-          requestIds.set(call, requestId);
+          call.requestId = requestId;
           entrance.onOwnAnswer?.(
             call.request,
             call.hasCallerLeft ? 499 : call.failure.status,
@@ -231,7 +231,7 @@ export class HttpTunnel {
   /** One connection for each call: a pooled one would carry one call's async context into the next. */
   #connect(call: Call, { socket: outerSocket }: IncomingMessage, server: Server): MemorySocket {
     const [client, accepted] = MemorySocket.pair(outerSocket);
-    arrivals.set(accepted, { call, outerSocket, keys: this.keys });
+    noteArrival(accepted, { call, outerSocket, keys: this.keys });
     server.emit('connection', accepted);
     call.onFailure(() => client.reset());
     return client;

@@ -5,7 +5,7 @@ import { statusError } from '../abstractions/errors.ts';
 import { X_ENCRYPTED } from '../lib/http.ts';
 import { declaredLength, hasBody, tooLarge } from '../middleware/body/read.ts';
 import { clientAddress, clientKey, forwardedHost } from '../middleware/client-address.ts';
-import { arrivals } from '../middleware/sealed-call.ts';
+import { arrivalOf } from '../middleware/sealed-call.ts';
 import type { Call } from '../tunnel/service/Call.ts';
 import { classicOrPlain, encryptionSteps, OTHER_KEYS } from './express-classic.ts';
 import {
@@ -104,7 +104,7 @@ export function encryption(
   const otherwise = classicOrPlain(steps, checked, encrypt);
 
   function encrypt(req: Request, res: Response, next: NextFunction): void {
-    const arrival = arrivals.get(req.socket);
+    const arrival = arrivalOf(req);
     if (arrival) {
       try {
         // Otherwise, callers of another tunnel could reach the routes behind this one.

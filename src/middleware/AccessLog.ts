@@ -7,7 +7,7 @@ import type { EndedBy, LogContext, Logger } from '../lib/logger/Logger.ts';
 import type { Metrics } from '../lib/Metrics.ts';
 import { clientAddress } from './client-address.ts';
 import { locals } from './locals.ts';
-import { requestIds, sealedCallOf, statusSent } from './sealed-call.ts';
+import { sealedCallOf, statusSent } from './sealed-call.ts';
 import { wasStalled } from './stalls.ts';
 import { traceAnswered, type Answered } from './tracing.ts';
 
@@ -50,7 +50,7 @@ export class AccessLog {
     const context = (state.logContext = logContextOf(req.headers, state.span));
     res.setHeader(REQUEST_ID, context.requestId);
     const call = sealedCallOf(req);
-    if (call) requestIds.set(call, context.requestId);
+    if (call) call.requestId = context.requestId;
     this.#warnOfProxy(req);
 
     res.on('close', () => {

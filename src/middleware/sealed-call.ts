@@ -13,18 +13,24 @@ export interface Arrival {
   keys: string;
 }
 
-/** By in-memory socket, each of which carries one call. Nothing in a request can forge an entry. */
-export const arrivals = new WeakMap<Duplex, Arrival>();
+/**
+ * On an in-memory socket, each of which carries one call. Nothing in a request can forge it. Not a
+ * WeakMap, whose values outlive V8's quick collections, and with them each whole request.
+ */
+const ARRIVAL = Symbol('sealwire.arrival');
+type Carrying = Duplex & { [ARRIVAL]?: Arrival };
 
-/** The id that the App logs a call under, for an answer that the tunnel gives in its place. */
-export const requestIds = new WeakMap<Call, string>();
+export function noteArrival(socket: Carrying, arrival: Arrival): void {
+  socket[ARRIVAL] = arrival;
+}
 
-export const sealedCallOf = (req: IncomingMessage): Call | undefined =>
-  arrivals.get(req.socket)?.call;
+export const arrivalOf = ({ socket }: { socket: Carrying }): Arrival | undefined => socket[ARRIVAL];
+
+export const sealedCallOf = (req: IncomingMessage): Call | undefined => arrivalOf(req)?.call;
 
 /** The caller's own connection. An adapter such as serverless-http has none. */
 export function connectionOf(req: IncomingMessage): Socket | undefined {
-  const socket = arrivals.get(req.socket)?.outerSocket ?? req.socket;
+  const socket = arrivalOf(req)?.outerSocket ?? req.socket;
   return socket instanceof Socket ? socket : undefined;
 }
 

@@ -4,7 +4,7 @@ import type { SaltedKey } from '../../crypto/classic.ts';
 import { isWrite, X_ENCRYPTED } from '../../lib/http.ts';
 import { hasBody } from '../body/read.ts';
 import { prepareError } from '../prepare-error.ts';
-import { arrivals } from '../sealed-call.ts';
+import { arrivalOf } from '../sealed-call.ts';
 import type { ClassicMode } from './ClassicMode.ts';
 import { decryptBody } from './open-body.ts';
 import { refusal } from './refusals.ts';
@@ -32,7 +32,7 @@ type EncryptedRequest = Request & {
  */
 const CLASSIC_DROPS = ['accept-encoding', 'range', 'if-none-match'];
 
-const isSealed = ({ socket }: Request): boolean => arrivals.has(socket);
+const isSealed = (req: Request): boolean => arrivalOf(req) !== undefined;
 
 export const isClassic = ({ headers }: Request): boolean =>
   String(headers[X_ENCRYPTED]).toLowerCase() === 'true';

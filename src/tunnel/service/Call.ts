@@ -19,6 +19,8 @@ export class Call {
   readonly limits = { bytes: Infinity, idleMs: Infinity };
   /** Why the call was given up, if it was. */
   failure: ApiError | undefined;
+  /** The id that the app logs it under, for an answer that the tunnel gives in the app's place. */
+  requestId: string | undefined;
   hasCallerLeft = false;
   bytesRead = 0;
   readonly #records: RecordReader;
