@@ -29,7 +29,7 @@ import { crossOrigin } from './middleware/cors.ts';
 import { errorHandler } from './middleware/error-handler.ts';
 import { refuseShed } from './middleware/limits.ts';
 import { resumeWith } from './middleware/resume.ts';
-import { securityHeaders } from './middleware/security-headers.ts';
+import { outerSecurityHeaders, securityHeaders } from './middleware/security-headers.ts';
 import { tracing } from './middleware/tracing.ts';
 import { isErrorHandler, mountMiddleware, refuseLateAdditions } from './routing/app-middleware.ts';
 import type { BaseController } from './routing/BaseController.ts';
@@ -252,14 +252,15 @@ export class App<Settings extends LoadedConfig = Config> {
       .set('trust proxy', config.TRUST_PROXY)
       .set('query parser', parseForm);
     checkJsonAnswers(app);
-    const secure = securityHeaders(config.NODE_ENV === 'production');
+    const isProduction = config.NODE_ENV === 'production';
     const allowOrigin = crossOrigin(config.CORS_ORIGINS, config.CORS_CREDENTIALS);
     // The outer request of a sealed call goes no further. Its inner request comes in at the top.
-    if (this.#tunnel) app.use(this.#tunnel.entrance(secure, allowOrigin));
+    if (this.#tunnel)
+      app.use(this.#tunnel.entrance(outerSecurityHeaders(isProduction), allowOrigin));
     app.use(tracing, accessLog.step);
     if (this.#tunnel) app.use(this.#tunnel.refuseUnreached);
     // A backend's answers stay as it gave them.
-    if (!gateway) app.use(secure, allowOrigin);
+    if (!gateway) app.use(securityHeaders(isProduction), allowOrigin);
     app.use(wellFormed(), refuseOutdated(encryption));
     mount(app, this.#health, shared);
     app.use(

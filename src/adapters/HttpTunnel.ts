@@ -202,8 +202,7 @@ export class HttpTunnel {
   ): void {
     let forwarded: Call | undefined;
     const exchange: Exchange = {
-      ...entrance,
-      ...carrier,
+      hasArrived: !carrier.isWebSocket && req.complete,
       headers: headerList(req),
       hosts: [req.headers.host, entrance.forwardedHost],
       ownHost: ownHost(req),
@@ -224,6 +223,8 @@ export class HttpTunnel {
         }
         return Promise.reject(call.failure);
       },
+      ...entrance,
+      ...carrier,
     };
     this.#tunnel.then((tunnel) => tunnel.exchange(exchange), carrier.cut);
   }

@@ -2,6 +2,12 @@ import type { RequestHandler } from 'express';
 import helmet from 'helmet';
 import { sealedCallOf } from './sealed-call.ts';
 
+/** A sealed answer is never a page, so it needs only these. */
+export function outerSecurityHeaders(production: boolean): RequestHandler {
+  const [noSniff, hsts] = [helmet.xContentTypeOptions(), helmet.strictTransportSecurity()];
+  return production ? (req, res, next) => hsts(req, res, () => noSniff(req, res, next)) : noSniff;
+}
+
 export function securityHeaders(production: boolean): RequestHandler {
   const setHeaders = helmet({
     strictTransportSecurity: production,

@@ -98,18 +98,18 @@ export function valueOf(headers: HeaderList, name: string): string | undefined {
 }
 
 /** Some servers take `_` for `-`, so the rules on headers compare names in this form. */
-export const canonical = (name: string): string => name.replaceAll('_', '-');
+export const canonical = (name: string): string =>
+  name.includes('_') ? name.replaceAll('_', '-') : name;
 
 const HOP_BY_HOP =
   /^(connection|expect|keep-alive|proxy-(authenticate|authorization|connection)|te|trailer|transfer-encoding|upgrade)$/;
 
 /** Without the headers that describe one connection (RFC 9110, 7.6.1). */
 export function endToEnd(headers: HeaderList): HeaderList {
-  const listed = new Set(
-    headers.flatMap(([name, value]) =>
-      name === 'connection' ? value.split(',').map((each) => each.trim().toLowerCase()) : [],
-    ),
-  );
+  const listed = new Set<string>();
+  for (const [name, value] of headers)
+    if (name === 'connection')
+      for (const each of value.split(',')) listed.add(each.trim().toLowerCase());
   // A body's framing and a request's host cannot be talked away.
   listed.delete('content-length');
   listed.delete('host');

@@ -18,9 +18,15 @@ const PADDING = { [MORE]: new Uint8Array(BLOCK_BYTES), [LAST]: new Uint8Array(BL
 PADDING[MORE][0] = MORE;
 PADDING[LAST][0] = LAST;
 
+/** Encoding a label anew would cost more than the HMAC's own work. */
+const labels: Record<string, Uint8Array> = {};
+
 /** HKDF-Expand to 32 bytes, whose info is the label and then the context. */
 export function deriveKey(key: Uint8Array, label: string, ...context: Uint8Array[]): Uint8Array {
-  return hmacSha256(key, joinBytes([utf8(label), ...context, COUNTER_OF_FIRST_BLOCK]));
+  return hmacSha256(
+    key,
+    joinBytes([(labels[label] ??= utf8(label)), ...context, COUNTER_OF_FIRST_BLOCK]),
+  );
 }
 
 /** The key and nonce of each record in turn. */

@@ -8,23 +8,21 @@ import type { Base64, GcmOptions } from './index.ts';
 // Without a fixed length Node accepts tags as short as 4 bytes.
 const FULL_TAG = { authTagLength: TAG_BYTES };
 
-let ivPool = Buffer.alloc(0);
-let ivOffset = 0;
+const POOL_BYTES = 4096;
+let pool = Buffer.alloc(0);
 
-/** Asking for 12 random bytes costs about as much as encrypting a small message, so ask in bulk. */
-function randomIv(): Buffer {
-  if (ivOffset === ivPool.length) {
-    ivPool = crypto.randomBytes(IV_BYTES * 256);
-    ivOffset = 0;
-  }
-  ivOffset += IV_BYTES;
-  return ivPool.subarray(ivOffset - IV_BYTES, ivOffset);
+/** For IVs and salts. Asking for a few random bytes costs as much as encrypting a small message. */
+export function publicRandomBytes(length: number): Buffer {
+  if (pool.length < length) pool = crypto.randomBytes(POOL_BYTES);
+  const bytes = pool.subarray(0, length);
+  pool = pool.subarray(length);
+  return bytes;
 }
 
 export function encryptGcm(
   key: Uint8Array,
   plaintext: Uint8Array | string,
-  { iv = randomIv(), aad }: GcmOptions = {},
+  { iv = publicRandomBytes(IV_BYTES), aad }: GcmOptions = {},
 ): GcmMessage & { ciphertext: Buffer } {
   const cipher = crypto.createCipheriv('aes-256-gcm', key, iv, FULL_TAG);
   if (aad) cipher.setAAD(aad);

@@ -55,8 +55,11 @@ export class Call {
 
   /** Checks such a body now, so that its failure comes before the app's turn. */
   async readWhole(): Promise<void> {
-    const body = (await this.read()) ?? NO_BYTES;
-    await this.read();
+    const body = this.#unread;
+    this.#unread = NO_BYTES;
+    const hasMore = await this.#skipEmpty();
+    if (hasMore || body.length !== (this.request.contentLength ?? body.length)) throw wrongLength();
+    this.bytesRead = body.length;
     this.wholeBody = body;
   }
 

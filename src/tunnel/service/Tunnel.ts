@@ -1,8 +1,9 @@
 // The service's side of the tunnel, on bytes and heads. `exchange` is a request's whole way in.
-import { randomBytes, sign, type KeyObject } from 'node:crypto';
+import { sign, type KeyObject } from 'node:crypto';
 import { ApiError, statusError } from '../../abstractions/errors.ts';
 import type { ReplayStore, TicketKeyStore } from '../../abstractions/stores.ts';
 import { KEY_BYTES } from '../../crypto/gcm.ts';
+import { publicRandomBytes } from '../../crypto/platform/node.ts';
 import { withDeadline } from '../../lib/deadline.ts';
 import { isWrite, REQUEST_ID } from '../../lib/http.ts';
 import { Pending } from '../../lib/Pending.ts';
@@ -59,6 +60,8 @@ export interface Exchange extends OuterRequest, OuterAnswer {
   idleUploadMs?: number;
   /** The refusal for a service that has no time for this call. */
   overload?: ApiError | undefined;
+  /** Whether all of the request is here already. */
+  hasArrived: boolean;
   read: Source;
   /** Calls `listener` if the caller goes before the answer's end. */
   onLeave: (listener: (hasSentAll: boolean) => void) => void;
@@ -80,7 +83,6 @@ interface Opened {
   reply: Reply;
 }
 
-const tooSlow = (): ApiError => statusError(408, 'The request was sent too slowly');
 const CALLER_LEFT = statusError(400, 'The caller has left');
 
 export class Tunnel {
@@ -114,7 +116,7 @@ export class Tunnel {
   async #exchange(outer: Exchange): Promise<void> {
     let opened: Opened;
     try {
-      const helloOrCall = await withDeadline(this.#open(outer), outer.headersTimeoutMs, tooSlow);
+      const helloOrCall = await inTime(this.#open(outer), outer);
       if (helloOrCall instanceof Uint8Array) return await this.#welcome(helloOrCall, outer);
       opened = helloOrCall;
     } catch (error) {
@@ -142,7 +144,7 @@ export class Tunnel {
     const sessionKey = await this.#tickets.open(ticket, outer.mount);
     if (!sessionKey) throw tunnelRefusal('DecryptionFailed');
     // Both keys are derived now, so that an exchange that lasts for days holds no session's key.
-    const salt = randomBytes(SALT_BYTES);
+    const salt = publicRandomBytes(SALT_BYTES);
     const records = new RecordReader(requestKey(sessionKey, prefix), bytes);
     const reply = new Reply(outer, salt, answerKey(sessionKey, prefix, salt));
     sessionKey.fill(0);
@@ -226,8 +228,7 @@ export class Tunnel {
       const cookies = reply.jar?.unwrap(outer.headers);
       if (cookies) call.request.headers.push(['cookie', cookies]);
       if (!outer.isWebSocket) call.limits.idleMs = outer.idleUploadMs ?? Infinity;
-      if (!outer.isWebSocket && call.isWhole)
-        await withDeadline(call.readWhole(), outer.headersTimeoutMs, tooSlow);
+      if (!outer.isWebSocket && call.isWhole) await inTime(call.readWhole(), outer);
     } catch (error) {
       return refuse(
         'not-begun',
@@ -237,6 +238,14 @@ export class Tunnel {
     // A WebSocket does not pass the steps that log a request.
     await forward(call, reply, outer, outer.isWebSocket ? answer : (own) => reply.send(own));
   }
+}
+
+/** Holds `reading` to the deadline of record 0, unless there is nothing to wait for. */
+function inTime<T>(reading: Promise<T>, { hasArrived, headersTimeoutMs }: Exchange): Promise<T> {
+  if (hasArrived) return reading;
+  return withDeadline(reading, headersTimeoutMs, () =>
+    statusError(408, 'The request was sent too slowly'),
+  );
 }
 
 function refusal(outer: Exchange, verdict: Verdict, error: ApiError): Answer {
