@@ -29,6 +29,8 @@ export default {
   ],
   // Much of the time goes to waiting for child processes and key derivations.
   maxWorkers: '100%',
+  // Jest never frees a test file's ES modules, and a worker with gigabytes of them crawls.
+  workerIdleMemoryLimit: '500MB',
   testTimeout: 180_000,
   collectCoverageFrom: ['src/**/*.ts', '!src/cli/new/template/**'],
   coverageReporters: ['text-summary', 'lcov'],
