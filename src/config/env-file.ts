@@ -5,7 +5,7 @@ import { errorCode } from '../lib/error-code.ts';
 import { ENCRYPTION_VARIABLES } from './schema.ts';
 import { decodeText } from './text.ts';
 
-export interface EnvFile {
+interface EnvFile {
   values: Record<string, string>;
   /** The quote that each value begins with in the file, if it has one. */
   quotes: Record<string, string | undefined>;

@@ -37,7 +37,7 @@ const redisUrl = parsed(
 );
 
 /** Defaults that depend on another setting are in `index.ts`. */
-export const settings = z.object({
+const settings = z.object({
   NODE_ENV: choice(['development', 'test', 'staging', 'production'], {
     prod: 'production',
   }).default('development'),

@@ -2,7 +2,7 @@
 import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
 import { flattenedDecrypt } from 'jose/jwe/flattened/decrypt';
 import { CryptoError, decryptionFailed, invalidSecret } from './errors.ts';
-import { CONTENT_ALGORITHMS, requireAes192, unsupportedIn } from './jwe-algorithms.ts';
+import { CONTENT_ALGORITHMS, requireAes192, unsupportedIn, type JweKey } from './jwe-keys.ts';
 import {
   isJsonJwe,
   parseCompactJwe,
@@ -10,7 +10,6 @@ import {
   type ParsedJwe,
   type Recipient,
 } from './jwe-forms.ts';
-import type { JweKey } from './jwe-keys.ts';
 import { MAX_INFLATED_BYTES, MAX_ITERATIONS, refuseCostlyCount } from './limits.ts';
 
 /** Header members that say what a JWE is for. The reader has to expect the same. */

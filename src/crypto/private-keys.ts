@@ -57,7 +57,7 @@ export function importPrivateKey(text: string): KeyObject {
   throw new CryptoError('InvalidSecret', 'A private key must be P-256, as PEM, a JWK or base64');
 }
 
-export type PublicJwk = Record<'kty' | 'crv' | 'x' | 'y' | 'kid' | 'use' | 'alg', string>;
+type PublicJwk = Record<'kty' | 'crv' | 'x' | 'y' | 'kid' | 'use' | 'alg', string>;
 
 /** The public half, as the service publishes it and clients pin it. */
 export async function publicJwk(privateKey: KeyObject): Promise<PublicJwk> {

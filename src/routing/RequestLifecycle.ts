@@ -10,7 +10,7 @@ import type { Context } from './route.ts';
 const LIFECYCLE = Symbol('sealwire.lifecycle');
 
 /** What all requests to one route share. */
-export interface RouteSetup {
+interface RouteSetup {
   errors: ErrorMakers<string>;
   log: Log;
   timeoutMs: number;

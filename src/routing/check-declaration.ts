@@ -1,12 +1,12 @@
 import { z } from 'zod';
 import { byteSize, uploadSize } from '../config/values.ts';
+import { takesFiles } from '../lib/schemas.ts';
 import { aFunction, aSchema, checkMembers, FLAG, optional, required } from './check-members.ts';
 import { checkSchemas } from './check-schemas.ts';
 import { isGuard, stepsOf, type Step } from './guard.ts';
 import { parameterNames } from './paths.ts';
 import { nameOf, type Route } from './route.ts';
 import type { StartupProblems } from '../lib/StartupError.ts';
-import { checkStreamMembers } from './streams/check-streams.ts';
 
 const status = z.int().min(100).max(999);
 const milliseconds = z.int().min(1).max(2_000_000_000);
@@ -114,6 +114,28 @@ function checkGuards(
         checkMembers(guard, GUARD_MEMBERS, `${where}, in a guard`, problems) &&
         checkGuards(guard.use, where, problems),
     );
+}
+
+/** Members that say the same thing in different ways, so that a route can have only one of each pair. */
+const MUTUALLY_EXCLUSIVE = [
+  ['events', 'response'],
+  ['events', 'contentType'],
+  ['upload', 'body'],
+  ['upload', 'rawBody'],
+  ['upload', 'bodyLimit'],
+] as const;
+
+function checkStreamMembers(route: Route, problems: StartupProblems): void {
+  const where = nameOf(route);
+  for (const [one, other] of MUTUALLY_EXCLUSIVE)
+    if (route[one] && route[other])
+      problems.refuse(`${where}: it has both ${one} and ${other}: remove one`);
+  if (route.upload && route.method === 'get')
+    problems.refuse(`${where}: a GET has no body to upload: use put or post`);
+  if (route.rawBody && takesFiles(route.body))
+    problems.refuse(`${where}: a form with files has no rawBody: remove one`);
+  if (route.heartbeatMs && !route.events)
+    problems.refuse(`${where}: heartbeatMs is for a route with events: remove it`);
 }
 
 /** Callers tell errors apart by name, so on one route a name has one status. */

@@ -1,12 +1,13 @@
 import type { ServiceConfig } from '../config/index.ts';
+import { isEventStream } from '../lib/http.ts';
+import { takesFiles } from '../lib/schemas.ts';
 import { checkDeclaration } from './check-declaration.ts';
 import { routeFinder, samplePaths } from './paths.ts';
 import { nameOf, type Route } from './route.ts';
 import type { StartupProblems } from '../lib/StartupError.ts';
-import { checkStreamsUnderClassic } from './streams/check-streams.ts';
 
 /** An App's routes, in the order in which the router tries them. */
-export interface RouteGroups {
+interface RouteGroups {
   probes: readonly Route[];
   own: readonly Route[];
   /** Of the features that `builtIns` can leave out. */
@@ -75,6 +76,25 @@ function checkAgainstSettings(
       problems.warn(
         `${nameOf(route)}: its rateLimit allows more than RATE_LIMIT_MAX, which applies too: raise that`,
       );
+  }
+}
+
+/** Classic encryption carries whole JSON documents, and nothing else. */
+function checkStreamsUnderClassic(
+  routes: readonly Route[],
+  { APPLY_ENCRYPTION, ENCRYPTION_PRIVATE_KEYS }: ServiceConfig,
+  problems: StartupProblems,
+): void {
+  if (!APPLY_ENCRYPTION) return;
+  for (const route of routes) {
+    const isDeclared = route.events !== undefined || route.upload !== undefined;
+    const isImplied = isEventStream(route.contentType) || takesFiles(route.body);
+    if (route.plain || !(isDeclared || isImplied)) continue;
+
+    const problem = `${nameOf(route)}: classic encryption (APPLY_ENCRYPTION) cannot stream or carry files`;
+    const advice = `${problem}: use the tunnel, or give the route plain: true`;
+    if (ENCRYPTION_PRIVATE_KEYS.length > 0) problems.warn(`${problem}, so call this route sealed`);
+    else problems.refuse(advice);
   }
 }
 

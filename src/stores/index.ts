@@ -17,7 +17,7 @@ export interface Stores {
   close: () => void;
 }
 
-export interface StoreOptions {
+interface StoreOptions {
   redisUrl?: string | undefined;
   /** How long a Redis command may take. */
   timeoutMs?: number;

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { route } from '../../routing/route.ts';
-import { BaseSecretsController } from './BaseSecretsController.ts';
-import { declareErrors, MAX_MATCHES } from './errors.ts';
+import { BaseSecretsController } from './SecretsController.ts';
+import { declareErrors, MAX_MATCHES } from './Secrets.ts';
 import * as schemas from './schemas.ts';
 
 const example = {

@@ -1,9 +1,44 @@
+// The rules of the secrets store, and the errors that they end in.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { StatusCodes } from 'http-status-codes';
 import type { Log } from '../../abstractions/Log.ts';
-import type { SecretRow, SecretStore } from './storage/SecretStore.ts';
-import type { ErrorName, Errors } from './errors.ts';
 import { fingerprintOf, openRecord, sealRecord } from './record-cipher.ts';
 import { LAST_CHARACTER, type OpenedSecret } from './schemas.ts';
+import type { SecretRow, SecretStore } from './storage/SecretStore.ts';
+
+export const MAX_MATCHES = 1000;
+
+type Declared = [status: number, message: string];
+
+const ERRORS = {
+  BadRequest: [StatusCodes.BAD_REQUEST, 'Send x-encryption-key, or force=true'],
+  TooManyMatches: [
+    StatusCodes.BAD_REQUEST,
+    `More than ${MAX_MATCHES} secrets, or more than 8 MB, match: narrow the id, or page through GET /v1/secrets`,
+  ],
+  WrongKey: [StatusCodes.FORBIDDEN, 'This key does not open the secret that has this id'],
+  ForceNotAllowed: [StatusCodes.FORBIDDEN, 'force=true needs an authenticated caller'],
+  NotFound: [StatusCodes.NOT_FOUND, 'No secret with this id opens with this key'],
+  VersionMismatch: [StatusCodes.CONFLICT, 'The secret is not at expectedVersion'],
+  WriteConflict: [StatusCodes.CONFLICT, 'Other writes to this id kept coming first: try again'],
+  DatabaseUnavailable: [StatusCodes.SERVICE_UNAVAILABLE, 'The database is unavailable or full'],
+} satisfies Record<string, Declared>;
+
+export type ErrorName = keyof typeof ERRORS;
+
+/**
+ * The `errors` of a handler's context. With this type, the compiler stops a route from calling a
+ * function that throws an error which the route does not declare.
+ */
+export type Errors<Name extends ErrorName> = Record<Name, () => Error>;
+
+/** For a route's `errors`: these, and the one that any use of the database may end in. */
+export function declareErrors<Name extends ErrorName = never>(
+  ...names: Name[]
+): Record<Name, Declared> {
+  const all = [...names, 'DatabaseUnavailable' as const];
+  return Object.fromEntries(all.map((name) => [name, ERRORS[name]])) as Record<Name, Declared>;
+}
 
 const MAX_ATTEMPTS = 40;
 const PAUSE_STEP_MS = 5;
@@ -23,7 +58,7 @@ function idRange(pattern: string, start = ''): [from: string, to: string] {
   return [from, prefix === pattern ? pattern : prefix + LAST_CHARACTER];
 }
 
-/** The rules of the secrets store, for both of its APIs. */
+/** Serves both of the store's APIs. */
 export class Secrets {
   readonly #store: SecretStore;
   readonly #log: Log;

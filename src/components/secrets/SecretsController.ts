@@ -1,12 +1,35 @@
+import type { Response } from 'express';
 import { StatusCodes } from 'http-status-codes';
 import { z } from 'zod';
 import type { Caller } from '../../abstractions/Caller.ts';
+import { BaseController } from '../../routing/BaseController.ts';
 import { guard } from '../../routing/guard.ts';
 import { route } from '../../routing/route.ts';
-import { BaseSecretsController } from './BaseSecretsController.ts';
-import { declareErrors, MAX_MATCHES, type ErrorName, type Errors } from './errors.ts';
 import * as schemas from './schemas.ts';
-import type { Call } from './Secrets.ts';
+import {
+  declareErrors,
+  MAX_MATCHES,
+  type Call,
+  type ErrorName,
+  type Errors,
+  type Secrets,
+} from './Secrets.ts';
+
+export abstract class BaseSecretsController extends BaseController {
+  protected readonly secrets: Secrets;
+
+  constructor(secrets: Secrets) {
+    super();
+    this.secrets = secrets;
+  }
+
+  /** Even in plaintext a value gets no cache entry, no ETag made from it, and no compression. */
+  override send(res: Response, payload: unknown): void {
+    res.setHeader('Cache-Control', 'no-store, no-transform');
+    if (payload === undefined) res.end();
+    else res.type('json').end(JSON.stringify(payload));
+  }
+}
 
 const KEY = 'x-encryption-key';
 

@@ -31,7 +31,7 @@ export class SystemStatusController extends BaseController {
       example: {
         response: { utc: '2027-01-15T09:30:00.000Z', date: '2027-01-15T10:30:00.000+01:00' },
       },
-      handler: () => readings.time(),
+      handler: readings.time,
     }),
     route({
       method: 'post',

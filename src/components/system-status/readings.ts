@@ -31,7 +31,8 @@ export function info(unfiltered: boolean): z.output<typeof schemas.info> {
   };
 }
 
-export function time(now = new Date()): z.output<typeof schemas.time> {
+export function time(): z.output<typeof schemas.time> {
+  const now = new Date();
   const east = -now.getTimezoneOffset();
   const local = new Date(now.getTime() + east * 60_000).toISOString().slice(0, -'Z'.length);
   const offset = `${twoDigits(Math.abs(east) / 60)}:${twoDigits(Math.abs(east) % 60)}`;

@@ -16,7 +16,7 @@ export interface LogContext {
 /** Why an answer that had begun did not reach its end. */
 export type EndedBy = 'disconnect' | 'stall' | 'error' | 'shutdown';
 
-export interface AccessLogEntry {
+interface AccessLogEntry {
   method: string;
   path: string;
   status: number;

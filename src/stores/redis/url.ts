@@ -1,4 +1,4 @@
-export interface RedisAddress {
+interface RedisAddress {
   tls: boolean;
   host: string;
   port: number;

@@ -14,7 +14,7 @@ export interface SecretRow {
   ciphertext: Buffer;
 }
 
-export interface PageQuery {
+interface PageQuery {
   fingerprint: Buffer;
   /** The first and the last id that may be included. */
   range: [from: string, to: string];
