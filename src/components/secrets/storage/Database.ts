@@ -24,3 +24,12 @@ export interface Database extends Queries {
 export function cannotOpen(code: string, fix?: string): StartupError {
   return new StartupError(`DATABASE_URL cannot be opened (${code})${fix ? `: ${fix}` : ''}`);
 }
+
+/**
+ * Unlike its message, an error's code quotes no input. Not the one in `lib/`, since a built-in
+ * feature uses only what the package exports.
+ */
+export function errorCode(error: unknown): string {
+  const { code } = Object(error) as { code?: unknown };
+  return typeof code === 'string' ? code : 'unknown';
+}

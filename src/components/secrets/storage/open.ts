@@ -1,7 +1,6 @@
 import type { Log } from '../../../abstractions/Log.ts';
-import { errorCode } from '../../../lib/error-code.ts';
 import { StartupError } from '../../../lib/StartupError.ts';
-import { cannotOpen, type Database } from './Database.ts';
+import { cannotOpen, errorCode, type Database } from './Database.ts';
 import { SecretStore } from './SecretStore.ts';
 
 function describe(error: unknown): string {

@@ -4,8 +4,7 @@ import { isIP } from 'node:net';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { createSecureContext, type ConnectionOptions } from 'node:tls';
-import { errorCode } from '../../../../lib/error-code.ts';
-import { cannotOpen } from '../Database.ts';
+import { cannotOpen, errorCode } from '../Database.ts';
 import type { Server, Settings } from './settings.ts';
 
 const DEFAULT_FILES = {

@@ -1,7 +1,6 @@
 import pg from 'pg';
-import { errorCode } from '../../../../lib/error-code.ts';
 import { StartupError } from '../../../../lib/StartupError.ts';
-import { cannotOpen } from '../Database.ts';
+import { cannotOpen, errorCode } from '../Database.ts';
 
 /**
  * The faults that waiting would not mend, and their fixes. Each pattern is matched against both the

@@ -1,12 +1,12 @@
 import { userInfo } from 'node:os';
 import { z } from 'zod';
-import { isLoopback } from '../../../../lib/auth/loopback.ts';
 import { cannotOpen } from '../Database.ts';
 import { parseUrl, type Parameters } from './url.ts';
 
 const DEFAULT_PORT = 5432;
 const DEFAULT_CONNECT_SECONDS = 3;
 const SOCKET_FOLDER = '/var/run/postgresql';
+const LOOPBACK = /^(localhost|::1|\[::1\]|(::ffff:)?127(\.\d{1,3}){3})$/i;
 
 /** These tune libpq or Prisma, and change neither where a connection goes nor how safe it is. */
 const IGNORED = [
@@ -106,7 +106,7 @@ function portNumber(written = ''): number {
 function modeFor(address: string, given: Given): Server['sslmode'] {
   const { sslmode, sslrootcert, sslcert, sslnegotiation, uselibpqcompat } = given;
   if (address.startsWith('/')) return 'disable';
-  const isLocal = isLoopback(address);
+  const isLocal = LOOPBACK.test(address);
   if (sslmode === 'require')
     return sslrootcert || (isLocal && uselibpqcompat === 'true') ? 'require' : 'verify-full';
   if (sslmode !== undefined && sslmode !== 'allow' && sslmode !== 'prefer') return sslmode;

@@ -1,9 +1,8 @@
 import { access, constants, mkdir, writeFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorCode } from '../../../../lib/error-code.ts';
 import { StartupError } from '../../../../lib/StartupError.ts';
-import { cannotOpen, type Database, type Queries, type SqlValue } from '../Database.ts';
+import { cannotOpen, errorCode, type Database, type Queries, type SqlValue } from '../Database.ts';
 import { findDriver } from './driver.ts';
 import { SqliteThread } from './SqliteThread.ts';
 import { WalEraser } from './WalEraser.ts';
