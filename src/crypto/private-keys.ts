@@ -59,7 +59,10 @@ export function importPrivateKey(text: string): KeyObject {
 
 type PublicJwk = Record<'kty' | 'crv' | 'x' | 'y' | 'kid' | 'use' | 'alg', string>;
 
-/** The public half, as the service publishes it and clients pin it. */
+/**
+ * The public half, as the service publishes it and clients pin it. It says `enc` although the
+ * handshake signs with it, because our readers of keys pass over those marked for signatures.
+ */
 export async function publicJwk(privateKey: KeyObject): Promise<PublicJwk> {
   const {
     kty = '',

@@ -23,10 +23,10 @@ function healthy(res: Response): z.output<typeof health> {
 
 export class HealthController extends BaseController {
   readonly #readiness: Readiness;
-  readonly #errorFormat: ErrorFormat | undefined;
+  readonly #errorFormat: ErrorFormat;
   #draining = false;
 
-  constructor(checks: readonly Check[], errorFormat?: ErrorFormat) {
+  constructor(checks: readonly Check[], errorFormat: ErrorFormat) {
     super();
     this.#errorFormat = errorFormat;
     this.#readiness = new Readiness(checks);
