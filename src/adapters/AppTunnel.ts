@@ -87,7 +87,7 @@ export class AppTunnel {
       privateKeys: config.ENCRYPTION_PRIVATE_KEYS,
       outerHeaders: config.ENCRYPTION_OUTER_HEADERS,
       plainCookies: config.ENCRYPTION_PLAIN_COOKIES,
-      // All but WebSockets pass `refuseUnreached`.
+      // Other calls are checked in `refuseUnreached`, so that their 404 counts against the rate limit.
       reaches: (path, isWebSocket) => !isWebSocket || (listed?.(path) ?? true),
       stores: Promise.resolve(parts.stores),
       errorFormat,
@@ -109,7 +109,7 @@ export class AppTunnel {
     return (req, res, next) => {
       const arrival = arrivalOf(req);
       // Otherwise, callers of another tunnel could reach these routes.
-      if (arrival && arrival.keys !== this.#tunnel.keys)
+      if (arrival && arrival.identity !== this.#tunnel.identity)
         next(refusal('EncryptionMisplaced', 'the request has passed a tunnel with other keys'));
       else if (!isForTunnel(req)) next();
       else secure(req, res, () => allowOrigin(req, res, () => this.#serve(req, res)));

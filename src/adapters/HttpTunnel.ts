@@ -96,7 +96,7 @@ function discardAfter(inner: MemorySocket | undefined, req: IncomingMessage): vo
 
 export class HttpTunnel {
   /** Two tunnels that share this admit the same callers, and trust the same headers. */
-  readonly keys: string;
+  readonly identity: string;
   readonly #options: HttpTunnelOptions;
   readonly #tunnel: Promise<Tunnel>;
   readonly #webSockets = new WebSockets();
@@ -105,7 +105,7 @@ export class HttpTunnel {
     this.#options = options;
     this.#tunnel = options.stores.then((stores) => new Tunnel({ ...options, ...stores }));
     const keys = options.privateKeys.map((key) => key.export({ format: 'jwk' }).x);
-    this.keys = JSON.stringify([keys.sort(), [...options.outerHeaders].sort()]);
+    this.identity = JSON.stringify([keys.sort(), [...options.outerHeaders].sort()]);
   }
 
   /** Answers a request for the tunnel's path. */
@@ -232,7 +232,7 @@ export class HttpTunnel {
   /** One connection for each call: a pooled one would carry one call's async context into the next. */
   #connect(call: Call, { socket: outerSocket }: IncomingMessage, server: Server): MemorySocket {
     const [client, accepted] = MemorySocket.pair(outerSocket);
-    noteArrival(accepted, { call, outerSocket, keys: this.keys });
+    noteArrival(accepted, { call, outerSocket, identity: this.identity });
     server.emit('connection', accepted);
     call.onFailure(() => client.reset());
     return client;

@@ -108,7 +108,7 @@ export function encryption(
     if (arrival) {
       try {
         // Otherwise, callers of another tunnel could reach the routes behind this one.
-        if (arrival.keys !== tunnel?.keys) throw OTHER_KEYS;
+        if (arrival.identity !== tunnel?.identity) throw OTHER_KEYS;
         limitSealedBody(req, arrival.call, checked);
       } catch (error) {
         steps.refuse(error, res, next);

@@ -9,8 +9,8 @@ export interface Arrival {
   call: Call;
   /** The connection that the call came on. */
   outerSocket: Duplex;
-  /** Stands for the private keys of the tunnel that admitted it. */
-  keys: string;
+  /** Stands for the keys of the tunnel that admitted it, and the outer headers that this trusts. */
+  identity: string;
 }
 
 /**

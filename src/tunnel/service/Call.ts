@@ -29,7 +29,7 @@ export class Call {
   readonly #leaveListeners: (() => void)[] = [];
   #unread: Uint8Array;
   #isBegun = false;
-  #isOwnAnswer = true;
+  #isAppsAnswer = true;
 
   constructor(
     request: InnerRequest,
@@ -44,7 +44,7 @@ export class Call {
   }
 
   get verdict(): Verdict {
-    if (this.#isOwnAnswer && !this.failure) return 'outcome';
+    if (this.#isAppsAnswer && !this.failure) return 'outcome';
     return this.#isBegun ? 'in-doubt' : 'not-begun';
   }
 
@@ -73,7 +73,7 @@ export class Call {
 
   /** The answer that follows is ours, such as a gateway's 502, and says nothing of the outcome. */
   disown(): void {
-    this.#isOwnAnswer = false;
+    this.#isAppsAnswer = false;
   }
 
   /** The answer that follows is a refusal. Once the app's code has run, it counts as the app's own. */

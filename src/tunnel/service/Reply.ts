@@ -35,7 +35,7 @@ export class Reply {
   /** Set for a request from a page. */
   jar: CookieJar | undefined;
   /** Set once this attempt has been admitted, since only then may its answer be kept. */
-  write: AdmittedWrite | undefined;
+  admittedWrite: AdmittedWrite | undefined;
   readonly #outer: OuterAnswer;
   readonly #salt: Uint8Array;
   readonly #records: RecordWriter;
@@ -56,7 +56,7 @@ export class Reply {
       return;
     }
     const sealed = await this.#records.seal(Buffer.concat([line, body]), true, this.#salt);
-    const keeping = this.write?.keep(head, body);
+    const keeping = this.admittedWrite?.keep(head, body);
     this.#outer.begin(setCookies, sealed.length);
     this.#outer.end(sealed);
     await keeping;
@@ -78,7 +78,7 @@ export class Reply {
   async #stream(head: AnswerHead, line: Uint8Array, read: Source): Promise<void> {
     const isLive = isEventStream(valueOf(head.headers, 'content-type'));
     // Into one buffer, since an answer may come a byte at a time.
-    let kept = this.write && !isLive ? Buffer.alloc(MAX_KEPT_BODY_BYTES) : undefined;
+    let kept = this.admittedWrite && !isLive ? Buffer.alloc(MAX_KEPT_BODY_BYTES) : undefined;
     let length = 0;
     await this.#outer.write(await this.#records.seal(line, false, this.#salt));
     for (let piece = await read(); piece; piece = await read()) {
@@ -87,7 +87,7 @@ export class Reply {
       length += piece.length;
       await this.#outer.write(await this.#records.seal(piece, false));
     }
-    const keeping = kept && this.write?.keep(head, kept.subarray(0, length));
+    const keeping = kept && this.admittedWrite?.keep(head, kept.subarray(0, length));
     this.#outer.end(await this.#records.seal(NO_BYTES, true));
     await keeping;
   }

@@ -211,7 +211,7 @@ export class Tunnel {
       if ('error' in admission) return refuse(admission.verdict, admission.error);
       if ('head' in admission) return answer(admission);
       write = admission;
-      if (!outer.isWebSocket) reply.write = write;
+      if (!outer.isWebSocket) reply.admittedWrite = write;
     } else if (
       typeof head.time !== 'number' ||
       Math.abs(Date.now() - head.time) > MAX_CLOCK_SKEW_MS
@@ -236,7 +236,7 @@ export class Tunnel {
       );
     }
     // A WebSocket does not pass the steps that log a request.
-    await forward(call, reply, outer, outer.isWebSocket ? answer : (own) => reply.send(own));
+    await runCall(call, reply, outer, outer.isWebSocket ? answer : (own) => reply.send(own));
   }
 }
 
@@ -254,18 +254,22 @@ function refusal(outer: Exchange, verdict: Verdict, error: ApiError): Answer {
 }
 
 /** Runs an admitted call, and sends its answer. */
-async function forward(
+async function runCall(
   call: Call,
   reply: Reply,
   outer: Exchange,
   send: (answer: Answer) => Promise<void>,
 ): Promise<void> {
   let answer: Answer | undefined;
-  let patience: NodeJS.Timeout | undefined;
+  let keepDeadline: NodeJS.Timeout | undefined;
   // The app is cut off from a caller who has left, unless that caller can come back for the answer.
   const cutOffUnlessKept = (): void => {
-    if (!reply.write || (answer && !isKeepable(answer))) call.fail(CALLER_LEFT);
-    else patience ??= setTimeout(() => call.fail(CALLER_LEFT), reply.write.timeLeftMs()).unref();
+    if (!reply.admittedWrite || (answer && !isKeepable(answer))) call.fail(CALLER_LEFT);
+    else
+      keepDeadline ??= setTimeout(
+        () => call.fail(CALLER_LEFT),
+        reply.admittedWrite.timeLeftMs(),
+      ).unref();
   };
   outer.onLeave((hasSentAll) => {
     call.leave();
@@ -283,6 +287,6 @@ async function forward(
     call.fail(error);
     await send(refusal(outer, call.verdict, error));
   } finally {
-    clearTimeout(patience);
+    clearTimeout(keepDeadline);
   }
 }

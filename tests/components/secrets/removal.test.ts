@@ -16,8 +16,11 @@ test('in the source, only the list of built-ins imports the feature, and nothing
   expect(filesOutsideThatMatch('src', knowledge)).toEqual([join('components', 'index.ts')]);
 });
 
-test('no other test imports it, names its routes or turns it on by itself', () => {
+test("no other test but the image's imports it, names its routes or turns it on by itself", () => {
   const reliance =
     /\/secrets\/[\w/-]+\.[jt]s|\/(v1|api)\/secrets|V1Secrets|EXPOSE_SECRETS_ROUTES: 'true'/;
-  expect(filesOutsideThatMatch('tests', reliance)).toEqual([join('support', 'settings.ts')]);
+  expect(filesOutsideThatMatch('tests', reliance)).toEqual([
+    join('image', 'images.image.test.ts'),
+    join('support', 'settings.ts'),
+  ]);
 });

@@ -169,7 +169,7 @@ export function recordTests(newDatabase) {
     ]);
   });
 
-  test('the sealed exchange hides key, credential and value from a proxy', async () => {
+  test('the tunnel hides key, credential and value from a proxy', async () => {
     const { entry, jwk: publicKey } = newServiceKey();
     const sealed = await startService({ ...settings, ENCRYPTION_PRIVATE_KEYS: entry });
     const proxy = await startProxy(sealed.url);
