@@ -85,7 +85,7 @@ describe('the service', () => {
 
     const page = await (await fetch(`${url}/docs`)).text();
     const files = [...page.matchAll(/(?:src|href)=["'](.+?)["']/g)].map(([, file]) => file);
-    expect(files).toEqual(expect.arrayContaining(['docs-page.js', './swagger-ui-bundle.js']));
+    expect(files).toEqual(expect.arrayContaining(['docs-page.js', 'swagger-ui-bundle.js']));
     for (const file of [...files, 'openapi.json']) {
       const response = await fetch(new URL(file, `${url}/docs/`));
       await response.arrayBuffer();
