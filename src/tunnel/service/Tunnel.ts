@@ -117,7 +117,10 @@ export class Tunnel {
     let opened: Opened;
     try {
       const helloOrCall = await inTime(this.#open(outer), outer);
-      if (helloOrCall instanceof Uint8Array) return await this.#welcome(helloOrCall, outer);
+      if (helloOrCall instanceof Uint8Array) {
+        await this.#welcome(helloOrCall, outer);
+        return;
+      }
       opened = helloOrCall;
     } catch (error) {
       outer.refuse(error instanceof ApiError ? error : tunnelRefusal('DecryptionFailed'));
