@@ -13,6 +13,8 @@ import { send } from '../../support/wire.ts';
 /** Paths, the cookie's name, a session's or a file's id, the password, and what the tests type or upload. */
 const PRIVATE =
   /\/api\/(records|session|export|live)|portal_session|[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}|"password":|marzipan|Ferritin/i;
+/** Firefox reports a WebSocket that a broken line or a reload cuts as if a script had thrown. */
+const LOST_SOCKET = /connection to (the server at )?ws:/;
 const { SCREENSHOTS } = process.env;
 
 async function startPortal() {
@@ -67,7 +69,7 @@ describe.each(BROWSER_NAMES)('%s', (name) => {
   }
   async function openTab(hash = '') {
     const tab = await browser.newPage();
-    tab.on('pageerror', (error) => errors.push(error.message));
+    tab.on('pageerror', ({ message }) => LOST_SOCKET.test(message) || errors.push(message));
     await tab.setViewport({ width: 1200, height: 720 });
     await tab.goto(`${line.url}/${hash}`);
     return tab;
