@@ -60,3 +60,16 @@ export function statusError(status: number, message?: string, options?: ApiError
   const phrase = reasonPhrase(status);
   return new ApiError(status, phrase.replace(/\W/g, ''), message ?? phrase, options);
 }
+
+type Refusal = readonly [status: number, message: string, retryAfterSeconds?: number];
+
+/** @internal Makes the errors of a table by their names. A `detail` follows the message. */
+export function refusalsFrom<Name extends string>(
+  table: Record<Name, Refusal>,
+): (name: Name, detail?: string) => ApiError {
+  return (name, detail) => {
+    const [status, message, retryAfter]: Refusal = table[name];
+    const headers = retryAfter ? { 'Retry-After': String(retryAfter) } : undefined;
+    return new ApiError(status, name, detail ? `${message}: ${detail}` : message, { headers });
+  };
+}

@@ -42,8 +42,8 @@ test('the page has each name that an answer can have, with its status', () => {
 });
 
 test('no further function makes errors under names that the test above cannot see', () => {
-  // One each in statusError, unauthorized, refusal, tunnelRefusal and the proxy, and two for declared errors.
-  expect(source.match(/new ApiError\((?!\s*\d+,\s*'\w+')/g)).toHaveLength(7);
+  // One each in statusError, unauthorized, refusalsFrom and the proxy, and two for declared errors.
+  expect(source.match(/new ApiError\((?!\s*\d+,\s*'\w+')/g)).toHaveLength(6);
 });
 
 test.each([

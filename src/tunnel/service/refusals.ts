@@ -1,7 +1,6 @@
-import { ApiError } from '../../abstractions/errors.ts';
+import { refusalsFrom } from '../../abstractions/errors.ts';
 
-/** Each with its status, message and `Retry-After`. */
-export const TUNNEL_REFUSALS = {
+const TUNNEL_REFUSALS = {
   // In plaintext, since no key is known yet.
   ClientOutdated: [
     400,
@@ -27,8 +26,4 @@ export const TUNNEL_REFUSALS = {
   ],
 } as const;
 
-export function tunnelRefusal(name: keyof typeof TUNNEL_REFUSALS, detail?: string): ApiError {
-  const [status, message, retryAfter] = TUNNEL_REFUSALS[name] as readonly [number, string, number?];
-  const headers = retryAfter ? { 'Retry-After': String(retryAfter) } : undefined;
-  return new ApiError(status, name, detail ? `${message}: ${detail}` : message, { headers });
-}
+export const tunnelRefusal = refusalsFrom(TUNNEL_REFUSALS);
